@@ -1,0 +1,79 @@
+package spec
+
+// A Key is one party's share of a point function (section 4). Its depth is
+// len(Corrections) and its size is len(W).
+type Key struct {
+	Party Party
+	Root  Block // secret; its control bit is 0
+
+	// The public part, which is the same in both parties' keys.
+	Salt        Salt
+	Corrections []Correction
+	W           []byte // the payload correction
+}
+
+// A Correction is the correction word of one level.
+type Correction struct {
+	S Block    // its control bit is 0
+	T [2]uint8 // the left and right bit, each 0 or 1
+}
+
+// Check reports why the key has no encoding, if it has none.
+func (k *Key) Check() error {
+	if k == nil {
+		return ErrMalformed.Errorf("there is no key")
+	}
+	c := codec{} // neither reads nor writes, and so only checks
+	k.fields(&c)
+	return c.err
+}
+
+// Public returns the encoding of the key's public part (section 8.1).
+func (k *Key) Public() ([]byte, error) {
+	if k == nil {
+		return nil, k.Check()
+	}
+	return encode(k.publicFields)
+}
+
+func (*Key) code() uint8 { return 0x01 }
+
+func (k *Key) fields(c *codec) {
+	c.party(&k.Party)
+	c.seedBlock("root", &k.Root)
+	k.publicFields(c)
+}
+
+func (k *Key) publicFields(c *codec) {
+	depth := c.count("depth", len(k.Corrections), 1, 1, MaxDepth)
+	size := c.count("size", len(k.W), 4, 1, MaxSize)
+	c.fixed("salt", k.Salt[:])
+	list(c, "correction words", &k.Corrections, depth, len(Block{}), func(cw *Correction) {
+		c.seedBlock("correction word", &cw.S)
+	})
+	k.bitFields(c)
+	c.bytes("payload correction", &k.W, size)
+}
+
+// bitFields packs the correction bits, two a level, from the low end of each byte.
+func (k *Key) bitFields(c *codec) {
+	if c.err != nil {
+		return
+	}
+	var buf [MaxDepth / 4]byte
+	depth := len(k.Corrections)
+	packed := buf[:(depth+3)/4]
+	for i, cw := range k.Corrections {
+		c.require(cw.T[0]|cw.T[1] <= 1, "a correction bit is neither 0 nor 1")
+		packed[i/4] |= (cw.T[0] | cw.T[1]<<1) << (2 * (i % 4))
+	}
+	c.fixed("correction bits", packed)
+	if !c.reading() {
+		return
+	}
+	c.require(depth%4 == 0 || packed[depth/4]>>(2*(depth%4)) == 0, "a padding bit is set")
+	for i := range k.Corrections {
+		pair := packed[i/4] >> (2 * (i % 4))
+		k.Corrections[i].T = [2]uint8{pair & 1, pair >> 1 & 1}
+	}
+}
