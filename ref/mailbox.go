@@ -1,0 +1,60 @@
+package ref
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+
+	"github.com/express/express/spec"
+)
+
+// registerID names a registration.
+//
+// Spec: Algorithm 25 (Identify). Paper: none.
+func registerID(r *spec.RegisterRequest) spec.ID {
+	return spec.ID(hash("register id", r.Table.Bytes(), u8(r.Chosen), r.Name[:]))
+}
+
+// writeID names a write by all that its two keys must have in common (G2). The
+// key has passed its checks.
+//
+// Spec: Algorithm 25 (Identify). Paper: none.
+func writeID(deployment spec.Deployment, f *spec.Key) spec.ID {
+	return spec.ID(hash("write id", deployment[:], must(f.Public())))
+}
+
+// readID names a read.
+//
+// Spec: Algorithm 25 (Identify). Paper: none.
+func readID(r *spec.ReadRequest) spec.ID {
+	return spec.ID(hash("read id", r.Table.Bytes(), r.Address[:], u64(r.Counter)))
+}
+
+// DummyAddress returns the address that cover traffic goes to.
+//
+// Spec: Algorithm 26 (DummyAddress). Paper: section 6.1.
+func (express) DummyAddress(table spec.Table) (spec.Address, error) {
+	if err := table.Check(); err != nil {
+		return spec.Address{}, err
+	}
+	return spec.Address(hash("dummy", table.Bytes())[:16]), nil
+}
+
+// crypt encrypts or decrypts a share in counter mode.
+//
+// Spec: Algorithm 27 (Crypt). Paper: section 3.2.
+func crypt(k spec.MailboxKey, label string, head spec.Head, x []byte) []byte {
+	key := derive(k[:], "mailbox encryption")
+	firstCounter := append(hash(label, head[:])[:12], u32(0)...)
+	y := make([]byte, len(x))
+	cipher.NewCTR(must(aes.NewCipher(key)), firstCounter).XORKeyStream(y, x)
+	return y
+}
+
+// tag authenticates a read or an acknowledgement to one server. In the paper,
+// anyone who knows the address can empty a mailbox (G11).
+//
+// Spec: Algorithm 28 (Tag). Paper: section 5.
+func tag(k spec.MailboxKey, label string, r *spec.ReadRequest) spec.Tag {
+	key := derive(k[:], "mailbox authentication")
+	return spec.Tag(derive(key, label, r.Table.Bytes(), []byte{byte(r.Party)}, r.Address[:], u64(r.Counter)))
+}

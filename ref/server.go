@@ -1,0 +1,178 @@
+package ref
+
+import (
+	"io"
+
+	"github.com/express/express/spec"
+)
+
+// A server is one party's state for one table.
+type server struct {
+	express
+	config spec.Config
+	rand   io.Reader
+
+	// Durable state.
+	position  uint64
+	head      spec.Head
+	mailboxes []*mailbox // the dummy comes first
+	results   map[spec.ID]result
+	proposal  *spec.Proposal // at A the outstanding one, and at B the last one decided
+	decision  *spec.Decision // at B, the last
+
+	// Volatile state, but for the operations in A's outstanding proposal.
+	pending map[spec.ID]*operation
+	readied int // how many operations have become ready, to keep them in order
+}
+
+// A mailbox is one row of the paper's vectors V, K and D.
+type mailbox struct {
+	v        spec.Address
+	point    spec.Point
+	k        spec.MailboxKey
+	D        []byte    // this server's share, encrypted
+	at       spec.Head // the head that gives D's nonce
+	reads    uint64
+	retained *spec.ReadReply
+}
+
+// A result is the outcome of a recent registration or write.
+type result struct {
+	position uint64
+	write    bool
+	v        spec.Address // of a registration
+}
+
+type state int
+
+const (
+	held     state = iota // the request is here
+	offered               // A has drawn its nonce
+	paired                // both servers hold a write's keys, and the seed is out
+	proved                // the proof is here, and the sums are known
+	queried               // A has drawn the query point
+	rejected              // the audit failed
+	ready                 // it may go into the log
+	proposed              // A has stored it in its outstanding proposal
+)
+
+// An operation is a pending registration, write or read.
+type operation struct {
+	id      spec.ID
+	request spec.Message
+	floor   int // the number of mailboxes when the request arrived
+	state   state
+	turn    int // its place among the ready operations
+
+	// The attempt, which is fixed by pair.
+	nA, nB spec.Nonce
+	seed   spec.Seed
+	count  int
+	start  uint64
+
+	// The audit of a write.
+	pi      spec.ProofShare
+	sums    spec.Sums
+	w       [][]byte // the payloads for the audited mailboxes
+	query   *spec.Query
+	opening spec.Opening
+}
+
+// NewServer returns a server that holds only the dummy mailbox.
+//
+// Spec: Algorithm 36 (Start). Paper: section 5, section 6.1.
+func (e express) NewServer(config spec.Config, rand io.Reader) (spec.Server, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	s := &server{
+		express: e, config: config, rand: rand,
+		head:    spec.Head(hash("log start", config.Table.Bytes())),
+		results: map[spec.ID]result{},
+		pending: map[spec.ID]*operation{},
+	}
+	var k spec.MailboxKey
+	if err := random(rand, k[:]); err != nil {
+		return nil, err
+	}
+	s.appendMailbox(must(e.DummyAddress(config.Table)), k)
+	return s, nil
+}
+
+// FromClient hands a request to its algorithm.
+//
+// Spec: section 11.1. Paper: section 2.1.
+func (s *server) FromClient(request spec.Message) (spec.Message, error) {
+	request, err := received(request)
+	if err != nil {
+		return nil, err
+	}
+	switch r := request.(type) {
+	case *spec.RegisterRequest:
+		return s.onRegister(r)
+	case *spec.WriteRequest:
+		return s.onWrite(r)
+	case *spec.ReadRequest:
+		return s.onRead(r)
+	case *spec.ProofRequest:
+		return s.onProof(r)
+	case *spec.AckRequest:
+		return s.onAck(r)
+	}
+	return nil, spec.ErrOrder.Errorf("a client may not send a %T", request)
+}
+
+// FromPeer hands the other server's message to its algorithm.
+//
+// Spec: section 11.2, section 11.3. Paper: section 5.
+func (s *server) FromPeer(message spec.Message) (spec.Message, error) {
+	message, err := received(message)
+	if err != nil {
+		return nil, err
+	}
+	if s.config.Party == spec.A {
+		switch m := message.(type) {
+		case *spec.Accept:
+			return nil, s.onAccept(m)
+		case *spec.Answer:
+			return nil, s.onAnswer(m)
+		case *spec.Decision:
+			return nil, s.onDecision(m)
+		}
+	} else {
+		switch m := message.(type) {
+		case *spec.Offer:
+			return s.onOffer(m)
+		case *spec.Query:
+			return s.onQuery(m)
+		case *spec.Proposal:
+			return s.onProposal(m)
+		}
+	}
+	return nil, spec.ErrOrder.Errorf("server %v takes no %T from its peer", s.config.Party, message)
+}
+
+// Drop forgets an operation that is not in the outstanding proposal.
+//
+// Spec: section 11. Paper: none.
+func (s *server) Drop(id spec.ID) {
+	if op := s.pending[id]; op != nil && op.state != proposed {
+		delete(s.pending, id)
+	}
+}
+
+// Restart forgets the volatile state.
+//
+// Spec: section 11. Paper: none.
+func (s *server) Restart() {
+	for id := range s.pending {
+		s.Drop(id)
+	}
+}
+
+// Status describes the server's state.
+//
+// Spec: section 11. Paper: none.
+func (s *server) Status() spec.Status {
+	return spec.Status{Position: s.position, Head: s.head, Mailboxes: len(s.mailboxes), Pending: len(s.pending)}
+}

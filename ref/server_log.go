@@ -1,0 +1,160 @@
+package ref
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/express/express/spec"
+)
+
+// newAddress returns the address that an operation would register, if it is a
+// registration.
+//
+// Spec: section 11.3. Paper: section 4.2, section 6.2.
+func (op *operation) newAddress() (v spec.Address, registers bool) {
+	r, registers := op.request.(*spec.RegisterRequest)
+	if registers && r.Chosen {
+		return r.Name, true
+	}
+	return spec.Address(hash("assigned address", op.seed[:])[:16]), registers
+}
+
+// fits reports whether an operation can follow those taken before it. Each
+// server refuses a duplicate for itself (G9).
+//
+// Spec: section 11.3. Paper: section 4.2.
+func (s *server) fits(op *operation, taken []*operation) bool {
+	v, registers := op.newAddress()
+	if !registers {
+		return true
+	}
+	count := len(s.mailboxes)
+	for _, earlier := range taken {
+		if u, registers := earlier.newAddress(); registers {
+			count++
+			if s.Locate(u) == s.Locate(v) {
+				return false
+			}
+		}
+	}
+	return s.lookUp(v) == nil && count < s.config.Capacity
+}
+
+// Propose returns A's proposal for the next entries of the log. The paper does
+// not say how the servers agree on an order (G12).
+//
+// Spec: Algorithm 44 (Propose). Paper: none.
+func (s *server) Propose() (*spec.Proposal, error) {
+	if s.config.Party != spec.A {
+		return nil, spec.ErrOrder.Errorf("only server A proposes")
+	}
+	if s.proposal != nil {
+		return received(s.proposal)
+	}
+	proposal := &spec.Proposal{Position: s.position, Head: s.head}
+	var taken []*operation
+	byTurn := func(x, y *operation) int { return x.turn - y.turn }
+	for _, op := range slices.SortedFunc(maps.Values(s.pending), byTurn) {
+		if op.state != ready || len(taken) == spec.MaxEntries {
+			continue
+		}
+		if !s.fits(op, taken) {
+			delete(s.pending, op.id)
+			continue
+		}
+		op.state = proposed
+		taken = append(taken, op)
+		proposal.Entries = append(proposal.Entries, op.attempt())
+	}
+	if len(taken) == 0 {
+		return nil, nil
+	}
+	s.proposal = proposal
+	return received(s.proposal)
+}
+
+// onProposal is B deciding each entry.
+//
+// Spec: Algorithm 45 (OnProposal, OnDecision). Paper: none.
+func (s *server) onProposal(proposal *spec.Proposal) (spec.Message, error) {
+	if same(proposal, s.proposal) {
+		return must(received(s.decision)), nil
+	}
+	if proposal.Position != s.position || proposal.Head != s.head {
+		return nil, spec.ErrDiverged.Errorf("the proposal does not continue this server's log")
+	}
+	var taken []*operation
+	var flags []bool
+	for _, entry := range proposal.Entries {
+		op := s.find(entry)
+		flag := op != nil && op.state == ready && !slices.Contains(taken, op) && s.fits(op, taken)
+		if flag {
+			taken = append(taken, op)
+		}
+		flags = append(flags, flag)
+	}
+	for i, entry := range proposal.Entries {
+		s.commit(entry, flags[i])
+	}
+	s.proposal, s.decision = proposal, &spec.Decision{Position: proposal.Position, Head: s.head, Applied: flags}
+	return must(received(s.decision)), nil
+}
+
+// onDecision is A following B's decision.
+//
+// Spec: Algorithm 45 (OnProposal, OnDecision). Paper: none.
+func (s *server) onDecision(decision *spec.Decision) error {
+	if s.proposal == nil || decision.Position != s.position {
+		return spec.ErrOrder.Errorf("no proposal is open at this position")
+	}
+	if len(decision.Applied) != len(s.proposal.Entries) {
+		return spec.ErrDiverged.Errorf("the decision does not cover the proposal's entries")
+	}
+	head := s.head
+	for i, entry := range s.proposal.Entries {
+		head = nextHead(head, entry, decision.Applied[i])
+	}
+	if head != decision.Head {
+		return spec.ErrDiverged.Errorf("the decision does not continue this server's log")
+	}
+	for i, entry := range s.proposal.Entries {
+		s.commit(entry, decision.Applied[i])
+	}
+	s.proposal = nil
+	return nil
+}
+
+// nextHead extends the log's hash chain by one entry.
+//
+// Spec: Algorithm 46 (Commit). Paper: none.
+func nextHead(head spec.Head, entry spec.Attempt, flag bool) spec.Head {
+	return spec.Head(hash("log", head[:], entry.ID[:], entry.Seed[:], u8(flag)))
+}
+
+// commit appends an entry to the log, and applies it if its flag is set.
+//
+// Spec: Algorithm 46 (Commit). Paper: section 5.
+func (s *server) commit(entry spec.Attempt, flag bool) {
+	s.position++
+	s.head = nextHead(s.head, entry, flag)
+	op := s.find(entry)
+	if flag {
+		switch r := op.request.(type) {
+		case *spec.RegisterRequest:
+			v, _ := op.newAddress()
+			s.appendMailbox(v, r.Key)
+			s.results[op.id] = result{position: s.position, v: v}
+		case *spec.WriteRequest:
+			s.applyWrite(op.w)
+			s.results[op.id] = result{position: s.position, write: true}
+		case *spec.ReadRequest:
+			s.applyRead(r)
+		}
+	}
+	if op != nil {
+		delete(s.pending, op.id)
+	}
+	maps.DeleteFunc(s.results, func(_ spec.ID, r result) bool {
+		return s.position-r.position >= uint64(s.config.Window)
+	})
+}

@@ -1,0 +1,76 @@
+package ref
+
+import (
+	"io"
+
+	"github.com/express/express/spec"
+)
+
+// A write is what a writer remembers between sending its keys and its proof.
+type write struct {
+	express
+	id       spec.ID
+	v        spec.Address
+	f        [2]*spec.Key
+	tokens   [2]spec.Token
+	finished bool
+}
+
+// BeginWrite shares the point function f_{v,m} between the servers.
+//
+// Spec: Algorithm 31 (BeginWrite). Paper: section 5.
+func (e express) BeginWrite(table spec.Table, v spec.Address, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
+	if err := table.Check(); err != nil {
+		return requests, nil, err
+	}
+	if len(m) != table.Size {
+		return requests, nil, spec.ErrMismatch.Errorf("the contents have %d bytes, and the mailbox has %d", len(m), table.Size)
+	}
+	w := &write{express: e, v: v}
+	if w.f, err = e.Gen(spec.MaxDepth, e.Locate(v), m, rand); err != nil {
+		return requests, nil, err
+	}
+	if err := random(rand, w.tokens[spec.A][:], w.tokens[spec.B][:]); err != nil {
+		return requests, nil, err
+	}
+	w.id = writeID(table.Deployment, w.f[spec.A])
+	for b := range requests {
+		requests[b] = must(received(&spec.WriteRequest{Deployment: table.Deployment, Token: w.tokens[b], Key: *w.f[b]}))
+	}
+	return requests, w, nil
+}
+
+// Finish answers the servers' seed with the proof (π_A, π_B).
+//
+// Spec: Algorithm 32 (FinishWrite). Paper: section 4.1, section 5.
+func (w *write) Finish(challenges [2]*spec.Challenge, rand io.Reader) (requests [2]*spec.ProofRequest, err error) {
+	if err := wellFormed(challenges[spec.A], challenges[spec.B]); err != nil {
+		return requests, err
+	}
+	// Step 1.
+	if w.finished {
+		return requests, spec.ErrReplay.Errorf("a write proves itself once; begin a new one")
+	}
+	w.finished = true
+
+	// Step 2. If the honest server used another seed than the proof, the failed
+	// audit would name the mailbox (G7).
+	challenge := *challenges[spec.A]
+	if *challenges[spec.B] != challenge {
+		return requests, spec.ErrDiverged.Errorf("the servers sent different challenges")
+	}
+
+	// Steps 3 and 4.
+	totals, err := w.statement(w.f, challenge.Seed, w.v)
+	if err != nil {
+		return requests, err
+	}
+	pi, err := w.Prove(totals, rand)
+	if err != nil {
+		return requests, err
+	}
+	for b := range requests {
+		requests[b] = &spec.ProofRequest{ID: w.id, Token: w.tokens[b], Challenge: challenge, Share: pi[b]}
+	}
+	return requests, nil
+}
