@@ -1,0 +1,164 @@
+package dpf
+
+import (
+	"encoding/binary"
+	"math"
+	"math/bits"
+
+	"github.com/express/express/fast/internal/engine"
+	"github.com/express/express/fast/internal/kernel"
+	"github.com/express/express/spec"
+)
+
+// shiftRight returns the integer x >> n, for n up to 128.
+func shiftRight(x *spec.Point, n uint) (hi, lo uint64) {
+	hi, lo = binary.BigEndian.Uint64(x[:8]), binary.BigEndian.Uint64(x[8:])
+	if n >= 64 {
+		return 0, hi >> (n - 64)
+	}
+	return hi >> n, lo>>n | hi<<(64-n)
+}
+
+// CheckPoint reports [spec.ErrLimit] if x is 2^depth or more.
+func CheckPoint(x *spec.Point, depth int) error {
+	if hi, lo := shiftRight(x, uint(depth)); hi|lo != 0 {
+		return spec.ErrLimit.Errorf("a point is not below 2^%d", depth)
+	}
+	return nil
+}
+
+func root(key *spec.Key) spec.Block {
+	x := key.Root
+	x[0] |= byte(key.Party)
+	return x
+}
+
+// Walk is Algorithm 11. Its time does not depend on x.
+func Walk(k kernel.Kernel, key *spec.Key, x spec.Point) ([]spec.Block, error) {
+	if err := key.Check(); err != nil {
+		return nil, err
+	}
+	depth := len(key.Corrections)
+	if err := CheckPoint(&x, depth); err != nil {
+		return nil, err
+	}
+	c := treeCipher(k, key.Salt)
+	path := make([]spec.Block, depth+1)
+	path[0] = root(key)
+	for level := range key.Corrections {
+		parent, d := kernel.Load(&path[level]), kernel.Direction(&x, depth, level)
+		child := path[level+1 : level+2]
+		parent.With(d).Store(&child[0])
+		c.Encrypt(child, child)
+		correction := kernel.Correction(&key.Corrections[level], d).Times(parent.Bit())
+		kernel.Load(&child[0]).Xor(parent.With(d)).Xor(correction).Store(&child[0])
+	}
+	return path, nil
+}
+
+// An Evaluator finds one key's leaves at many points that are not secret. It
+// is safe for concurrent use.
+//
+// Paths to n points share most of their first log2(n) levels. An Evaluator
+// expands the top of the tree once, and starts each walk from below it. So the
+// points can come in any order, and a table needs no sorted index.
+type Evaluator struct {
+	tree   *kernel.Tree
+	depth  int
+	levels int          // how many levels are expanded
+	top    []spec.Block // all nodes that are so many levels down
+}
+
+// maxTopLevels keeps the expanded nodes to 1 MiB. Beyond that, a cache miss
+// costs more than the level that it saves.
+const maxTopLevels = 16
+
+// NewEvaluator prepares to evaluate a valid key at about n points. It keeps
+// the key's correction words.
+func NewEvaluator(k kernel.Kernel, key *spec.Key, n int) *Evaluator {
+	c := treeCipher(k, key.Salt)
+	depth := len(key.Corrections)
+	// One more level pays while it has at most an eighth as many nodes as
+	// there are points.
+	levels := min(max(bits.Len(uint(n))-4, 0), maxTopLevels, depth-1)
+	top := make([]spec.Block, 1<<levels)
+	top[0] = root(key)
+	descend(c, top, key.Corrections[:levels])
+	return &Evaluator{c.NewTree(key.Corrections), depth, levels, top}
+}
+
+// descend replaces nodes[0] with all 2^len(corrections) of its descendants, in
+// order. Each level is expanded from its end, so children overwrite only
+// parents that have been read.
+func descend(c *kernel.Cipher, nodes []spec.Block, corrections []spec.Correction) {
+	var buf [64]spec.Block
+	for level := range corrections {
+		left, right := kernel.Correction(&corrections[level], 0), kernel.Correction(&corrections[level], 1)
+		for end := 1 << level; end > 0; end -= len(buf) {
+			start := max(end-len(buf), 0)
+			parents := buf[:copy(buf[:], nodes[start:end])]
+			children := nodes[2*start : 2*end]
+			expand(c, children, parents)
+			for i := range parents {
+				t := kernel.Load(&parents[i]).Bit()
+				kernel.Load(&children[2*i]).Xor(left.Times(t)).Store(&children[2*i])
+				kernel.Load(&children[2*i+1]).Xor(right.Times(t)).Store(&children[2*i+1])
+			}
+		}
+	}
+}
+
+// Leaves sets leaves[i] to the leaf at points[i], which must be below 2^depth.
+func (e *Evaluator) Leaves(leaves []spec.Block, points []spec.Point) {
+	leaves = leaves[:len(points)]
+	below := uint(e.depth - e.levels)
+	for i := range points {
+		_, prefix := shiftRight(&points[i], below)
+		leaves[i] = e.top[prefix]
+	}
+	e.tree.Walk(leaves, points, e.levels)
+}
+
+// AllLeaves sets leaves[x] to the leaf at each of the 2^depth points x of a
+// valid key, at two AES blocks a point.
+func AllLeaves(k kernel.Kernel, key *spec.Key, leaves []spec.Block) {
+	leaves = leaves[:1<<len(key.Corrections)]
+	leaves[0] = root(key)
+	descend(treeCipher(k, key.Salt), leaves, key.Corrections)
+	for i := range leaves {
+		leaves[i][15] &= 0x7f
+	}
+}
+
+// Tile is the number of points worth handing to one call of
+// [Evaluator.Leaves]: a multiple of every kernel's width, and few enough that
+// the leaves stay in the first-level cache for whatever reads them next.
+const Tile = 384
+
+// Eval is Algorithm 13. The points must not be secret.
+func Eval(e engine.Engine, key *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
+	if err := key.Check(); err != nil {
+		return nil, nil, err
+	}
+	for i := range points {
+		if err := CheckPoint(&points[i], len(key.Corrections)); err != nil {
+			return nil, nil, err
+		}
+	}
+	n, size := len(points), len(key.W)
+	if n > math.MaxInt/size {
+		return nil, nil, spec.ErrLimit.Errorf("%d payloads of %d bytes do not fit in memory", n, size)
+	}
+	leaves, payloads = make([]spec.Block, n), make([][]byte, n)
+	rows := make([]byte, n*size)
+	for i := range payloads {
+		payloads[i] = rows[i*size : (i+1)*size : (i+1)*size]
+	}
+	evaluator, adder := NewEvaluator(e.Kernel, key, n), NewPayloads(e.Kernel, key.Salt, key.W)
+	e.Each((n+Tile-1)/Tile, func(_, tile int) {
+		start, end := tile*Tile, min(n, (tile+1)*Tile)
+		evaluator.Leaves(leaves[start:end], points[start:end])
+		adder.Add(rows[start*size:end*size], leaves[start:end])
+	})
+	return leaves, payloads, nil
+}

@@ -1,0 +1,64 @@
+// Package dpf is the distributed point function of sections 3 and 4.
+package dpf
+
+import (
+	"github.com/express/express/fast/internal/digest"
+	"github.com/express/express/fast/internal/kernel"
+	"github.com/express/express/spec"
+)
+
+func treeCipher(k kernel.Kernel, salt spec.Salt) *kernel.Cipher {
+	return k.NewCipher(digest.Short("prg tree", salt[:]))
+}
+
+// Expand is Algorithm 6.
+func Expand(k kernel.Kernel, salt spec.Salt, x spec.Block) (children [2]spec.Block) {
+	expand(treeCipher(k, salt), children[:], []spec.Block{x})
+	return children
+}
+
+// expand sets children[2i] and children[2i+1] to those of parents[i], before
+// correction.
+func expand(c *kernel.Cipher, children, parents []spec.Block) {
+	children = children[:2*len(parents)]
+	for i := range parents {
+		x := kernel.Load(&parents[i])
+		x.With(0).Store(&children[2*i])
+		x.With(1).Store(&children[2*i+1])
+	}
+	c.Encrypt(children, children)
+	for i := range parents {
+		x := kernel.Load(&parents[i])
+		kernel.Load(&children[2*i]).Xor(x.With(0)).Store(&children[2*i])
+		kernel.Load(&children[2*i+1]).Xor(x.With(1)).Store(&children[2*i+1])
+	}
+}
+
+// Payloads turns leaves into payloads (Algorithm 12). It is safe for
+// concurrent use.
+type Payloads struct {
+	cipher *kernel.Cipher
+	w      []byte
+}
+
+// NewPayloads returns the Payloads of a key with this salt and this payload
+// correction, which it keeps.
+func NewPayloads(k kernel.Kernel, salt spec.Salt, w []byte) Payloads {
+	return Payloads{k.NewCipher(digest.Short("prg payload", salt[:])), w}
+}
+
+// Add XORs each leaf's payload into its row. The rows lie end to end.
+func (p Payloads) Add(rows []byte, leaves []spec.Block) {
+	p.cipher.AddPayloads(rows, leaves, p.w)
+}
+
+// Stream is Algorithm 7.
+func Stream(k kernel.Kernel, salt spec.Salt, leaf spec.Block, size int) ([]byte, error) {
+	if err := (spec.Table{Size: size}).Check(); err != nil {
+		return nil, err
+	}
+	// A stream is a payload whose correction is zero.
+	stream := make([]byte, size)
+	NewPayloads(k, salt, make([]byte, size)).Add(stream, []spec.Block{leaf})
+	return stream, nil
+}

@@ -1,0 +1,84 @@
+package kernel
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"encoding/binary"
+
+	"github.com/express/express/spec"
+)
+
+// The portable kernel leaves AES to the standard library, a block at a time.
+
+func newPortableCipher(key [16]byte) cipher.Block {
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		panic(err) // only for a key of another length
+	}
+	return block
+}
+
+func encryptPortable(block cipher.Block, dst, src []spec.Block) {
+	for i := range src {
+		block.Encrypt(dst[i][:], src[i][:])
+	}
+}
+
+// portableWidth is the number of points that walkPortable takes down the tree
+// together, so that the processor can overlap their AES calls.
+const portableWidth = 8
+
+func walkPortable(t *Tree, nodes []spec.Block, points []spec.Point, from int) {
+	depth := len(t.corrections)
+	for start := 0; start < len(nodes); start += portableWidth {
+		group := nodes[start:min(start+portableWidth, len(nodes))]
+		for level := from; level < depth; level++ {
+			var addend [portableWidth]Word
+			for i := range group {
+				x, d := Load(&group[i]), Direction(&points[start+i], depth, level)
+				x.With(d).Store(&group[i])
+				addend[i] = x.With(d).Xor(Correction(&t.corrections[level], d).Times(x.Bit()))
+			}
+			encryptPortable(t.cipher.portable, group, group)
+			for i := range group {
+				Load(&group[i]).Xor(addend[i]).Store(&group[i])
+			}
+		}
+		for i := range group {
+			Load(&group[i]).Leaf().Store(&group[i])
+		}
+	}
+}
+
+// addBlock XORs the block j of each leaf's payload into that leaf's row. It is
+// for a last block that is not whole, or for any under the portable kernel.
+func (c *Cipher) addBlock(rows []byte, leaves []spec.Block, w []byte, j int, scratch []spec.Block) {
+	size, counter := len(w), Word{Lo: uint64(j)}
+	var y spec.Block
+	n := copy(y[:], w[16*j:])
+	correction := Load(&y)
+	for start := 0; start < len(leaves); start += len(scratch) {
+		group := leaves[start:min(start+len(scratch), len(leaves))]
+		for i := range group {
+			Load(&group[i]).Xor(counter).Store(&scratch[i])
+		}
+		c.Encrypt(scratch, scratch[:len(group)])
+		for i := range group {
+			leaf := Load(&group[i])
+			sum := Load(&scratch[i]).Xor(leaf).Xor(counter).Xor(correction.Times(leaf.Bit()))
+			xorPrefix(rows[(start+i)*size+16*j:][:n], sum)
+		}
+	}
+}
+
+// xorPrefix XORs into dst, which has at most 16 bytes, as many bytes of w.
+func xorPrefix(dst []byte, w Word) {
+	for len(dst) >= 8 {
+		binary.LittleEndian.PutUint64(dst, binary.LittleEndian.Uint64(dst)^w.Lo)
+		dst, w.Lo = dst[8:], w.Hi
+	}
+	for i := range dst {
+		dst[i] ^= byte(w.Lo)
+		w.Lo >>= 8
+	}
+}

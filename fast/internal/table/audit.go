@@ -1,0 +1,103 @@
+package table
+
+import (
+	"runtime"
+	"slices"
+
+	"github.com/express/express/fast/internal/audit"
+	"github.com/express/express/fast/internal/dpf"
+	"github.com/express/express/fast/internal/offheap"
+	"github.com/express/express/spec"
+)
+
+// A Write is an audited key: its leaf at each mailbox, 16 bytes apiece, and
+// what turns them into payloads. Its holder either queues it, once, or
+// releases it.
+type Write struct {
+	table    *Table
+	payloads dpf.Payloads
+	count    int
+	leaves   []spec.Block
+
+	// These are guarded by table.mu.
+	buffer *offheap.Buffer // keeps leaves valid; nil once it is given back
+	serial uint64          // its place among all writes; 0 until it is queued
+}
+
+// Audit evaluates a key at the first count mailboxes, and returns the key's
+// party's sums over them (Algorithm 38, step 5). The key must be valid, with
+// depth 128 and the table's size, and is not kept. Audit does no payload work,
+// and holds no lock while it works.
+func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Sums) {
+	if len(key.W) != t.size || len(key.Corrections) != spec.MaxDepth {
+		panic("table: the key is for another table")
+	}
+	stripes := t.covering(count)
+	k := t.engine.Kernel
+	w := &Write{table: t, payloads: dpf.NewPayloads(k, key.Salt, slices.Clone(key.W)), count: count, buffer: t.leafBuffer(count)}
+	w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
+
+	evaluator := dpf.NewEvaluator(k, key, count)
+	sketchers := make([]*audit.Sketcher, t.engine.Workers(len(stripes)))
+	for i := range sketchers {
+		sketchers[i] = audit.NewSketcher(k, seed)
+	}
+	t.engine.Each(len(stripes), func(worker, job int) {
+		s := stripes[job]
+		for start, n := 0, s.within(count); start < n; start += dpf.Tile {
+			end := min(start+dpf.Tile, n)
+			leaves := w.leaves[s.first+start : s.first+end]
+			evaluator.Leaves(leaves, s.points[start:end])
+			sketchers[worker].Add(leaves, s.addresses[start:end])
+		}
+	})
+	runtime.KeepAlive(stripes)
+	for _, other := range sketchers[1:] {
+		sketchers[0].Merge(other)
+	}
+	return w, sketchers[0].Sums(key.Party)
+}
+
+// Release gives back the leaves of a write that will never be queued. It does
+// nothing to a write that is nil, queued or released already.
+func (w *Write) Release() {
+	if w == nil {
+		return
+	}
+	w.table.mu.Lock()
+	defer w.table.mu.Unlock()
+	if w.serial == 0 {
+		w.recycle()
+	}
+}
+
+// maxSpare is the number of leaf buffers that a table keeps for later audits.
+const maxSpare = 2
+
+// recycle gives back w's leaves. The caller holds table.mu.
+func (w *Write) recycle() {
+	switch t := w.table; {
+	case w.buffer == nil:
+	case len(t.spare) < maxSpare:
+		t.spare = append(t.spare, w.buffer)
+	default:
+		w.buffer.Free()
+	}
+	w.buffer = nil
+}
+
+// leafBuffer returns room for count leaves.
+func (t *Table) leafBuffer(count int) *offheap.Buffer {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for len(t.spare) > 0 {
+		b := t.spare[0]
+		t.spare = slices.Delete(t.spare, 0, 1)
+		if len(b.Bytes) >= 16*count {
+			return b
+		}
+		b.Free()
+	}
+	// The slack lets the buffer serve again after some registrations.
+	return offheap.New(16 * (count + count/64))
+}

@@ -1,0 +1,91 @@
+package table
+
+import (
+	"runtime"
+	"slices"
+)
+
+const (
+	// batch is the most writes that wait for one pass over the table.
+	batch = 16
+	// The queued writes may take an eighth of the memory that the rows do, or
+	// queueBytes if that is more.
+	queueShare = 8
+	queueBytes = 32 << 20
+	// passBytes is how much of the table takes all queued writes before the
+	// pass moves on. It stays in the cache meanwhile.
+	passBytes = 64 << 10
+)
+
+// Enqueue makes the writes take effect, and puts off their work. It reports
+// whether the queue is now full, and the caller must then call [Table.Flush].
+func (t *Table) Enqueue(writes ...*Write) (full bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, w := range writes {
+		if w.table != t || w.buffer == nil || w.serial != 0 {
+			panic("table: the write is queued, released or for another table")
+		}
+		t.serial++
+		w.serial = t.serial
+		t.queue = append(t.queue, w)
+	}
+	rows, size := int64(t.length), int64(t.size)
+	held := int64(len(t.queue)) * (16*rows + size)
+	return len(t.queue) >= batch || held >= max(rows*size/queueShare, queueBytes)
+}
+
+// Apply is [Table.Enqueue], followed by [Table.Flush] if that filled the queue.
+func (t *Table) Apply(writes ...*Write) {
+	if t.Enqueue(writes...) {
+		t.Flush()
+	}
+}
+
+// Flush does the work of all queued writes, in one pass over the table.
+func (t *Table) Flush() {
+	t.flushing.Lock()
+	defer t.flushing.Unlock()
+	t.mu.Lock()
+	writes := t.queue
+	t.mu.Unlock()
+	if len(writes) == 0 {
+		return
+	}
+
+	count := 0
+	for _, w := range writes {
+		count = max(count, w.count)
+	}
+	stripes := t.covering(count)
+	t.engine.Each(len(stripes), func(_, job int) {
+		s := stripes[job]
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		t.addPayloads(s.rows[:s.within(count)*t.size], s.first, writes, s.applied)
+		s.applied = writes[len(writes)-1].serial
+	})
+
+	// No reader can still want these leaves: it uses a write only while it
+	// holds a stripe that the write covers and has not reached.
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.queue = slices.Clone(t.queue[len(writes):])
+	for _, w := range writes {
+		w.recycle()
+	}
+}
+
+// addPayloads XORs into rows, which start at mailbox first, the payloads of
+// those writes whose serial number is above applied.
+func (t *Table) addPayloads(rows []byte, first int, writes []*Write, applied uint64) {
+	end, step := first+len(rows)/t.size, max(passBytes/t.size, 1)
+	for start := first; start < end; start += step {
+		for _, w := range writes {
+			if stop := min(start+step, end, w.count); w.serial > applied && start < stop {
+				w.payloads.Add(rows[(start-first)*t.size:(stop-first)*t.size], w.leaves[start:stop])
+			}
+		}
+	}
+	runtime.KeepAlive(writes)
+}

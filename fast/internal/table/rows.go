@@ -1,0 +1,129 @@
+package table
+
+import (
+	"crypto/subtle"
+	"io"
+	"slices"
+)
+
+// Take returns the row of mailbox i, with every queued write applied, and
+// clears it. It touches no other row, and waits for a running flush only while
+// that is in the same stripe.
+func (t *Table) Take(i int) []byte {
+	row := make([]byte, t.size)
+	t.replace(i, nil, row)
+	return row
+}
+
+// Put sets the row of mailbox i, as when loading a checkpoint.
+func (t *Table) Put(i int, row []byte) {
+	if len(row) != t.size {
+		panic("table: the row is for another table")
+	}
+	t.replace(i, row, nil)
+}
+
+// replace sets mailbox i to next, or to zero if that is nil, and copies what it
+// held to old, unless that is nil.
+func (t *Table) replace(i int, next, old []byte) {
+	s := t.find(i)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	row := s.rows[(i-s.first)*t.size:][:t.size]
+
+	t.mu.Lock()
+	writes := t.queue
+	t.snapshot.preserve(i, row)
+	t.mu.Unlock()
+
+	// The row is left holding the queued payloads, which their flush cancels.
+	copy(old, row)
+	clear(row)
+	t.addPayloads(row, i, writes, s.applied)
+	subtle.XORBytes(old, old, row)
+	subtle.XORBytes(row, row, next)
+}
+
+// A Snapshot is all rows as they were at one instant. It copies only those
+// that are read or replaced before it has passed them.
+//
+// Flushes wait while it is open, and so does an Apply that fills the queue.
+// Nothing else does. It is for one goroutine at a time.
+type Snapshot struct {
+	table  *Table
+	length int
+	writes []*Write // those in the queue at that instant
+
+	// These are guarded by table.mu.
+	next      int            // the first mailbox not yet written out
+	preserved map[int][]byte // stored rows that have changed since
+}
+
+// Snapshot opens a snapshot, which the caller must close. It first waits for a
+// running flush, and for any other snapshot to close.
+func (t *Table) Snapshot() *Snapshot {
+	t.flushing.Lock()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.snapshot = &Snapshot{table: t, length: t.length, writes: t.queue, preserved: map[int][]byte{}}
+	return t.snapshot
+}
+
+// Len returns the number of rows in the snapshot.
+func (sn *Snapshot) Len() int { return sn.length }
+
+// preserve keeps row i before it changes. The caller holds table.mu.
+func (sn *Snapshot) preserve(i int, row []byte) {
+	if sn != nil && sn.next <= i && i < sn.length && sn.preserved[i] == nil {
+		sn.preserved[i] = slices.Clone(row)
+	}
+}
+
+// WriteTo writes the rows to w, end to end. It may be called once, before Close.
+func (sn *Snapshot) WriteTo(w io.Writer) (written int64, err error) {
+	t := sn.table
+	t.mu.Lock()
+	fresh := t.snapshot == sn && sn.next == 0
+	t.mu.Unlock()
+	if !fresh {
+		panic("table: the snapshot is closed or written already")
+	}
+	var rows []byte
+	for _, s := range t.covering(sn.length) {
+		rows = sn.copyStripe(rows[:0], s)
+		n, err := w.Write(rows)
+		written += int64(n)
+		if err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+// copyStripe returns, in buf, the rows that s held.
+func (sn *Snapshot) copyStripe(buf []byte, s *stripe) []byte {
+	t, n := sn.table, s.within(sn.length)
+	s.mu.Lock()
+	rows, applied := append(buf, s.rows[:n*t.size]...), s.applied
+	t.mu.Lock()
+	sn.next = s.first + n
+	for i := s.first; i < sn.next && len(sn.preserved) > 0; i++ {
+		copy(rows[(i-s.first)*t.size:], sn.preserved[i])
+		delete(sn.preserved, i)
+	}
+	t.mu.Unlock()
+	s.mu.Unlock()
+	t.addPayloads(rows, s.first, sn.writes, applied)
+	return rows
+}
+
+// Close lets flushes go on. Closing again does nothing.
+func (sn *Snapshot) Close() {
+	t := sn.table
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.snapshot == sn {
+		t.snapshot = nil
+		t.flushing.Unlock()
+	}
+}
