@@ -72,7 +72,7 @@ func random(rand io.Reader, buffers ...[]byte) error {
 	}
 	for _, buffer := range buffers {
 		if _, err := io.ReadFull(rand, buffer); err != nil {
-			return spec.ErrRandomness.Errorf("drawing %d bytes: %w", len(buffer), err)
+			return spec.ErrRandomness.Errorf("drawing %d bytes: %s", len(buffer), err.Error())
 		}
 	}
 	return nil

@@ -1,0 +1,163 @@
+package fast
+
+import (
+	"container/list"
+	"io"
+	"sync"
+
+	"github.com/express/express/fast/internal/digest"
+	"github.com/express/express/fast/internal/mailbox"
+	"github.com/express/express/fast/internal/random"
+	"github.com/express/express/fast/internal/table"
+	"github.com/express/express/spec"
+)
+
+// A Server is the [spec.Server] that [Implementation.NewServer] returns.
+//
+// It is safe for concurrent use. The two kinds of pass over the table, a
+// write's audit and the flush of accepted writes, hold up only the call that
+// runs them. Each audited write holds 16 bytes a mailbox until it is flushed,
+// rejected or dropped.
+type Server struct {
+	config spec.Config
+	table  *table.Table
+
+	mu       sync.Mutex
+	rand     io.Reader
+	registry *mailbox.Registry
+	retained map[int]*spec.ReadReply // by mailbox
+	results  results
+
+	position uint64
+	head     spec.Head
+	proposal *spec.Proposal // at A the outstanding one, and at B the last one decided
+	decision *spec.Decision // at B, the last
+
+	pending map[spec.ID]*operation
+	ready   list.List // of *operation, in the order in which they became ready
+}
+
+// NewServer is Algorithm 36. It returns a [*Server].
+func (f *Implementation) NewServer(config spec.Config, rand io.Reader) (spec.Server, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	var dummy mailbox.Owner
+	if err := random.Fill(rand, dummy.Key[:]); err != nil {
+		return nil, err
+	}
+	t := table.New(f.engine, config.Table.Size)
+	s := &Server{
+		config:   config,
+		table:    t,
+		rand:     rand,
+		registry: mailbox.NewRegistry(t),
+		retained: map[int]*spec.ReadReply{},
+		results:  results{byID: map[spec.ID]result{}},
+		head:     digest.Hash("log start", config.Table.Bytes()),
+		pending:  map[spec.ID]*operation{},
+	}
+	s.registry.Add(digest.Short("dummy", config.Table.Bytes()), dummy)
+	return s, nil
+}
+
+// FromClient handles a client's request (Algorithms 37 to 39). The first time
+// that it sees a write's proof, it audits the write before it returns.
+func (s *Server) FromClient(request spec.Message) (spec.Message, error) {
+	encoding, err := spec.Encode(request)
+	if err != nil {
+		return nil, err
+	}
+	switch r := request.(type) {
+	case *spec.RegisterRequest:
+		return s.onRegister(r, encoding)
+	case *spec.WriteRequest:
+		return s.onWrite(r, encoding)
+	case *spec.ReadRequest:
+		return s.onRead(r, encoding)
+	case *spec.ProofRequest:
+		return s.onProof(r)
+	case *spec.AckRequest:
+		return s.onAck(r)
+	default:
+		return nil, spec.ErrOrder.Errorf("%T is not a client's request", request)
+	}
+}
+
+// FromPeer handles a message from the other server (Algorithms 42, 43 and 45).
+// If that fills the queue of accepted writes, it flushes them before it returns.
+func (s *Server) FromPeer(message spec.Message) (spec.Message, error) {
+	if err := encodable(message); err != nil {
+		return nil, err
+	}
+	reply, err := s.fromPeer(message)
+	switch message.(type) {
+	case *spec.Proposal, *spec.Decision:
+		s.table.Apply() // adds no write, and flushes only a full queue
+	}
+	return reply, err
+}
+
+func (s *Server) fromPeer(message spec.Message) (spec.Message, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	atA := s.config.Party == spec.A
+	switch m := message.(type) {
+	case *spec.Offer:
+		if !atA {
+			return s.onOffer(m)
+		}
+	case *spec.Accept:
+		if atA {
+			return nil, s.onAccept(m)
+		}
+	case *spec.Query:
+		if !atA {
+			return s.onQuery(m)
+		}
+	case *spec.Answer:
+		if atA {
+			return nil, s.onAnswer(m)
+		}
+	case *spec.Proposal:
+		if !atA {
+			return s.onProposal(m)
+		}
+	case *spec.Decision:
+		if atA {
+			return nil, s.onDecision(m)
+		}
+	}
+	return nil, spec.ErrOrder.Errorf("%T is not a message for server %v from its peer", message, s.config.Party)
+}
+
+// Flush does the work of the accepted writes that still wait for a pass over
+// the table. No reply depends on when that happens.
+func (s *Server) Flush() { s.table.Flush() }
+
+// Drop forgets a pending operation, unless it has been proposed.
+func (s *Server) Drop(id spec.ID) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if op := s.pending[id]; op != nil && op.stage != proposed {
+		s.forget(op)
+	}
+}
+
+// Restart forgets all volatile state, as a crash would.
+func (s *Server) Restart() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, op := range s.pending {
+		if op.stage != proposed {
+			s.forget(op)
+		}
+	}
+}
+
+// Status describes the server's state.
+func (s *Server) Status() spec.Status {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return spec.Status{Position: s.position, Head: s.head, Mailboxes: s.registry.Len(), Pending: len(s.pending)}
+}

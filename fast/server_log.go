@@ -1,0 +1,132 @@
+package fast
+
+import (
+	"slices"
+
+	"github.com/express/express/fast/internal/digest"
+	"github.com/express/express/fast/internal/mailbox"
+	"github.com/express/express/spec"
+)
+
+// newAddress is the address that a ready registration would get.
+func (op *operation) newAddress() spec.Address {
+	if op.register.Chosen {
+		return op.register.Name
+	}
+	return digest.Short("assigned address", op.seed[:])
+}
+
+// claims are the points of the registrations taken into a proposal so far.
+type claims map[spec.Point]bool
+
+// fit reports whether op fits (section 11.3), and if so adds its claim.
+func (s *Server) fit(op *operation, claimed claims) bool {
+	if op.register == nil {
+		return true
+	}
+	point := digest.Locate(op.newAddress())
+	if s.registry.Len()+len(claimed) >= s.config.Capacity || claimed[point] || s.registry.Taken(point) {
+		return false
+	}
+	claimed[point] = true
+	return true
+}
+
+// Propose is Algorithm 44: A's open proposal, or nil.
+func (s *Server) Propose() (*spec.Proposal, error) {
+	if s.config.Party != spec.A {
+		return nil, spec.ErrOrder.Errorf("server B does not propose")
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.proposal == nil {
+		var entries []spec.Attempt
+		for claimed := (claims{}); s.ready.Len() > 0 && len(entries) < spec.MaxEntries; {
+			if op := s.ready.Front().Value.(*operation); s.fit(op, claimed) {
+				s.move(op, proposed)
+				entries = append(entries, op.attempt())
+			} else {
+				s.forget(op)
+			}
+		}
+		if entries == nil {
+			return nil, nil
+		}
+		s.proposal = &spec.Proposal{Position: s.position, Head: s.head, Entries: entries}
+	}
+	return cloneProposal(s.proposal), nil
+}
+
+func cloneProposal(p *spec.Proposal) *spec.Proposal {
+	return &spec.Proposal{Position: p.Position, Head: p.Head, Entries: slices.Clone(p.Entries)}
+}
+
+// onProposal is B's half of Algorithm 45.
+func (s *Server) onProposal(p *spec.Proposal) (spec.Message, error) {
+	last := s.proposal
+	if last == nil || p.Position != last.Position || p.Head != last.Head || !slices.Equal(p.Entries, last.Entries) {
+		if p.Position != s.position || p.Head != s.head {
+			return nil, spec.ErrDiverged.Errorf("the logs differ: server A's has %d entries and server B's has %d", p.Position, s.position)
+		}
+		applied := make([]bool, len(p.Entries))
+		taken, claimed := map[*operation]bool{}, claims{}
+		for i, entry := range p.Entries {
+			if op := s.current(entry); op != nil && op.stage == ready && !taken[op] && s.fit(op, claimed) {
+				applied[i], taken[op] = true, true
+			}
+		}
+		s.commit(p.Entries, applied)
+		s.proposal, s.decision = cloneProposal(p), &spec.Decision{Position: p.Position, Head: s.head, Applied: applied}
+	}
+	return &spec.Decision{Position: s.decision.Position, Head: s.decision.Head, Applied: slices.Clone(s.decision.Applied)}, nil
+}
+
+// onDecision is A's half of Algorithm 45.
+func (s *Server) onDecision(d *spec.Decision) error {
+	if s.proposal == nil || d.Position != s.position {
+		return spec.ErrOrder.Errorf("server A is not waiting for a decision at position %d", d.Position)
+	}
+	entries, head := s.proposal.Entries, s.head
+	for i := range min(len(entries), len(d.Applied)) {
+		head = extend(head, entries[i], d.Applied[i])
+	}
+	if len(d.Applied) != len(entries) || d.Head != head {
+		return spec.ErrDiverged.Errorf("server B decided on something other than server A proposed")
+	}
+	s.commit(entries, d.Applied)
+	s.proposal = nil
+	return nil
+}
+
+func extend(head spec.Head, entry spec.Attempt, applied bool) spec.Head {
+	return digest.Hash("log", head[:], entry.ID[:], append(entry.Seed[:], mailbox.Flag(applied)))
+}
+
+// commit is Algorithm 46 for each entry. A write only joins the table's queue,
+// and a share is encrypted only when it is read.
+func (s *Server) commit(entries []spec.Attempt, applied []bool) {
+	for i, entry := range entries {
+		s.position++
+		s.head = extend(s.head, entry, applied[i])
+		op := s.current(entry)
+		switch {
+		case !applied[i]:
+		case op.register != nil:
+			s.results.add(op.id, result{position: s.position, mailbox: s.registry.Len()})
+			s.registry.Add(op.newAddress(), mailbox.Owner{Key: op.register.Key})
+		case op.write != nil:
+			s.results.add(op.id, result{position: s.position})
+			s.table.Enqueue(op.check.leaves)
+		default:
+			box, _ := s.registry.Find(op.read.Address)
+			owner, share := s.registry.Owner(box), s.table.Take(box)
+			mailbox.CryptReply(owner.Key, s.head, share)
+			owner.Reads = op.read.Counter
+			s.retained[box] = &spec.ReadReply{Counter: owner.Reads, Head: s.head, Ciphertext: share}
+		}
+		if op != nil {
+			s.forget(op)
+		}
+	}
+	s.results.expire(s.position, s.config.Window)
+}

@@ -1,0 +1,148 @@
+package fast
+
+import (
+	"bytes"
+	"crypto/subtle"
+	"slices"
+
+	"github.com/express/express/fast/internal/digest"
+	"github.com/express/express/fast/internal/mailbox"
+	"github.com/express/express/spec"
+)
+
+// equal compares secrets.
+func equal(x, y []byte) bool { return subtle.ConstantTimeCompare(x, y) == 1 }
+
+// serves is step 1 of Algorithms 37 and 39.
+func (s *Server) serves(table spec.Table, b spec.Party) error {
+	switch own := s.config; {
+	case table.Deployment != own.Table.Deployment:
+		return spec.ErrMismatch.Errorf("the request is for another deployment")
+	case table.Size != own.Table.Size:
+		return spec.ErrMismatch.Errorf("the request is for mailboxes of %d bytes, and these have %d", table.Size, own.Table.Size)
+	case b != own.Party:
+		return spec.ErrMismatch.Errorf("the request is for server %v, and this is server %v", b, own.Party)
+	}
+	return nil
+}
+
+// onRegister is Algorithm 37 for a registration.
+func (s *Server) onRegister(r *spec.RegisterRequest, encoding []byte) (spec.Message, error) {
+	if err := s.serves(r.Table, r.Party); err != nil {
+		return nil, err
+	}
+	id := mailbox.RegisterID(r)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	address, named := spec.Address(r.Name), r.Chosen
+	if !named {
+		earlier, ok := s.results.byID[id]
+		if named = ok; ok {
+			address = s.table.Address(earlier.mailbox)
+		}
+	}
+	if named && s.registry.Taken(digest.Locate(address)) {
+		if i, ok := s.registry.Find(address); ok && equal(s.registry.Owner(i).Key[:], r.Key[:]) {
+			return &spec.Registered{Address: address}, nil
+		}
+		return nil, spec.ErrDuplicate.Errorf("another owner has this address")
+	}
+	if s.registry.Len() >= s.config.Capacity && s.pending[id] == nil {
+		return nil, spec.ErrFull.Errorf("this table holds at most %d mailboxes", s.config.Capacity)
+	}
+	return s.admit(request{id: id, encoding: encoding, register: new(*r)})
+}
+
+// onWrite is Algorithm 37 for a write.
+func (s *Server) onWrite(r *spec.WriteRequest, encoding []byte) (spec.Message, error) {
+	if err := s.serves(spec.Table{Deployment: r.Deployment, Size: len(r.Key.W)}, r.Key.Party); err != nil {
+		return nil, err
+	}
+	if depth := len(r.Key.Corrections); depth != spec.MaxDepth {
+		return nil, spec.ErrMismatch.Errorf("a write to a mailbox has depth %d, not %d", spec.MaxDepth, depth)
+	}
+	id, err := mailbox.WriteID(r.Deployment, &r.Key)
+	if err != nil {
+		return nil, err
+	}
+	// The payload correction ends the encoding, so one copy serves as both.
+	own := *r
+	own.Key.Corrections, own.Key.W = slices.Clone(r.Key.Corrections), encoding[len(encoding)-len(r.Key.W):]
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if _, done := s.results.byID[id]; done {
+		return nil, spec.ErrReplay.Errorf("this write took effect before")
+	}
+	return s.admit(request{id: id, encoding: encoding, write: &own})
+}
+
+// onRead is Algorithm 37 for a read.
+func (s *Server) onRead(r *spec.ReadRequest, encoding []byte) (spec.Message, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	i, err := s.authorize(mailbox.Read, r)
+	if err != nil {
+		return nil, err
+	}
+	reads := s.registry.Owner(i).Reads
+	if kept := s.retained[i]; kept != nil && r.Counter == reads {
+		return &spec.ReadReply{Counter: kept.Counter, Head: kept.Head, Ciphertext: bytes.Clone(kept.Ciphertext)}, nil
+	}
+	if r.Counter <= reads {
+		return nil, spec.ErrReplay.Errorf("this read was made before, and its result is gone")
+	}
+	if r.Counter-1 > reads {
+		return nil, spec.ErrOrder.Errorf("an earlier read has not been made")
+	}
+	return s.admit(request{id: mailbox.ReadID(r), encoding: encoding, read: new(*r)})
+}
+
+// onAck is Algorithm 39.
+func (s *Server) onAck(r *spec.AckRequest) (spec.Message, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	i, err := s.authorize(mailbox.Ack, (*spec.ReadRequest)(r))
+	if err != nil {
+		return nil, err
+	}
+	switch reads := s.registry.Owner(i).Reads; {
+	case r.Counter > reads:
+		return nil, spec.ErrOrder.Errorf("there is no such read to acknowledge")
+	case r.Counter == reads:
+		delete(s.retained, i)
+	}
+	return &spec.Acked{}, nil
+}
+
+// authorize returns the mailbox whose owner made r. It checks a tag even if
+// there is no such mailbox, so that both failures take about as long.
+func (s *Server) authorize(purpose mailbox.Purpose, r *spec.ReadRequest) (int, error) {
+	if err := s.serves(r.Table, r.Party); err != nil {
+		return 0, err
+	}
+	i, found := s.registry.Find(r.Address)
+	want := mailbox.Tag(s.registry.Owner(i).Key, purpose, r)
+	if !equal(want[:], r.Tag[:]) || !found {
+		return 0, spec.ErrUnauthorized.Errorf("the address or the mailbox key is wrong")
+	}
+	return i, nil
+}
+
+// admit is steps 5 to 7 of Algorithm 37.
+func (s *Server) admit(r request) (spec.Message, error) {
+	op := s.pending[r.id]
+	switch {
+	case op == nil && len(s.pending) >= s.config.Pending:
+		return nil, spec.ErrBusy.Errorf("the limit of %d pending operations is reached; retry", s.config.Pending)
+	case op == nil:
+		r.floor = s.registry.Len()
+		s.pending[r.id] = &operation{request: r}
+	case !equal(op.encoding, r.encoding):
+		return nil, spec.ErrConflict.Errorf("another request with this id came first")
+	case op.write != nil && op.stage >= paired:
+		return new(op.challenge()), nil
+	}
+	return &spec.Pending{ID: r.id}, nil
+}
