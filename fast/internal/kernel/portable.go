@@ -10,7 +10,7 @@ import (
 
 // The portable kernel leaves AES to the standard library, a block at a time.
 
-func newPortableCipher(key [16]byte) cipher.Block {
+func newStandardCipher(key [16]byte) cipher.Block {
 	block, err := aes.NewCipher(key[:])
 	if err != nil {
 		panic(err) // only for a key of another length
@@ -39,7 +39,7 @@ func walkPortable(t *Tree, nodes []spec.Block, points []spec.Point, from int) {
 				x.With(d).Store(&group[i])
 				addend[i] = x.With(d).Xor(Correction(&t.corrections[level], d).Times(x.Bit()))
 			}
-			encryptPortable(t.cipher.portable, group, group)
+			encryptPortable(t.cipher.standard, group, group)
 			for i := range group {
 				Load(&group[i]).Xor(addend[i]).Store(&group[i])
 			}
@@ -50,23 +50,26 @@ func walkPortable(t *Tree, nodes []spec.Block, points []spec.Point, from int) {
 	}
 }
 
-// addBlock XORs the block j of each leaf's payload into that leaf's row. It is
-// for a last block that is not whole, or for any under the portable kernel.
-func (c *Cipher) addBlock(rows []byte, leaves []spec.Block, w []byte, j int, scratch []spec.Block) {
-	size, counter := len(w), Word{Lo: uint64(j)}
-	var y spec.Block
-	n := copy(y[:], w[16*j:])
-	correction := Load(&y)
+// addPayloadsFrom is AddPayloads for the bytes of each row from an offset on,
+// which is a multiple of 16. The assembly leaves it a last block that is not
+// whole.
+func (c *Cipher) addPayloadsFrom(offset int, rows []byte, leaves []spec.Block, w []byte) {
+	scratch := make([]spec.Block, min(len(leaves), 2*maxWidth))
 	for start := 0; start < len(leaves); start += len(scratch) {
 		group := leaves[start:min(start+len(scratch), len(leaves))]
-		for i := range group {
-			Load(&group[i]).Xor(counter).Store(&scratch[i])
-		}
-		c.Encrypt(scratch, scratch[:len(group)])
-		for i := range group {
-			leaf := Load(&group[i])
-			sum := Load(&scratch[i]).Xor(leaf).Xor(counter).Xor(correction.Times(leaf.Bit()))
-			xorPrefix(rows[(start+i)*size+16*j:][:n], sum)
+		for at := offset; at < len(w); at += 16 {
+			var padded spec.Block
+			n := copy(padded[:], w[at:])
+			counter, correction := Word{Lo: uint64(at / 16)}, Load(&padded)
+			for i := range group {
+				Load(&group[i]).Xor(counter).Store(&scratch[i])
+			}
+			c.Encrypt(scratch, scratch[:len(group)])
+			for i := range group {
+				leaf := Load(&group[i])
+				sum := Load(&scratch[i]).Xor(leaf).Xor(counter).Xor(correction.Times(leaf.Bit()))
+				xorPrefix(rows[(start+i)*len(w)+at:][:n], sum)
+			}
 		}
 	}
 }

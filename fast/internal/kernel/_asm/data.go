@@ -1,0 +1,32 @@
+package main
+
+import (
+	"fmt"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+)
+
+var blocks = map[[2]uint64]Mem{}
+
+// blockConstant returns read-only memory that holds the block hi·2^64 + lo.
+func blockConstant(hi, lo uint64) Mem {
+	m, ok := blocks[[2]uint64{hi, lo}]
+	if !ok {
+		m = GLOBL(fmt.Sprintf("block_%x_%x", hi, lo), RODATA|NOPTR)
+		DATA(0, U64(lo))
+		DATA(8, U64(hi))
+		blocks[[2]uint64{hi, lo}] = m
+	}
+	return m
+}
+
+// counterTable returns the blocks 0 to 15, which the linker aligns to 32 bytes.
+func counterTable() Mem {
+	m := GLOBL("counters", RODATA|NOPTR)
+	for j := range 16 {
+		DATA(16*j, U64(j))
+		DATA(16*j+8, U64(0))
+	}
+	return m
+}

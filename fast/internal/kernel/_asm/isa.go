@@ -1,0 +1,112 @@
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+// An isa emits vector instructions in one form. Without vex it uses only SSE2
+// and AES-NI, and then a memory operand must be aligned, except in a move.
+type isa struct {
+	name  string
+	lanes int // blocks in a register
+	vex   bool
+}
+
+// bytes is the size of a register.
+func (s isa) bytes() int { return 16 * s.lanes }
+
+// narrow is the same encoding on one block a register.
+func (s isa) narrow() isa { return isa{s.name, 1, s.vex} }
+
+// reg returns vector register i. They are assigned by hand, since the loops
+// need all sixteen.
+func (s isa) reg(i int) Register {
+	if s.lanes == 2 {
+		return []Register{Y0, Y1, Y2, Y3, Y4, Y5, Y6, Y7, Y8, Y9, Y10, Y11, Y12, Y13, Y14, Y15}[i]
+	}
+	return []Register{X0, X1, X2, X3, X4, X5, X6, X7, X8, X9, X10, X11, X12, X13, X14, X15}[i]
+}
+
+// regs returns the first n vector registers.
+func (s isa) regs(n int) []Register {
+	var regs []Register
+	for i := range n {
+		regs = append(regs, s.reg(i))
+	}
+	return regs
+}
+
+func (s isa) ret() {
+	if s.vex {
+		VZEROUPPER()
+	}
+	RET()
+}
+
+func (s isa) move(dst, src Op) {
+	if s.vex {
+		VMOVDQU(src, dst)
+	} else {
+		MOVOU(src, dst)
+	}
+}
+
+// broadcast loads one block into every lane.
+func (s isa) broadcast(dst Register, src Mem) {
+	if s.lanes == 2 {
+		VBROADCASTI128(src, dst)
+	} else {
+		s.move(dst, src)
+	}
+}
+
+// binary emits dst = a op b. Unless dst is a, it must not be b.
+func (s isa) binary(sse func(Op, Op), vex func(...Op), dst, a Register, b Op) {
+	if s.vex {
+		vex(b, a, dst)
+		return
+	}
+	if dst != a {
+		MOVO(a, dst)
+	}
+	sse(b, dst)
+}
+
+// variadic adapts the instructions that have no AVX-512 form with a mask.
+func variadic(f func(Op, Op, Op)) func(...Op) { return func(ops ...Op) { f(ops[0], ops[1], ops[2]) } }
+
+func (s isa) xor(dst, a Register, b Op)    { s.binary(PXOR, variadic(VPXOR), dst, a, b) }
+func (s isa) or(dst, a Register, b Op)     { s.binary(POR, variadic(VPOR), dst, a, b) }
+func (s isa) and(dst, a Register, b Op)    { s.binary(PAND, variadic(VPAND), dst, a, b) }
+func (s isa) notAnd(dst, a Register, b Op) { s.binary(PANDN, variadic(VPANDN), dst, a, b) }
+func (s isa) add32(dst, a Register, b Op)  { s.binary(PADDL, VPADDD, dst, a, b) }
+func (s isa) sub32(dst, a Register, b Op)  { s.binary(PSUBL, VPSUBD, dst, a, b) }
+
+func (s isa) aesRound(x Register, key Op) { s.binary(AESENC, variadic(VAESENC), x, x, key) }
+func (s isa) aesLast(x Register, key Op)  { s.binary(AESENCLAST, variadic(VAESENCLAST), x, x, key) }
+
+// shift32 shifts each 32-bit word left by n bits, or right if n is negative.
+func (s isa) shift32(dst, a Register, n int) {
+	if n >= 0 {
+		s.binary(PSLLL, VPSLLD, dst, a, U8(n))
+	} else {
+		s.binary(PSRLL, VPSRLD, dst, a, U8(-n))
+	}
+}
+
+// spread copies the lowest 32 bits of each lane across that lane.
+func (s isa) spread(x Register) {
+	if s.vex {
+		VPSHUFD(U8(0), x, x)
+	} else {
+		PSHUFD(U8(0), x, x)
+	}
+}
+
+// constant sets every lane of vector register i to the integer hi·2^64 + lo.
+func (s isa) constant(i int, hi, lo uint64) Register {
+	s.broadcast(s.reg(i), blockConstant(hi, lo))
+	return s.reg(i)
+}

@@ -1,0 +1,57 @@
+// This program generates the amd64 kernels. Each loop is written once, over an
+// instruction set: AES-NI on one block a register, or VAES on two.
+//
+// The contracts of the generated functions are in ../asm_amd64.go, and the
+// reasoning is in docs/fast.md.
+package main
+
+import (
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+func main() {
+	ConstraintExpr("!purego")
+	counters := counterTable()
+	subWord()
+	for _, s := range []isa{{name: "AESNI", lanes: 1}, {name: "VAES", lanes: 2, vex: true}} {
+		s.encrypt()
+		s.iterate()
+		s.walk(false)
+		s.walk(true)
+		s.payloads(counters)
+	}
+	Generate()
+}
+
+// pointer loads a pointer argument, and integer an int.
+func pointer(name string) Mem      { return Mem{Base: Load(Param(name), GP64())} }
+func integer(name string) Register { return Load(Param(name), GP64()) }
+
+// scratch returns n bytes of stack, aligned to a cache line.
+func scratch(n int) Mem {
+	base := GP64()
+	LEAQ(AllocLocal(n+64).Offset(63), base)
+	ANDQ(I8(-64), base)
+	return Mem{Base: base}
+}
+
+// while emits a loop that runs body, and takes step from n, while n >= step.
+func while(label string, n Register, step int, body func()) {
+	CMPQ(n, U32(step))
+	JB(LabelRef(label + "Done"))
+	Label(label)
+	body()
+	SUBQ(U32(step), n)
+	CMPQ(n, U32(step))
+	JAE(LabelRef(label))
+	Label(label + "Done")
+}
+
+// advance moves each pointer on by n bytes.
+func advance(n int, pointers ...Mem) {
+	for _, p := range pointers {
+		ADDQ(U32(n), p.Base)
+	}
+}

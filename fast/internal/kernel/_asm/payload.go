@@ -1,0 +1,123 @@
+package main
+
+import (
+	"fmt"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+const (
+	// payloadStates is the most registers of one row that are in flight.
+	payloadStates = 8
+	// prefetchAhead is how many bytes ahead of its use the table is requested.
+	prefetchAhead = 2048
+)
+
+// The other vector registers of the payload pass.
+const (
+	leafReg    = payloadStates + iota // the leaf, XOR the first round key
+	maskReg                           // all ones if the leaf's control bit is 1
+	counterReg                        // the number of the next block
+	baseReg
+	tempReg
+	rowReg
+	offsetReg // the first round key, XOR the last
+)
+
+// A payloader emits the payload pass.
+type payloader struct {
+	isa
+	keys, counters Mem
+	lastKeys       Mem // for each state, the key of its last round
+	row, w         Mem // at the next block
+}
+
+func (s isa) payloads(counters Mem) {
+	TEXT("payloads"+s.name, 0, "func(keys, rows, leaves, w *byte, n, size int)")
+	p := payloader{isa: s, keys: pointer("keys"), counters: counters, row: Mem{Base: GP64()}, w: Mem{Base: GP64()}}
+	rows, leaves, n := pointer("rows"), pointer("leaves"), integer("n")
+	w, size := pointer("w"), integer("size")
+	p.lastKeys = scratch(payloadStates * s.bytes())
+	leaf, mask, temp := s.reg(leafReg), s.reg(maskReg), s.reg(tempReg)
+	s.broadcast(s.reg(offsetReg), p.keys)
+	s.broadcast(temp, p.keys.Offset(16*10))
+	s.xor(s.reg(offsetReg), s.reg(offsetReg), temp)
+
+	while("rows", n, 1, func() {
+		s.broadcast(leaf, leaves)
+		s.shift32(mask, leaf, 31)
+		s.binary(PSRAL, VPSRAD, mask, mask, U8(31))
+		s.spread(mask)
+		s.round(p.keys, 0, []Register{leaf})
+		s.xor(s.reg(counterReg), s.reg(counterReg), s.reg(counterReg))
+		MOVQ(rows.Base, p.row.Base)
+		MOVQ(w.Base, p.w.Base)
+		left := GP64()
+		MOVQ(size, left)
+		while("wide", left, payloadStates*s.bytes(), func() { p.run(payloadStates) })
+
+		// The bits of what is left say which shorter runs finish the row.
+		for bytes := payloadStates * s.bytes() / 2; bytes >= 16; bytes /= 2 {
+			skip := fmt.Sprint("no", bytes)
+			TESTQ(U32(bytes), left)
+			JZ(LabelRef(skip))
+			p := p
+			if bytes < s.bytes() {
+				p.isa = s.narrow()
+			}
+			p.run(bytes / p.bytes())
+			Label(skip)
+		}
+		ADDQ(size, rows.Base)
+		advance(16, leaves)
+	})
+	s.ret()
+}
+
+// run adds width registers of payload to the row. The counter is a multiple of
+// the run's length, so a block's number is the counter XOR its place in the run.
+func (p payloader) run(width int) {
+	states, base, temp := p.regs(width), p.reg(baseReg), p.reg(tempReg)
+	for line := 0; line < width*p.bytes(); line += 64 {
+		PREFETCHT0(p.row.Offset(prefetchAhead + line))
+	}
+	p.xor(base, p.reg(leafReg), p.reg(counterReg))
+	for i, x := range states {
+		p.xor(x, base, p.counters.Offset(i*p.bytes()))
+	}
+	p.xor(base, base, p.reg(offsetReg))
+	for r := 1; r < 10; r++ {
+		p.round(p.keys, r, states)
+		// Each round hides the making of one state's last key: the
+		// feed-forward, the correction and the row's old contents.
+		if at := (r - 1) * p.bytes(); r <= width {
+			p.unaligned(isa.and, temp, p.reg(maskReg), p.w.Offset(at))
+			p.xor(temp, temp, p.counters.Offset(at))
+			p.xor(temp, temp, base)
+			p.unaligned(isa.xor, temp, temp, p.row.Offset(at))
+			p.move(p.lastKeys.Offset(at), temp)
+		}
+	}
+	for i, x := range states {
+		p.aesLast(x, p.lastKeys.Offset(i*p.bytes()))
+		p.move(p.row.Offset(i*p.bytes()), x)
+	}
+	p.add32(p.reg(counterReg), p.reg(counterReg), p.constant(tempReg, 0, uint64(width*p.lanes)))
+	advance(width*p.bytes(), p.row, p.w)
+}
+
+// unaligned emits dst = a op b, for a commutative op and b at any address.
+func (p payloader) unaligned(op func(isa, Register, Register, Op), dst, a Register, b Mem) {
+	switch {
+	case p.vex:
+		op(p.isa, dst, a, b)
+	case dst != a:
+		p.move(dst, b)
+		op(p.isa, dst, dst, a)
+	default:
+		p.move(p.reg(rowReg), b)
+		op(p.isa, dst, a, p.reg(rowReg))
+	}
+}

@@ -1,0 +1,191 @@
+package main
+
+import (
+	"math/bits"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+const (
+	// walkStates is the number of registers that hold nodes.
+	walkStates = 12
+	// walkGroups is the number of groups into which they fall. The groups are a
+	// few rounds apart, so that the work between two levels of one group hides
+	// behind the AES rounds of the others.
+	walkGroups = 3
+)
+
+// A walker emits the walk. ../tree.go describes its table, and the form in
+// which it holds a node.
+type walker struct {
+	isa
+	odd bool // the control bit of the table's offset
+
+	keys, table Mem
+	lastKeys    Mem      // for each state, the key of its last round
+	planes      Mem      // for each state and level, its entry's offset in a row
+	row         Register // the table's row for this level
+	column      Register // where in planes this level is
+	one         Register // the block 1, in every lane
+}
+
+// rowBytes is the size of a row of the table: one entry for each combination
+// of the lanes' directions.
+func (s isa) rowBytes() int { return s.bytes() << s.lanes }
+
+func (s isa) walk(odd bool) {
+	name := map[bool]string{false: "walkEven", true: "walkOdd"}[odd]
+	TEXT(name+s.name, 0, "func(keys, table, nodes, points *byte, n, levels int)")
+	w := walker{isa: s, odd: odd, keys: pointer("keys"), table: pointer("table"), row: GP64(), column: GP64()}
+	nodes, points, n := pointer("nodes"), pointer("points"), integer("n")
+	w.lastKeys = scratch(walkStates * (s.bytes() + 128))
+	w.planes = w.lastKeys.Offset(walkStates * s.bytes())
+	states, offset := s.regs(walkStates), w.table.Offset(s.rowBytes())
+
+	while("points", n, walkStates*s.lanes, func() {
+		w.transpose(points)
+		for i, x := range states {
+			s.move(x, nodes.Offset(i*s.bytes()))
+			s.xor(x, x, offset)
+		}
+		w.levels()
+		leaf := s.constant(13, 1<<63-1, 1<<64-1)
+		for i, x := range states {
+			s.xor(x, x, offset)
+			s.and(x, x, leaf)
+			s.move(nodes.Offset(i*s.bytes()), x)
+		}
+		advance(walkStates*s.bytes(), nodes, points)
+	})
+	s.ret()
+}
+
+// transpose turns the points' bits into offsets within a row of the table, a
+// byte for each state and level. It treats as many states at once as there are
+// lanes, and stores a vector, or plane, for each of the 8 bits of a byte.
+func (w walker) transpose(points Mem) {
+	Comment("Turn the points into offsets within a row.")
+	low := bits.TrailingZeros(uint(w.bytes())) // the bit of an offset that lane 0 sets
+	var masks []Register
+	for lane := range w.lanes {
+		mask := uint64(0x0101010101010101) << (low + lane)
+		masks = append(masks, w.constant(4+lane, mask, mask))
+	}
+	from, to, left := Mem{Base: GP64()}, Mem{Base: GP64()}, GP64()
+	LEAQ(points, from.Base)
+	LEAQ(w.planes, to.Base)
+	MOVQ(U32(walkStates), left)
+	while("transpose", left, w.lanes, func() {
+		for lane := range w.lanes {
+			w.move(w.reg(lane), from.Offset(lane*w.bytes()))
+		}
+		if w.lanes == 2 { // from a register for each state to one for each lane
+			VPERM2I128(U8(0x20), Y1, Y0, Y2)
+			VPERM2I128(U8(0x31), Y1, Y0, Y1)
+			VMOVDQU(Y2, Y0)
+		}
+		for plane := range 8 {
+			for lane, mask := range masks {
+				bit := w.reg(2 + lane)
+				w.shift32(bit, w.reg(lane), low+lane-(7-plane))
+				w.and(bit, bit, mask)
+				if lane > 0 {
+					w.or(w.reg(2), w.reg(2), bit)
+				}
+			}
+			w.move(to.Offset(plane*w.bytes()), w.reg(2))
+		}
+		advance(w.lanes*w.bytes(), from)
+		advance(8*w.bytes(), to)
+	})
+}
+
+// levels takes the states down the last "levels" levels, of which there must
+// be at least one.
+func (w *walker) levels() {
+	w.one = w.constant(14, 0, 1)
+	bit := GP64() // the index of the points' bit for this level
+	MOVQ(U32(128), bit)
+	SUBQ(integer("levels"), bit)
+	// The rows run from the last level up.
+	IMUL3Q(U32(w.rowBytes()), integer("levels"), w.row)
+	LEAQ(w.table.Idx(w.row, 1).Offset(w.rowBytes()), w.row)
+	next := func() {
+		plane := GP64()
+		MOVQ(bit, plane)
+		ANDQ(U8(7), plane)
+		SHLQ(U8(bits.TrailingZeros(uint(w.bytes()))), plane)
+		MOVQ(bit, w.column)
+		SHRQ(U8(3), w.column)
+		ADDQ(plane, w.column)
+	}
+
+	Comment("The groups start one after another.")
+	next()
+	w.level(true, false)
+	JMP(LabelRef("more"))
+	Label("level")
+	SUBQ(U32(w.rowBytes()), w.row)
+	next()
+	w.level(true, true)
+	Label("more")
+	INCQ(bit)
+	CMPQ(bit, U32(128))
+	JB(LabelRef("level"))
+	Comment("The late groups finish.")
+	w.level(false, true)
+}
+
+// level emits ten ticks, in each of which each group does an AES round. At its
+// own tick a group starts a level. Until then it finishes the one before.
+func (w *walker) level(start, finish bool) {
+	const size = walkStates / walkGroups
+	for tick := range 10 {
+		for group := range walkGroups {
+			first, age := group*size, tick-group*10/walkGroups
+			if age >= 0 && !start || age < 0 && !finish {
+				continue
+			}
+			if age == 0 {
+				for i := range size {
+					w.enter(first + i)
+				}
+			}
+			if r := (age+10)%10 + 1; r < 10 {
+				w.round(w.keys, r, w.regs(first + size)[first:])
+				continue
+			}
+			for i := first; i < first+size; i++ {
+				w.aesLast(w.reg(i), w.lastKeys.Offset(i*w.bytes()))
+			}
+		}
+	}
+}
+
+// enter readies state i for the first AES round of a level, and stores the key
+// of the last round, which adds both the feed-forward and the correction.
+func (w *walker) enter(i int) {
+	x, mask, entry := w.reg(i), w.reg(13), GP64()
+	MOVBLZX(w.planes.Idx(w.column, 1).Offset(i/w.lanes*8*w.bytes()+i%w.lanes*16), entry.As32())
+	set := x // x with its lowest bit set
+	if w.vex {
+		set = w.reg(12)
+		w.or(set, x, w.one)
+		w.sub32(mask, x, set)
+	} else {
+		MOVO(x, mask)
+		w.or(x, x, w.one)
+		w.sub32(mask, mask, x)
+	}
+	w.xor(x, set, w.table.Idx(entry, 1))
+	w.spread(mask) // all ones if the lowest bit was 0
+	if correction := (Mem{Base: w.row}).Idx(entry, 1); w.odd {
+		w.and(mask, mask, correction)
+	} else {
+		w.notAnd(mask, mask, correction)
+	}
+	w.xor(mask, mask, x)
+	w.move(w.lastKeys.Offset(i*w.bytes()), mask)
+}
