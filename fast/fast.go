@@ -8,16 +8,12 @@
 package fast
 
 import (
-	"runtime"
-	"strings"
-
 	"github.com/express/express/fast/internal/engine"
 	"github.com/express/express/fast/internal/kernel"
-	"github.com/express/express/spec"
 )
 
 // MaxThreads is the most that [Options] may ask for.
-const MaxThreads = 1024
+const MaxThreads = engine.MaxThreads
 
 // Options say how an [Implementation] does its work. They never change a
 // result. The zero value is the best kernel on all cores.
@@ -37,36 +33,19 @@ type Implementation struct {
 
 // Kernels returns the names of the kernels that this machine can run, fastest
 // first. The last is "portable".
-func Kernels() []string {
-	var names []string
-	for _, k := range kernel.Available() {
-		names = append(names, k.Name())
-	}
-	return names
-}
+func Kernels() []string { return kernel.Names() }
 
 // Default returns the implementation with the best kernel, on all cores.
-func Default() *Implementation { return newImplementation(kernel.Available()[0], 0) }
+func Default() *Implementation { return &Implementation{engine.Default()} }
 
 // New returns an implementation with these options. It reports
 // [spec.ErrLimit] if this machine cannot honour them.
 func New(options Options) (*Implementation, error) {
-	if options.Threads < 0 || options.Threads > MaxThreads {
-		return nil, spec.ErrLimit.Errorf("threads is %d, and must be from 1 to %d, or 0 for all cores", options.Threads, MaxThreads)
+	e, err := engine.New(options.Kernel, options.Threads)
+	if err != nil {
+		return nil, err
 	}
-	for _, k := range kernel.Available() {
-		if options.Kernel == "" || options.Kernel == k.Name() {
-			return newImplementation(k, options.Threads), nil
-		}
-	}
-	return nil, spec.ErrLimit.Errorf("this machine has no kernel %q; it has %s", options.Kernel, strings.Join(Kernels(), ", "))
-}
-
-func newImplementation(k kernel.Kernel, threads int) *Implementation {
-	if threads == 0 {
-		threads = runtime.GOMAXPROCS(0)
-	}
-	return &Implementation{engine.Engine{Kernel: k, Threads: threads}}
+	return &Implementation{e}, nil
 }
 
 // Name returns "fast/" followed by the name of the kernel.

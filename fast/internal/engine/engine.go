@@ -2,16 +2,40 @@
 package engine
 
 import (
+	"cmp"
+	"runtime"
+	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/express/express/fast/internal/kernel"
+	"github.com/express/express/spec"
 )
 
 // An Engine says how work is done. It never changes a result.
 type Engine struct {
 	Kernel  kernel.Kernel
 	Threads int // the most goroutines that one call runs at a time
+}
+
+// MaxThreads is the most threads that an engine may have.
+const MaxThreads = 1024
+
+// Default returns the engine with the best kernel, on all cores.
+func Default() Engine { return Engine{kernel.Available()[0], runtime.GOMAXPROCS(0)} }
+
+// New returns the engine with the kernel of this name and so many threads. An
+// empty name, or 0 threads, is as in [Default].
+func New(name string, threads int) (Engine, error) {
+	if threads < 0 || threads > MaxThreads {
+		return Engine{}, spec.ErrLimit.Errorf("threads is %d, and must be from 1 to %d, or 0 for all cores", threads, MaxThreads)
+	}
+	for _, k := range kernel.Available() {
+		if name == "" || name == k.Name() {
+			return Engine{k, cmp.Or(threads, Default().Threads)}, nil
+		}
+	}
+	return Engine{}, spec.ErrLimit.Errorf("this machine has no kernel %q; it has %s", name, strings.Join(kernel.Names(), ", "))
 }
 
 // Workers returns the number of workers that [Engine.Each] uses for n jobs.

@@ -13,7 +13,7 @@ import (
 // againstAES reports the median time of f, which encrypts so many blocks, over
 // that of the kernel's raw AES just before it.
 func againstAES(b *testing.B, c *Cipher, blocks int, f func()) {
-	var state [maxWidth]spec.Block
+	var state Blocks
 	var ratios []float64
 	for b.Loop() {
 		start := time.Now()

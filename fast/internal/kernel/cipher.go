@@ -48,9 +48,12 @@ func (c *Cipher) Encrypt(dst, src []spec.Block) {
 	c.kernel.encrypt(&c.keys[0][0], &dst[0][0], &src[0][0], len(src))
 }
 
+// Blocks are as many blocks as keep any kernel's pipelines full.
+type Blocks [maxWidth]spec.Block
+
 // Iterate encrypts each block times times over, in registers. It is the
 // fastest that the kernel can do AES, and the yardstick for everything else.
-func (c *Cipher) Iterate(blocks *[maxWidth]spec.Block, times int) {
+func (c *Cipher) Iterate(blocks *Blocks, times int) {
 	if c.kernel.portable() {
 		for range times {
 			encryptPortable(c.standard, blocks[:], blocks[:])

@@ -42,6 +42,14 @@ func (k Kernel) Name() string {
 // The portable one is last.
 func Available() []Kernel { return slices.Clone(available()) }
 
+// Names returns the names of the [Available] kernels.
+func Names() (names []string) {
+	for _, k := range available() {
+		names = append(names, k.Name())
+	}
+	return names
+}
+
 var available = sync.OnceValue(func() []Kernel {
 	return append(slices.DeleteFunc(assembly(), Kernel.miscomputes), Kernel{})
 })
@@ -50,7 +58,7 @@ var available = sync.OnceValue(func() []Kernel {
 // QEMU 7.2 announces VAES and gets its upper lane wrong, and a server that used
 // it would turn every mailbox into noise.
 func (k Kernel) miscomputes() bool {
-	var got [maxWidth]spec.Block
+	var got Blocks
 	for i := range got {
 		got[i][0] = byte(i)
 	}

@@ -19,14 +19,12 @@ import (
 var expected = flag.String("kernels", "", "fail unless these kernels, separated by commas, are the available ones")
 
 func TestDispatch(t *testing.T) {
-	var names []string
 	for _, k := range Available() {
-		names = append(names, k.Name())
 		if !k.portable() && maxWidth%k.width != 0 {
 			t.Errorf("the width of %s does not divide maxWidth", k.Name())
 		}
 	}
-	got := strings.Join(names, ",")
+	got := strings.Join(Names(), ",")
 	if !strings.HasSuffix(got, "portable") || *expected != "" && got != *expected {
 		t.Errorf("the kernels are %s, want %s", got, *expected)
 	}
@@ -124,7 +122,7 @@ func TestIterate(t *testing.T) {
 		start := s.bytes(16 * maxWidth)
 		want := slices.Clone(start)
 		for times := range 4 {
-			if !check(t, arenas, times, want, [][]byte{start}, func(b [][]byte) { c.Iterate((*[maxWidth]spec.Block)(as[spec.Block](b[0])), times) }) {
+			if !check(t, arenas, times, want, [][]byte{start}, func(b [][]byte) { c.Iterate((*Blocks)(as[spec.Block](b[0])), times) }) {
 				t.Fatalf("%d times over", times)
 			}
 			portable.Encrypt(as[spec.Block](want), as[spec.Block](want))

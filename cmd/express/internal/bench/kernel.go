@@ -1,0 +1,247 @@
+package bench
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/express/express/cmd/express/internal/memory"
+	"github.com/express/express/fast"
+	"github.com/express/express/fast/workload"
+	"github.com/express/express/spec"
+)
+
+// The limits of a [Config].
+const (
+	MaxBatch  = 64
+	MaxRounds = 10000
+)
+
+// A Config says what [Kernel] measures.
+type Config struct {
+	fast.Options
+	Mailboxes int
+	Size      int
+	Batch     int  // the writes that share one pass over the table
+	Rejected  bool // whether the writes fail their audit
+	Rounds    int  // the batches to time; 0 for three seconds' worth, and at least 3
+}
+
+// Check reports the first value that is out of range.
+func (c Config) Check() error {
+	for _, v := range []struct {
+		name      string
+		n, lo, hi int
+	}{
+		{"mailboxes", c.Mailboxes, 1, spec.MaxMailboxes}, {"size", c.Size, 1, spec.MaxSize},
+		{"threads", c.Threads, 0, fast.MaxThreads}, {"batch", c.Batch, 1, MaxBatch}, {"rounds", c.Rounds, 0, MaxRounds},
+	} {
+		if v.n < v.lo || v.n > v.hi {
+			return fmt.Errorf("--%s is %d, and must be from %d to %d", v.name, v.n, v.lo, v.hi)
+		}
+	}
+	_, err := fast.New(c.Options)
+	return err
+}
+
+// A Result is what [Kernel] measured. Other load on a machine only ever adds
+// time, so the server's and the AES figures are those of their fastest samples.
+type Result struct {
+	Kernel    string `json:"kernel"`
+	Processor string `json:"processor"`
+	Mailboxes int    `json:"mailboxes"`
+	Size      int    `json:"size"`
+	Threads   int    `json:"threads"`
+	Batch     int    `json:"batch"`
+	Rejected  bool   `json:"rejected"`
+	Rounds    int    `json:"rounds"`
+
+	// Wall-clock time for one write at one mailbox, and its two parts.
+	NsPerMailbox        float64 `json:"ns_per_mailbox"`
+	AuditNsPerMailbox   float64 `json:"audit_ns_per_mailbox"`
+	PayloadNsPerMailbox float64 `json:"payload_ns_per_mailbox"`
+
+	AESKernel         string  `json:"aes_kernel"`
+	AESNsPerBlock     float64 `json:"aes_ns_per_block"` // on one core
+	LimitBlocks       float64 `json:"limit_blocks"`     // 128 + size/16, or 128 for a rejected write
+	LimitNsPerMailbox float64 `json:"limit_ns_per_mailbox"`
+	// Ratio is NsPerMailbox over the limit, which is shared among the threads.
+	Ratio float64 `json:"ratio"`
+	// MedianRatio is that of the median round to the median AES sample.
+	MedianRatio float64 `json:"median_ratio"`
+
+	AppendNs        float64 `json:"append_ns"` // adding a mailbox between two writes; a median
+	ClientNs        float64 `json:"client_ns"` // see ClientWrite; a median
+	ClientAESBlocks float64 `json:"client_aes_blocks"`
+}
+
+// A run is a measurement under way. Its samples are in seconds.
+type run struct {
+	Config
+	impl    *fast.Implementation
+	table   *workload.Table
+	count   int          // the mailboxes so far
+	address spec.Address // of the last one
+
+	aes, appends, audits []float64
+}
+
+// Kernel measures one server's whole cost for a write, with samples of raw AES
+// in between.
+func Kernel(ctx context.Context, c Config) (*Result, error) {
+	r, err := start(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	// A first write makes the system supply the table's pages.
+	if _, err := r.round(ctx, 1); err != nil {
+		return nil, err
+	}
+	r.audits = nil
+	rounds, span := c.Rounds, time.Duration(0)
+	if rounds == 0 {
+		rounds, span = 3, 3*time.Second
+	}
+	writes, err := Repeat(ctx, rounds, span, func() (float64, error) { return r.round(ctx, c.Batch) })
+	if err != nil {
+		return nil, err
+	}
+	card, message := &spec.Card{Table: spec.Table{Size: c.Size}, Count: 1}, make([]byte, c.Size)
+	client, err := Repeat(ctx, 3, max(span/10, 20*time.Millisecond), func() (float64, error) {
+		return Time(func() error { return ClientWrite(r.impl, card, message) })
+	})
+	if err != nil {
+		return nil, err
+	}
+	r.sampleAES()
+	return r.result(writes, Median(client)), nil
+}
+
+func start(ctx context.Context, c Config) (*run, error) {
+	if err := c.Check(); err != nil {
+		return nil, err
+	}
+	// Beside its row, a mailbox has a point, an address and each write's leaf.
+	n, size, batch := uint64(c.Mailboxes), uint64(c.Size), uint64(c.Batch)
+	if err := memory.Check(fmt.Sprintf("%d mailboxes of %d bytes", n, size), n*(size+32+17*batch)+(batch+16)*size); err != nil {
+		return nil, err
+	}
+	impl, implErr := fast.New(c.Options)
+	table, err := workload.NewTable(c.Options, c.Size)
+	if err = errors.Join(implErr, err); err != nil {
+		return nil, err
+	}
+	r := &run{Config: c, impl: impl, table: table}
+	for ; r.count < c.Mailboxes; r.count++ {
+		if r.count%(1<<16) == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		r.address = table.Register()
+	}
+	return r, nil
+}
+
+func (r *run) limitBlocks() float64 {
+	if r.Rejected {
+		return spec.MaxDepth
+	}
+	return spec.MaxDepth + float64(r.Size)/16
+}
+
+// sampleAES times as many blocks as a write should take, within bounds that
+// keep the clock's error small and the run short.
+func (r *run) sampleAES() {
+	r.aes = append(r.aes, rawAES(int(min(max(r.limitBlocks()*float64(r.count), 1<<18), 1<<24))))
+}
+
+// round runs a batch of writes, and returns the seconds for one at one mailbox.
+func (r *run) round(ctx context.Context, batch int) (float64, error) {
+	var audit float64
+	for range batch {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		requests, _, err := r.impl.BeginWrite(spec.Table{Size: r.Size}, r.address, make([]byte, r.Size), rand.Reader)
+		if err != nil {
+			return 0, err
+		}
+		r.sampleAES()
+		seconds, err := Time(func() error {
+			_, err := r.table.Audit(requests[spec.A], spec.Seed(requests[spec.A].Token))
+			return err
+		})
+		if err != nil {
+			return 0, err
+		}
+		audit += seconds
+	}
+	decide := r.table.Accept
+	if r.Rejected {
+		decide = r.table.Reject
+	}
+	payload, _ := Time(func() error { decide(); return nil })
+	evaluations := float64(batch) * float64(r.count)
+	r.audits = append(r.audits, audit/evaluations)
+
+	// The table grows between rounds, as a server's does, though by under 0.1%.
+	if len(r.appends) == 0 || r.count-r.Mailboxes < r.Mailboxes/1000 {
+		seconds, _ := Time(func() error { r.address = r.table.Register(); return nil })
+		r.appends, r.count = append(r.appends, seconds), r.count+1
+	}
+	return (audit + payload) / evaluations, nil
+}
+
+func (r *run) result(writes []float64, client float64) *Result {
+	const ns = 1e9
+	best, aes := slices.Index(writes, slices.Min(writes)), slices.Min(r.aes)
+	threads := cmp.Or(r.Threads, runtime.GOMAXPROCS(0))
+	blocks := r.limitBlocks() / float64(threads)
+	result := &Result{
+		Kernel: strings.TrimPrefix(r.impl.Name(), "fast/"), Processor: Processor(),
+		Mailboxes: r.Mailboxes, Size: r.Size, Threads: threads, Batch: r.Batch, Rejected: r.Rejected, Rounds: len(writes),
+
+		NsPerMailbox:        writes[best] * ns,
+		AuditNsPerMailbox:   r.audits[best] * ns,
+		PayloadNsPerMailbox: (writes[best] - r.audits[best]) * ns,
+
+		AESKernel:         fast.Kernels()[0],
+		AESNsPerBlock:     aes * ns,
+		LimitBlocks:       r.limitBlocks(),
+		LimitNsPerMailbox: blocks * aes * ns,
+		Ratio:             writes[best] / (blocks * aes),
+
+		AppendNs:        Median(r.appends) * ns,
+		ClientNs:        client * ns,
+		ClientAESBlocks: client / aes,
+	}
+	result.MedianRatio = Median(writes) / (blocks * Median(r.aes))
+	return result
+}
+
+// String is the result as a table for people.
+func (r *Result) String() string {
+	var b strings.Builder
+	row := func(name, format string, args ...any) {
+		fmt.Fprintf(&b, "%-16s"+format+"\n", append([]any{name}, args...)...)
+	}
+	verdict := "accepted"
+	if r.Rejected {
+		verdict = "rejected"
+	}
+	row("kernel", "%s on %s", r.Kernel, r.Processor)
+	row("work", "%d mailboxes of %d bytes, %s writes, batch %d, threads %d, best of %d", r.Mailboxes, r.Size, verdict, r.Batch, r.Threads, r.Rounds)
+	row("one write", "%.3f ms", r.NsPerMailbox*float64(r.Mailboxes)/1e6)
+	row("per mailbox", "%.1f ns (walk and sums %.1f, payload %.1f)", r.NsPerMailbox, r.AuditNsPerMailbox, r.PayloadNsPerMailbox)
+	row("raw AES", "%.3f ns a block on one core (%s)", r.AESNsPerBlock, r.AESKernel)
+	row("limit", "%.1f ns (%g blocks)", r.LimitNsPerMailbox, r.LimitBlocks)
+	row("ratio", "%.2fx the limit (median %.2fx)", r.Ratio, r.MedianRatio)
+	row("new mailbox", "%.0f ns to append", r.AppendNs)
+	row("client", "%.1f µs a write, the time of %.0f AES blocks", r.ClientNs/1e3, r.ClientAESBlocks)
+	return b.String()
+}
