@@ -25,24 +25,30 @@ type writer struct {
 
 // BeginWrite is Algorithm 31. Its time does not depend on the address.
 func (f *Implementation) BeginWrite(table spec.Table, address spec.Address, contents []byte, rand io.Reader) ([2]*spec.WriteRequest, spec.Write, error) {
-	var none, requests [2]*spec.WriteRequest
+	var none [2]*spec.WriteRequest
 	if err := table.Check(); err != nil {
 		return none, nil, err
 	}
 	if len(contents) != table.Size {
 		return none, nil, spec.ErrMismatch.Errorf("%d bytes do not fill a mailbox of %d", len(contents), table.Size)
 	}
-	keys, leaves, err := dpf.Gen(f.engine.Kernel, spec.MaxDepth, digest.Locate(address), contents, rand)
+	return f.begin(table.Deployment, spec.MaxDepth, digest.Locate(address), address, contents, rand)
+}
+
+// begin is the part of Algorithm 31 that a post to a board has too.
+func (f *Implementation) begin(deployment spec.Deployment, depth int, point spec.Point, address spec.Address, contents []byte, rand io.Reader) ([2]*spec.WriteRequest, spec.Write, error) {
+	var none, requests [2]*spec.WriteRequest
+	keys, leaves, err := dpf.Gen(f.engine.Kernel, depth, point, contents, rand)
 	if err != nil {
 		return none, nil, err
 	}
-	id, err := mailbox.WriteID(table.Deployment, keys[spec.A])
+	id, err := mailbox.WriteID(deployment, keys[spec.A])
 	if err != nil {
 		return none, nil, err
 	}
 	w := &writer{kernel: f.engine.Kernel, address: address, leaves: leaves}
 	for b, key := range keys {
-		requests[b] = &spec.WriteRequest{Deployment: table.Deployment, Key: *key}
+		requests[b] = &spec.WriteRequest{Deployment: deployment, Key: *key}
 		if err := random.Fill(rand, requests[b].Token[:]); err != nil {
 			return none, nil, err
 		}

@@ -12,6 +12,10 @@ type server struct {
 	config spec.Config
 	rand   io.Reader
 
+	// Where a board's server differs from a table's (section 17.5).
+	depth   int                // of a write's key
+	applied func(spec.Message) // is told each request that takes effect, if set
+
 	// Durable state.
 	position  uint64
 	head      spec.Head
@@ -86,7 +90,7 @@ func (e express) NewServer(config spec.Config, rand io.Reader) (spec.Server, err
 		return nil, err
 	}
 	s := &server{
-		express: e, config: config, rand: rand,
+		express: e, config: config, rand: rand, depth: spec.MaxDepth,
 		head:    spec.Head(hash("log start", config.Table.Bytes())),
 		results: map[spec.ID]result{},
 		pending: map[spec.ID]*operation{},

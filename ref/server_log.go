@@ -150,6 +150,9 @@ func (s *server) commit(entry spec.Attempt, flag bool) {
 		case *spec.ReadRequest:
 			s.applyRead(r)
 		}
+		if s.applied != nil {
+			s.applied(op.request)
+		}
 	}
 	if op != nil {
 		delete(s.pending, op.id)

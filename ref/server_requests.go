@@ -43,8 +43,8 @@ func (s *server) onWrite(r *spec.WriteRequest) (spec.Message, error) {
 	if err := s.addressedHere(spec.Table{Deployment: r.Deployment, Size: len(r.Key.W)}, r.Key.Party); err != nil {
 		return nil, err
 	}
-	if len(r.Key.Corrections) != spec.MaxDepth {
-		return nil, spec.ErrMismatch.Errorf("the key has depth %d, not %d", len(r.Key.Corrections), spec.MaxDepth)
+	if len(r.Key.Corrections) != s.depth {
+		return nil, spec.ErrMismatch.Errorf("the key has depth %d, not %d", len(r.Key.Corrections), s.depth)
 	}
 	id := writeID(r.Deployment, &r.Key)
 	if _, ok := s.results[id]; ok {

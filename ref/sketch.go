@@ -50,13 +50,13 @@ func (e express) Sketch(b spec.Party, seed spec.Seed, leaves []spec.Block, V []s
 }
 
 // statement returns m, c* = r*·m and C* = r*²·m: what the servers' sums add up
-// to if the keys differ only at the address v.
+// to if the keys differ only at alpha, the point of the address v.
 //
 // Spec: Algorithm 17 (Statement). Paper: section 4.1.
-func (e express) statement(f [2]*spec.Key, seed spec.Seed, v spec.Address) (spec.Sums, error) {
+func (e express) statement(f [2]*spec.Key, seed spec.Seed, v spec.Address, alpha spec.Point) (spec.Sums, error) {
 	var w [2]spec.Element
 	for b := range f {
-		leaves, _, err := e.Eval(f[b], []spec.Point{e.Locate(v)})
+		leaves, _, err := e.Eval(f[b], []spec.Point{alpha})
 		if err != nil {
 			return spec.Sums{}, err
 		}

@@ -11,6 +11,7 @@ type write struct {
 	express
 	id       spec.ID
 	v        spec.Address
+	alpha    spec.Point
 	f        [2]*spec.Key
 	tokens   [2]spec.Token
 	finished bool
@@ -26,16 +27,23 @@ func (e express) BeginWrite(table spec.Table, v spec.Address, m []byte, rand io.
 	if len(m) != table.Size {
 		return requests, nil, spec.ErrMismatch.Errorf("the contents have %d bytes, and the mailbox has %d", len(m), table.Size)
 	}
-	w := &write{express: e, v: v}
-	if w.f, err = e.Gen(spec.MaxDepth, e.Locate(v), m, rand); err != nil {
+	w := &write{express: e, v: v, alpha: e.Locate(v)}
+	return w.begin(table.Deployment, spec.MaxDepth, m, rand)
+}
+
+// begin is steps 2 to 4, which a post to a board has too.
+//
+// Spec: Algorithm 31 (BeginWrite). Paper: section 5.
+func (w *write) begin(deployment spec.Deployment, depth int, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
+	if w.f, err = w.Gen(depth, w.alpha, m, rand); err != nil {
 		return requests, nil, err
 	}
 	if err := random(rand, w.tokens[spec.A][:], w.tokens[spec.B][:]); err != nil {
 		return requests, nil, err
 	}
-	w.id = writeID(table.Deployment, w.f[spec.A])
+	w.id = writeID(deployment, w.f[spec.A])
 	for b := range requests {
-		requests[b] = must(received(&spec.WriteRequest{Deployment: table.Deployment, Token: w.tokens[b], Key: *w.f[b]}))
+		requests[b] = must(received(&spec.WriteRequest{Deployment: deployment, Token: w.tokens[b], Key: *w.f[b]}))
 	}
 	return requests, w, nil
 }
@@ -61,7 +69,7 @@ func (w *write) Finish(challenges [2]*spec.Challenge, rand io.Reader) (requests 
 	}
 
 	// Steps 3 and 4.
-	totals, err := w.statement(w.f, challenge.Seed, w.v)
+	totals, err := w.statement(w.f, challenge.Seed, w.v, w.alpha)
 	if err != nil {
 		return requests, err
 	}

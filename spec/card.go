@@ -38,40 +38,45 @@ const cardPrefix = "EXPRESS"
 var cardAlphabet = base32.StdEncoding.WithPadding(base32.NoPadding)
 
 // FormatCard is Algorithm 23: it returns the card as text with a checksum.
-func FormatCard(card *Card) (string, error) {
-	x, err := Encode(card)
+func FormatCard(card *Card) (string, error) { return formatText(cardPrefix, card) }
+
+// ParseCard is Algorithm 24. It ignores letter case and what pasting tends to
+// add: white space, hyphens, a byte-order mark and other invisible characters.
+func ParseCard(text string) (*Card, error) { return parseText[*Card](cardPrefix, "card", text) }
+
+func formatText(prefix string, m Message) (string, error) {
+	x, err := Encode(m)
 	if err != nil {
 		return "", err
 	}
 	x = binary.LittleEndian.AppendUint32(x, crc32.ChecksumIEEE(x))
-	return cardPrefix + "-" + cardAlphabet.EncodeToString(x), nil
+	return prefix + "-" + cardAlphabet.EncodeToString(x), nil
 }
 
-// ParseCard is Algorithm 24. It ignores letter case and what pasting tends to
-// add: white space, hyphens, a byte-order mark and other invisible characters.
-func ParseCard(text string) (*Card, error) {
+// parseText undoes formatText. Its errors call the message by this name.
+func parseText[M Message](prefix, name, text string) (none M, _ error) {
 	if len(text) > MaxCardText {
-		return nil, ErrLimit.Errorf("the text has %d bytes, and a card has at most %d", len(text), MaxCardText)
+		return none, ErrLimit.Errorf("the text has %d bytes, and a %s has at most %d", len(text), name, MaxCardText)
 	}
-	body, ok := strings.CutPrefix(strings.Map(foldCardRune, text), cardPrefix)
+	body, ok := strings.CutPrefix(strings.Map(foldCardRune, text), prefix)
 	if !ok {
-		return nil, ErrMalformed.Errorf("this is not a card: a card starts with %s-", cardPrefix)
+		return none, ErrMalformed.Errorf("this is not a %s: a %[1]s starts with %s-", name, prefix)
 	}
 	x, err := cardAlphabet.DecodeString(body)
 	n := len(x) - crc32.Size
 	if err != nil || n < 0 || cardAlphabet.EncodeToString(x) != body ||
 		binary.LittleEndian.Uint32(x[n:]) != crc32.ChecksumIEEE(x[:n]) {
-		return nil, ErrChecksum.Errorf("the card has a wrong, missing or extra character; copy it again")
+		return none, ErrChecksum.Errorf("the %s has a wrong, missing or extra character; copy it again", name)
 	}
 	m, err := Decode(x[:n])
 	if err != nil {
-		return nil, err
+		return none, err
 	}
-	card, ok := m.(*Card)
+	wanted, ok := m.(M)
 	if !ok {
-		return nil, ErrMalformed.Errorf("the text holds a message that is not a card")
+		return none, ErrMalformed.Errorf("the text holds a message that is not a %s", name)
 	}
-	return card, nil
+	return wanted, nil
 }
 
 func foldCardRune(r rune) rune {

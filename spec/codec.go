@@ -8,7 +8,7 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A Message is a pointer to one of the types of section 8.2.
+// A Message is a pointer to one of the types of sections 8.2 and 17.2.
 type Message interface {
 	code() uint8
 	// fields lists the message's fields to a codec. One list serves both
@@ -24,6 +24,8 @@ var types = func() map[uint8]reflect.Type {
 		&RegisterRequest{}, &WriteRequest{}, &ProofRequest{}, &ReadRequest{}, &AckRequest{},
 		&Pending{}, &Registered{}, &Challenge{}, &Written{}, &ReadReply{}, &Acked{}, &Refusal{},
 		&Offer{}, &Accept{}, &Query{}, &Answer{}, &Proposal{}, &Decision{},
+		&Identity{}, &Contact{}, &EpochRequest{}, &ShareRequest{}, &EpochReply{}, &ShareReply{},
+		&CloseRequest{}, &OpenRequest{}, &Pledge{},
 	} {
 		types[m.code()] = reflect.TypeOf(m).Elem()
 	}

@@ -13,9 +13,9 @@ import (
 	"testing"
 )
 
-// samples has a valid message of each type of section 8.2.
+// samples has a valid message of each type of sections 8.2 and 17.2.
 func samples() []Message {
-	table := Table{Deployment{1}, 160}
+	table, board := Table{Deployment{1}, 160}, Board{Deployment{1}, MaxBoardDepth}
 	e, _ := DecodeElement(Block{7, 15: 0xff})
 	key := Key{Party: B, Root: Block{2}, Salt: Salt{3}, W: []byte("abc"),
 		Corrections: []Correction{{Block{4}, [2]uint8{1, 0}}, {Block{6}, [2]uint8{0, 1}}, {Block{8}, [2]uint8{1, 1}}}}
@@ -34,6 +34,11 @@ func samples() []Message {
 		&Offer{ID{1}, Nonce{2}}, &Accept{Offer{ID{1}, Nonce{2}}, Nonce{3}, MaxMailboxes, 5},
 		&Query{attempt, e, opening}, &Answer{attempt, opening},
 		&Proposal{1, Head{2}, []Attempt{attempt, {}}}, &Decision{1, Head{2}, []bool{true, false}},
+
+		&Identity{table, 2, [32]byte{1}}, &Contact{table, MaxCardMailboxes, [32]byte{2}},
+		&EpochRequest{board, B}, &ShareRequest{board, A, 1 << 63}, &EpochReply{4, 3, 2, 1},
+		&ShareReply{1, 2, Head{3}, [2]Commitment{{4}, {5}}, [32]byte{6}, 1, bytes.Repeat([]byte{7}, 2*RowSize)},
+		&CloseRequest{board, 1, [32]byte{2}}, &OpenRequest{board, 1, [2]Commitment{{2}, {3}}}, &Pledge{1, Commitment{2}},
 	}
 }
 
@@ -161,14 +166,17 @@ func TestCardSurvivesPastingAndCatchesEveryTypo(t *testing.T) {
 
 // The tables in the text and the values in this package must not drift apart.
 func TestPackageMatchesText(t *testing.T) {
-	data, err := os.ReadFile("encoding.md")
-	if err != nil {
-		t.Fatal(err)
+	var text string
+	for _, file := range []string{"encoding.md", "dialing.md"} {
+		data, err := os.ReadFile(file)
+		if err != nil {
+			t.Fatal(err)
+		}
+		text += string(data)
 	}
-	text := string(data)
 	expect := func(row string) {
 		if !strings.Contains(text, row) {
-			t.Errorf("encoding.md has no row starting %q", row)
+			t.Errorf("the text has no row starting %q", row)
 		}
 	}
 	for c := Class(1); c.valid(); c++ {
@@ -183,6 +191,8 @@ func TestPackageMatchesText(t *testing.T) {
 	for name, value := range map[string]int{
 		"MaxDepth": MaxDepth, "MaxSize": MaxSize, "MaxMailboxes": MaxMailboxes, "MaxEntries": MaxEntries,
 		"MaxCardMailboxes": MaxCardMailboxes, "MaxCardText": MaxCardText, "MaxDetail": MaxDetail, "SealOverhead": SealOverhead,
+		"RowSize": RowSize, "MaxBoardDepth": MaxBoardDepth, "MaxIntroduction": MaxIntroduction,
+		"MaxAcknowledged": MaxAcknowledged, "MaxRetainedBytes": MaxRetainedBytes,
 	} {
 		written := strconv.Itoa(value)
 		if value > 1<<20 {

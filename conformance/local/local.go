@@ -69,6 +69,11 @@ func (p *Pair) Write(address spec.Address, contents []byte) error {
 	if err != nil {
 		return err
 	}
+	return p.Deliver(keys, write)
+}
+
+// Deliver takes a write that has begun through its audit and into the log.
+func (p *Pair) Deliver(keys [2]*spec.WriteRequest, write spec.Write) error {
 	challenges, err := Exchange[*spec.Challenge](p, keys)
 	if err != nil {
 		return err
@@ -164,6 +169,11 @@ func (p *Pair) settle(id spec.ID) error {
 	if err != nil {
 		return err
 	}
+	return p.propose()
+}
+
+// propose takes whatever is ready into the log.
+func (p *Pair) propose() error {
 	proposal, err := p.Servers[spec.A].Propose()
 	if err != nil || proposal == nil {
 		return err

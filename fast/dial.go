@@ -1,0 +1,182 @@
+package fast
+
+import (
+	"bytes"
+	"crypto/ecdh"
+	"crypto/hpke"
+	"crypto/subtle"
+	"encoding/binary"
+	"io"
+
+	"github.com/express/express/fast/internal/digest"
+	"github.com/express/express/fast/internal/random"
+	"github.com/express/express/spec"
+)
+
+// A row is a public key, and then either a sealed dial or marks.
+const (
+	encBytes  = 32
+	markBytes = 16
+	// A dial is a secret, a length and an introduction with its padding.
+	dialBytes = len(spec.Dial{}.Secret) + 1 + spec.MaxIntroduction
+)
+
+// x25519 fails only where the curve is forbidden, as in FIPS 140-only mode.
+func x25519(secret [32]byte) (*ecdh.PrivateKey, error) {
+	key, err := ecdh.X25519().NewPrivateKey(secret[:])
+	if err != nil {
+		return nil, spec.ErrUnavailable.Errorf("%w", err)
+	}
+	return key, nil
+}
+
+func unlock(identity *spec.Identity) (*ecdh.PrivateKey, *spec.Contact, error) {
+	if err := encodable(identity); err != nil {
+		return nil, nil, err
+	}
+	key, err := x25519(identity.Secret)
+	if err != nil {
+		return nil, nil, err
+	}
+	return key, &spec.Contact{Table: identity.Table, Count: identity.Count, Key: [32]byte(key.PublicKey().Bytes())}, nil
+}
+
+// Publish is Algorithm 60.
+func (*Implementation) Publish(identity *spec.Identity) (*spec.Contact, error) {
+	_, contact, err := unlock(identity)
+	return contact, err
+}
+
+func dialInfo(to *spec.Contact, epoch uint64) []byte {
+	info := append(digest.AppendDomain(make([]byte, 0, 128), "dial"), to.Table.Bytes()...)
+	info = append(binary.BigEndian.AppendUint32(info, uint32(to.Count)), to.Key[:]...)
+	return binary.BigEndian.AppendUint64(info, epoch)
+}
+
+// SealDial is Algorithm 61, with [crypto/hpke]. That package draws its ephemeral
+// key from the operating system, so this is the one result in package fast that
+// rand does not determine. The bytes that it takes from rand are discarded.
+func (*Implementation) SealDial(to *spec.Contact, epoch uint64, dial spec.Dial, rand io.Reader) (row spec.Row, _ error) {
+	if err := encodable(to); err != nil {
+		return row, err
+	}
+	if n := len(dial.Introduction); n > spec.MaxIntroduction {
+		return row, spec.ErrLimit.Errorf("an introduction has at most %d bytes, and this one has %d", spec.MaxIntroduction, n)
+	}
+	if err := random.Fill(rand, make([]byte, encBytes)); err != nil {
+		return row, err
+	}
+	var padded [dialBytes]byte
+	rest := padded[copy(padded[:], dial.Secret[:]):]
+	rest[0] = byte(copy(rest[1:], dial.Introduction))
+
+	key, err := hpke.DHKEM(ecdh.X25519()).NewPublicKey(to.Key[:])
+	if err != nil {
+		return row, spec.ErrUnavailable.Errorf("%w", err)
+	}
+	sealed, err := hpke.Seal(key, hpke.HKDFSHA256(), hpke.ChaCha20Poly1305(), dialInfo(to, epoch), padded[:])
+	if err != nil {
+		return row, spec.ErrMalformed.Errorf("no one can be dialed at this contact's key: %w", err)
+	}
+	return spec.Row(sealed), nil
+}
+
+var errNoDial = spec.ErrDamaged.Errorf("the row holds no dial to this identity for this epoch")
+
+// OpenDial is Algorithm 62.
+func (*Implementation) OpenDial(identity *spec.Identity, epoch uint64, row spec.Row) (dial spec.Dial, _ error) {
+	secret, contact, err := unlock(identity)
+	if err != nil {
+		return dial, err
+	}
+	if row == (spec.Row{}) {
+		return dial, spec.ErrEmpty.Errorf("the row is blank")
+	}
+	key, err := hpke.NewDHKEMPrivateKey(secret)
+	if err != nil {
+		return dial, spec.ErrUnavailable.Errorf("%w", err)
+	}
+	padded, err := hpke.Open(key, hpke.HKDFSHA256(), hpke.ChaCha20Poly1305(), dialInfo(contact, epoch), row[:])
+	if err != nil {
+		return dial, errNoDial
+	}
+	n, text := int(padded[len(dial.Secret)]), padded[len(dial.Secret)+1:]
+	if n > len(text) || !isZero(text[n:]) {
+		return dial, errNoDial
+	}
+	return spec.Dial{Secret: [32]byte(padded), Introduction: text[:n]}, nil
+}
+
+func mark(card *spec.Card, enc []byte) [markBytes]byte {
+	shape := binary.BigEndian.AppendUint32(card.Table.Bytes(), uint32(card.Count))
+	sum := digest.Derive(card.Secret, "acknowledgement", shape, enc)
+	return [markBytes]byte(sum[:])
+}
+
+// Acknowledge is Algorithm 63.
+func (*Implementation) Acknowledge(cards []*spec.Card, rand io.Reader) (row spec.Row, _ error) {
+	for _, card := range cards {
+		if err := encodable(card); err != nil {
+			return row, err
+		}
+	}
+	if len(cards) > spec.MaxAcknowledged {
+		return row, spec.ErrLimit.Errorf("%d dials do not fit in a row, which acknowledges %d", len(cards), spec.MaxAcknowledged)
+	}
+	var secret, r [32]byte
+	if err := random.Fill(rand, secret[:]); err != nil {
+		return row, err
+	}
+	key, err := x25519(secret)
+	if err != nil {
+		return row, err
+	}
+	enc := key.PublicKey().Bytes()
+
+	var items [spec.MaxAcknowledged][markBytes]byte
+	for i := range items {
+		if i >= len(cards) {
+			if err := random.Fill(rand, items[i][:]); err != nil {
+				return row, err
+			}
+			continue
+		}
+		items[i] = mark(cards[i], enc)
+		for j := range i {
+			if equal(items[i][:], items[j][:]) {
+				return row, spec.ErrDuplicate.Errorf("cards %d and %d are the same", j, i)
+			}
+		}
+	}
+	if err := random.Fill(rand, r[:]); err != nil {
+		return row, err
+	}
+	var ranks [len(items)][32]byte
+	for i := range items {
+		ranks[i] = digest.Hash("mark order", r[:], items[i][:])
+	}
+	// An item's place is the number of items that sort before it.
+	copy(row[:], enc)
+	for i := range items {
+		place := 0
+		for j := range items {
+			if order := bytes.Compare(ranks[j][:], ranks[i][:]); order < 0 || (order == 0 && j < i) {
+				place++
+			}
+		}
+		copy(row[encBytes+place*markBytes:], items[i][:])
+	}
+	return row, nil
+}
+
+// Acknowledged is Algorithm 64. Its time does not depend on the answer.
+func (*Implementation) Acknowledged(card *spec.Card, row spec.Row) (bool, error) {
+	if err := encodable(card); err != nil {
+		return false, err
+	}
+	want, found := mark(card, row[:encBytes]), 0
+	for at := encBytes; at < len(row); at += markBytes {
+		found |= subtle.ConstantTimeCompare(want[:], row[at:at+markBytes])
+	}
+	return found == 1, nil
+}
