@@ -1,0 +1,75 @@
+// Package vectors embeds the test vectors of Express and their JSON Schemas.
+// docs/vectors.md describes the files, and docs/adapter.md the operations and
+// values in them.
+package vectors
+
+import (
+	"embed"
+	"encoding/json"
+	"fmt"
+	"io/fs"
+	"strings"
+)
+
+// Format is the version of the files' layout.
+const Format = 1
+
+// FS holds NAME.json and schemas/NAME.schema.json for each layer.
+//
+//go:embed *.json schemas/*.json
+var FS embed.FS
+
+// A File holds the cases of one layer.
+type File struct {
+	Schema      string `json:"$schema"`
+	Format      int    `json:"format"`
+	Version     int    `json:"version"` // of the specification
+	Suite       int    `json:"suite"`
+	Name        string `json:"name"`
+	Description string `json:"description"`
+	Cases       []Case `json:"cases"`
+}
+
+// A Case is a list of steps that needs nothing from any other case.
+type Case struct {
+	ID      string `json:"id"`      // stable, and unique across files
+	Section string `json:"section"` // the rule that it tests
+	Comment string `json:"comment"`
+	// Error marks a negative case. It is the class of the first step that fails.
+	Error string `json:"error,omitempty"`
+	// Intermediates are values that no step returns. They help in debugging.
+	Intermediates json.RawMessage `json:"intermediates,omitempty"`
+	Steps         []Step          `json:"steps"`
+}
+
+// A Step is one operation with its only correct result: Out or Error.
+type Step struct {
+	Party string          `json:"party,omitempty"` // "client", "A" or "B" where several take part
+	Note  string          `json:"note,omitempty"`
+	Op    string          `json:"op"`
+	In    json.RawMessage `json:"in"`
+	Out   json.RawMessage `json:"out,omitempty"`
+	Error string          `json:"error,omitempty"`
+}
+
+// Names returns the names of the files, in alphabetical order.
+func Names() []string {
+	names, _ := fs.Glob(FS, "*.json") // only a bad pattern fails
+	for i, name := range names {
+		names[i] = strings.TrimSuffix(name, ".json")
+	}
+	return names
+}
+
+// Load parses the file with a name from [Names], such as "dpf".
+func Load(name string) (*File, error) {
+	data, err := FS.ReadFile(name + ".json")
+	if err != nil {
+		return nil, fmt.Errorf("no vector file is named %q; there are %s", name, strings.Join(Names(), ", "))
+	}
+	file := new(File)
+	if err := json.Unmarshal(data, file); err != nil {
+		return nil, fmt.Errorf("%s.json: %w", name, err)
+	}
+	return file, nil
+}
