@@ -1,0 +1,131 @@
+package properties
+
+import (
+	"bytes"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/conformance/local"
+	"github.com/express/express/spec"
+)
+
+// A ledger is a pair of servers beside what its mailboxes should hold.
+type ledger struct {
+	*local.Pair
+	t        *testing.T
+	rand     forge.Rand
+	boxes    []spec.Mailbox
+	contents [][]byte
+}
+
+// newLedger makes ref server A and impl server B. A message then arrives, and
+// the other mailboxes stay as they were, only if the two agree on every leaf,
+// sum and payload.
+func newLedger(t *testing.T, impl spec.Implementation, size int) *ledger {
+	rand := forge.NewRand(seed(t), fmt.Sprint("ledger", size))
+	pair := forge.Must(local.New(impl, spec.Table{Size: size}, rand))
+	pair.Servers[spec.A] = forge.Must(local.New(reference, pair.Table, rand)).Servers[spec.A]
+	return &ledger{Pair: pair, t: t, rand: rand}
+}
+
+// grow registers mailboxes until there are n, the dummy included.
+func (l *ledger) grow(n int) {
+	for len(l.boxes)+1 < n {
+		l.boxes = append(l.boxes, forge.Must(l.Register(nil)))
+		l.contents = append(l.contents, make([]byte, l.Table.Size))
+	}
+}
+
+// write writes to mailbox i, or to the dummy if i is -1.
+func (l *ledger) write(i int) {
+	v, message := forge.Must(reference.DummyAddress(l.Table)), l.rand.Bytes(l.Table.Size)
+	if i >= 0 {
+		v = l.boxes[i].Address
+		subtle.XORBytes(l.contents[i], l.contents[i], message)
+	}
+	if err := l.Write(v, message); err != nil {
+		l.t.Fatalf("writing %d bytes among %d mailboxes: %v", l.Table.Size, len(l.boxes)+1, err)
+	}
+}
+
+func (l *ledger) badWrite() {
+	err := forge.Submit(l.Pair, forge.SubtreeKeys(nil, l.Table.Size, l.rand), l.rand, func(spec.Seed) [2]spec.ProofShare { return [2]spec.ProofShare{} })
+	if !errors.Is(err, spec.ErrAudit) {
+		l.t.Fatalf("a write to all %d mailboxes: %v", len(l.boxes)+1, err)
+	}
+}
+
+func (l *ledger) check() {
+	for i, box := range l.boxes {
+		if got, err := l.Read(box, 1); err != nil || !bytes.Equal(got, l.contents[i]) {
+			l.t.Fatalf("mailbox %d of %d, of %d bytes: read %.64x, %v; want %.64x", i+1, len(l.boxes)+1, l.Table.Size, got, err, l.contents[i])
+		}
+	}
+}
+
+func eachKernel(t *testing.T, f func(*testing.T, spec.Implementation)) {
+	for _, impl := range everyone[1:] {
+		t.Run(impl.Name(), func(t *testing.T) { f(t, impl) })
+	}
+}
+
+// A table always has its dummy, so 1 is its least size. fast's slabs end at 48,
+// 96, 192 and so on, and from 1536 rows a slab has several stripes.
+func TestTablesOfEverySize(t *testing.T) {
+	list := around(32, 36, 48, 64, 96)
+	for n := 1; n <= 26; n++ {
+		list = append(list, n)
+	}
+	if !testing.Short() {
+		list = append(list, slices.Concat(around(192, 384), []int{769, 1536, 1537, 3073})...)
+	}
+	slices.Sort(list)
+	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
+		l := newLedger(t, impl, 33)
+		for _, n := range list {
+			l.grow(n)
+			l.write(n - 2)
+			if n <= 26 {
+				l.badWrite()
+			}
+		}
+		l.check()
+	})
+}
+
+func TestTablesOfEveryMessageLength(t *testing.T) {
+	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
+		for i, size := range everySize() {
+			if testing.Short() && i%8 != 0 {
+				continue
+			}
+			l := newLedger(t, impl, size)
+			l.grow(3 + i%3)
+			l.write(i % 2)
+			l.check()
+		}
+	})
+}
+
+// fast adds up to 16 writes to the table in one pass, and gives a thread at most
+// 1 MiB of rows.
+func TestQueuedWrites(t *testing.T) {
+	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
+		shapes := [][3]int{{100, 5, 15}, {256, 5, 16}, {1024, 5, 17}, {17, 5, 33}} // size, mailboxes, writes
+		if !testing.Short() {
+			shapes = append(shapes, [3]int{32 << 10, 35, 17})
+		}
+		for _, shape := range shapes {
+			l := newLedger(t, impl, shape[0])
+			for i := range shape[2] {
+				l.grow(shape[1] + i/8) // so that the queued writes cover different rows
+				l.write(l.rand.IntN(len(l.boxes)))
+			}
+			l.check()
+		}
+	})
+}
