@@ -17,14 +17,12 @@ func factors(s spec.Sums) [2][2]field.Element {
 // Prove is Algorithm 19, with Algorithm 18 as the body of its loop.
 func Prove(totals spec.Sums, rand io.Reader) ([2]spec.ProofShare, error) {
 	var shares [2]spec.ProofShare
+	var all [2 * 7]field.Element
+	if err := random.Elements(rand, 0, all[:]); err != nil {
+		return shares, err
+	}
 	for i, xy := range factors(totals) {
-		var drawn [7]field.Element // the two masks, then A's share
-		for j := range drawn {
-			var err error
-			if drawn[j], err = random.Element(rand, 0); err != nil {
-				return [2]spec.ProofShare{}, err
-			}
-		}
+		drawn := all[7*i:] // the two masks, then A's share
 		x, y, f0, g0 := xy[0], xy[1], drawn[0], drawn[1]
 		f2, g2 := x.Add(x).Sub(f0), y.Add(y).Sub(g0)
 		a, b := [5]field.Element(drawn[2:]), [5]field.Element{f0, g0, f0.Mul(g0), x.Mul(y), f2.Mul(g2)}

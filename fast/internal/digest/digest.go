@@ -2,7 +2,6 @@
 package digest
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
 
 	"github.com/express/express/spec"
@@ -16,9 +15,12 @@ func AppendDomain(dst []byte, label string) []byte {
 }
 
 // Hash is Algorithm 4, of the concatenation of parts.
-func Hash(label string, parts ...[]byte) (sum [32]byte) {
+func Hash(label string, parts ...[]byte) [32]byte { return hashAfter(nil, label, parts) }
+
+// hashAfter returns SHA-256(prefix ‖ Domain(label) ‖ parts), without allocating.
+func hashAfter(prefix []byte, label string, parts [][]byte) (sum [32]byte) {
 	h := sha256.New()
-	h.Write(AppendDomain(make([]byte, 0, 64), label))
+	h.Write(AppendDomain(append(make([]byte, 0, 128), prefix...), label))
 	for _, part := range parts {
 		h.Write(part)
 	}
@@ -26,15 +28,17 @@ func Hash(label string, parts ...[]byte) (sum [32]byte) {
 	return sum
 }
 
-// Derive is Algorithm 5, of the concatenation of parts.
+// Derive is Algorithm 5, of the concatenation of parts. It spells out RFC 2104,
+// since crypto/hmac spends longer on allocating than on hashing so little.
 func Derive(key [32]byte, label string, parts ...[]byte) [32]byte {
-	h := hmac.New(sha256.New, key[:])
-	buf := AppendDomain(make([]byte, 0, 128), label)
-	for _, part := range parts {
-		buf = append(buf, part...)
+	var inner [sha256.BlockSize]byte
+	var outer [sha256.BlockSize + sha256.Size]byte
+	copy(inner[:], key[:])
+	for i, k := range inner {
+		inner[i], outer[i] = k^0x36, k^0x5c
 	}
-	h.Write(buf)
-	return [32]byte(h.Sum(buf[:0]))
+	*(*[sha256.Size]byte)(outer[sha256.BlockSize:]) = hashAfter(inner[:], label, parts)
+	return sha256.Sum256(outer[:])
 }
 
 // Short returns the first 16 bytes of [Hash].

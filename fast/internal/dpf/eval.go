@@ -111,10 +111,13 @@ func descend(c *kernel.Cipher, nodes []spec.Block, corrections []spec.Correction
 // Leaves sets leaves[i] to the leaf at points[i], which must be below 2^depth.
 func (e *Evaluator) Leaves(leaves []spec.Block, points []spec.Point) {
 	leaves = leaves[:len(points)]
-	below := uint(e.depth - e.levels)
+	// The levels above the top lie within 8 bytes. The loop is kept short so
+	// that many of its cache misses overlap.
+	first := spec.MaxDepth - e.depth
+	at := min(first/8, 8)
+	shift, top := uint(64-(first-8*at)-e.levels), e.top
 	for i := range points {
-		_, prefix := shiftRight(&points[i], below)
-		leaves[i] = e.top[prefix]
+		leaves[i] = top[binary.BigEndian.Uint64(points[i][at:at+8])>>(shift&63)&uint64(len(top)-1)]
 	}
 	e.tree.Walk(leaves, points, e.levels)
 }

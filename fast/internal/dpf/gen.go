@@ -21,13 +21,11 @@ func Gen(k kernel.Kernel, depth int, alpha spec.Point, message []byte, rand io.R
 	if err := (spec.Table{Size: len(message)}).Check(); err != nil {
 		return keys, leaves, err
 	}
-	var drawn [3]spec.Block
-	for i := range drawn {
-		if err := random.Fill(rand, drawn[i][:]); err != nil {
-			return keys, leaves, err
-		}
+	var drawn [48]byte
+	if err := random.Fill(rand, drawn[:]); err != nil {
+		return keys, leaves, err
 	}
-	salt, roots := spec.Salt(drawn[0]), [2]spec.Block(drawn[1:])
+	salt, roots := spec.Salt(drawn[:]), [2]spec.Block{spec.Block(drawn[16:]), spec.Block(drawn[32:])}
 	roots[0][0] &^= 1
 	roots[1][0] &^= 1
 

@@ -6,6 +6,7 @@ import "github.com/klauspost/cpuid/v2"
 
 var (
 	aesni = Kernel{name: "aesni", lanes: 1, width: 12}
+	avx   = Kernel{name: "avx", lanes: 1, width: 12} // aesni, with a shorter payload pass
 	vaes  = Kernel{name: "vaes", lanes: 2, width: 24}
 )
 
@@ -13,6 +14,9 @@ func assembly() (kernels []Kernel) {
 	// cpuid reports AVX only if the system saves those registers.
 	if cpuid.CPU.Supports(cpuid.AESNI, cpuid.AVX, cpuid.AVX2, cpuid.VAES) {
 		kernels = append(kernels, vaes)
+	}
+	if cpuid.CPU.Supports(cpuid.AESNI, cpuid.AVX) {
+		kernels = append(kernels, avx)
 	}
 	if cpuid.CPU.Supports(cpuid.AESNI) {
 		kernels = append(kernels, aesni)
@@ -57,9 +61,12 @@ func (k Kernel) walk(odd bool, keys, table, nodes, points *byte, n, levels int) 
 
 // payloads adds the whole blocks of n payloads to as many rows of size bytes.
 func (k Kernel) payloads(keys, rows, leaves, w *byte, n, size int) {
-	if k.lanes == vaes.lanes {
+	switch k {
+	case vaes:
 		payloadsVAES(keys, rows, leaves, w, n, size)
-	} else {
+	case avx:
+		payloadsAVX(keys, rows, leaves, w, n, size)
+	default:
 		payloadsAESNI(keys, rows, leaves, w, n, size)
 	}
 }
@@ -96,3 +103,6 @@ func walkOddVAES(keys, table, nodes, points *byte, n, levels int)
 
 //go:noescape
 func payloadsVAES(keys, rows, leaves, w *byte, n, size int)
+
+//go:noescape
+func payloadsAVX(keys, rows, leaves, w *byte, n, size int)

@@ -51,7 +51,7 @@ TEXT ·subWord(SB), NOSPLIT, $0-12
 	RET
 
 // func encryptAESNI(keys *byte, dst *byte, src *byte, n int)
-// Requires: AES, SSE2
+// Requires: AES, MMX+, SSE2
 TEXT ·encryptAESNI(SB), NOSPLIT, $0-32
 	MOVQ keys+0(FP), AX
 	MOVQ dst+8(FP), CX
@@ -62,14 +62,17 @@ TEXT ·encryptAESNI(SB), NOSPLIT, $0-32
 
 wide:
 	MOVOU      (DX), X0
+	PREFETCHT1 6144(DX)
 	MOVOU      16(DX), X1
 	MOVOU      32(DX), X2
 	MOVOU      48(DX), X3
 	MOVOU      64(DX), X4
+	PREFETCHT1 6208(DX)
 	MOVOU      80(DX), X5
 	MOVOU      96(DX), X6
 	MOVOU      112(DX), X7
 	MOVOU      128(DX), X8
+	PREFETCHT1 6272(DX)
 	MOVOU      144(DX), X9
 	MOVOU      160(DX), X10
 	MOVOU      176(DX), X11
@@ -471,7 +474,7 @@ againDone:
 	RET
 
 // func walkEvenAESNI(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
-// Requires: AES, SSE2
+// Requires: AES, MMX+, SSE2
 TEXT ·walkEvenAESNI(SB), $1792-48
 	MOVQ keys+0(FP), AX
 	MOVQ table+8(FP), CX
@@ -484,6 +487,13 @@ TEXT ·walkEvenAESNI(SB), $1792-48
 	JB   pointsDone
 
 points:
+	PREFETCHT0 6144(DI)
+	PREFETCHT0 6144(SI)
+	PREFETCHT0 6208(DI)
+	PREFETCHT0 6208(SI)
+	PREFETCHT0 6272(DI)
+	PREFETCHT0 6272(SI)
+
 	// Turn the points into offsets within a row.
 	MOVOU block_1010101010101010_1010101010101010<>+0(SB), X4
 	LEAQ  (DI), DX
@@ -1158,7 +1168,7 @@ DATA block_7fffffffffffffff_ffffffffffffffff<>+8(SB)/8, $0x7fffffffffffffff
 GLOBL block_7fffffffffffffff_ffffffffffffffff<>(SB), RODATA|NOPTR, $16
 
 // func walkOddAESNI(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
-// Requires: AES, SSE2
+// Requires: AES, MMX+, SSE2
 TEXT ·walkOddAESNI(SB), $1792-48
 	MOVQ keys+0(FP), AX
 	MOVQ table+8(FP), CX
@@ -1171,6 +1181,13 @@ TEXT ·walkOddAESNI(SB), $1792-48
 	JB   pointsDone
 
 points:
+	PREFETCHT0 6144(DI)
+	PREFETCHT0 6144(SI)
+	PREFETCHT0 6208(DI)
+	PREFETCHT0 6208(SI)
+	PREFETCHT0 6272(DI)
+	PREFETCHT0 6272(SI)
+
 	// Turn the points into offsets within a row.
 	MOVOU block_1010101010101010_1010101010101010<>+0(SB), X4
 	LEAQ  (DI), DX
@@ -2273,7 +2290,7 @@ DATA block_0_2<>+8(SB)/8, $0x0000000000000000
 GLOBL block_0_2<>(SB), RODATA|NOPTR, $16
 
 // func encryptVAES(keys *byte, dst *byte, src *byte, n int)
-// Requires: AES, AVX, AVX2, VAES
+// Requires: AES, AVX, AVX2, MMX+, VAES
 TEXT ·encryptVAES(SB), NOSPLIT, $0-32
 	MOVQ keys+0(FP), AX
 	MOVQ dst+8(FP), CX
@@ -2284,16 +2301,22 @@ TEXT ·encryptVAES(SB), NOSPLIT, $0-32
 
 wide:
 	VMOVDQU        (DX), Y0
+	PREFETCHT1     6144(DX)
 	VMOVDQU        32(DX), Y1
 	VMOVDQU        64(DX), Y2
+	PREFETCHT1     6208(DX)
 	VMOVDQU        96(DX), Y3
 	VMOVDQU        128(DX), Y4
+	PREFETCHT1     6272(DX)
 	VMOVDQU        160(DX), Y5
 	VMOVDQU        192(DX), Y6
+	PREFETCHT1     6336(DX)
 	VMOVDQU        224(DX), Y7
 	VMOVDQU        256(DX), Y8
+	PREFETCHT1     6400(DX)
 	VMOVDQU        288(DX), Y9
 	VMOVDQU        320(DX), Y10
+	PREFETCHT1     6464(DX)
 	VMOVDQU        352(DX), Y11
 	VBROADCASTI128 (AX), Y15
 	VPXOR          Y15, Y0, Y0
@@ -2695,7 +2718,7 @@ againDone:
 	RET
 
 // func walkEvenVAES(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
-// Requires: AVX, AVX2, VAES
+// Requires: AVX, AVX2, MMX+, VAES
 TEXT ·walkEvenVAES(SB), $1984-48
 	MOVQ keys+0(FP), AX
 	MOVQ table+8(FP), CX
@@ -2708,6 +2731,19 @@ TEXT ·walkEvenVAES(SB), $1984-48
 	JB   pointsDone
 
 points:
+	PREFETCHT0 6144(DI)
+	PREFETCHT0 6144(SI)
+	PREFETCHT0 6208(DI)
+	PREFETCHT0 6208(SI)
+	PREFETCHT0 6272(DI)
+	PREFETCHT0 6272(SI)
+	PREFETCHT0 6336(DI)
+	PREFETCHT0 6336(SI)
+	PREFETCHT0 6400(DI)
+	PREFETCHT0 6400(SI)
+	PREFETCHT0 6464(DI)
+	PREFETCHT0 6464(SI)
+
 	// Turn the points into offsets within a row.
 	VBROADCASTI128 block_2020202020202020_2020202020202020<>+0(SB), Y4
 	VBROADCASTI128 block_4040404040404040_4040404040404040<>+0(SB), Y5
@@ -3376,7 +3412,7 @@ DATA block_4040404040404040_4040404040404040<>+8(SB)/8, $0x4040404040404040
 GLOBL block_4040404040404040_4040404040404040<>(SB), RODATA|NOPTR, $16
 
 // func walkOddVAES(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
-// Requires: AVX, AVX2, VAES
+// Requires: AVX, AVX2, MMX+, VAES
 TEXT ·walkOddVAES(SB), $1984-48
 	MOVQ keys+0(FP), AX
 	MOVQ table+8(FP), CX
@@ -3389,6 +3425,19 @@ TEXT ·walkOddVAES(SB), $1984-48
 	JB   pointsDone
 
 points:
+	PREFETCHT0 6144(DI)
+	PREFETCHT0 6144(SI)
+	PREFETCHT0 6208(DI)
+	PREFETCHT0 6208(SI)
+	PREFETCHT0 6272(DI)
+	PREFETCHT0 6272(SI)
+	PREFETCHT0 6336(DI)
+	PREFETCHT0 6336(SI)
+	PREFETCHT0 6400(DI)
+	PREFETCHT0 6400(SI)
+	PREFETCHT0 6464(DI)
+	PREFETCHT0 6464(SI)
+
 	// Turn the points into offsets within a row.
 	VBROADCASTI128 block_2020202020202020_2020202020202020<>+0(SB), Y4
 	VBROADCASTI128 block_4040404040404040_4040404040404040<>+0(SB), Y5
@@ -4470,3 +4519,382 @@ rowsDone:
 DATA block_0_10<>+0(SB)/8, $0x0000000000000010
 DATA block_0_10<>+8(SB)/8, $0x0000000000000000
 GLOBL block_0_10<>(SB), RODATA|NOPTR, $16
+
+// func payloadsAVX(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
+// Requires: AES, AVX, MMX+
+TEXT ·payloadsAVX(SB), $192-48
+	MOVQ    keys+0(FP), AX
+	MOVQ    rows+8(FP), BX
+	MOVQ    leaves+16(FP), SI
+	MOVQ    n+32(FP), DI
+	MOVQ    w+24(FP), R8
+	MOVQ    size+40(FP), R9
+	LEAQ    63(SP), R10
+	ANDQ    $-64, R10
+	VMOVDQU (AX), X14
+	VMOVDQU 160(AX), X12
+	VPXOR   X12, X14, X14
+	CMPQ    DI, $0x00000001
+	JB      rowsDone
+
+rows:
+	VMOVDQU (SI), X8
+	VPSLLD  $0x1f, X8, X9
+	VPSRAD  $0x1f, X9, X9
+	VPSHUFD $0x00, X9, X9
+	VMOVDQU (AX), X15
+	VPXOR   X15, X8, X8
+	VPXOR   X10, X10, X10
+	MOVQ    BX, CX
+	MOVQ    R8, DX
+	MOVQ    R9, R11
+	CMPQ    R11, $0x00000080
+	JB      wideDone
+
+wide:
+	PREFETCHT0  2048(CX)
+	PREFETCHT0  2112(CX)
+	VPXOR       X10, X8, X11
+	VPXOR       counters<>+0(SB), X11, X0
+	VPXOR       counters<>+16(SB), X11, X1
+	VPXOR       counters<>+32(SB), X11, X2
+	VPXOR       counters<>+48(SB), X11, X3
+	VPXOR       counters<>+64(SB), X11, X4
+	VPXOR       counters<>+80(SB), X11, X5
+	VPXOR       counters<>+96(SB), X11, X6
+	VPXOR       counters<>+112(SB), X11, X7
+	VPXOR       X14, X11, X11
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       (DX), X9, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       (CX), X12, X12
+	VMOVDQU     X12, (R10)
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       16(DX), X9, X12
+	VPXOR       counters<>+16(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       16(CX), X12, X12
+	VMOVDQU     X12, 16(R10)
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       32(DX), X9, X12
+	VPXOR       counters<>+32(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       32(CX), X12, X12
+	VMOVDQU     X12, 32(R10)
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       48(DX), X9, X12
+	VPXOR       counters<>+48(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       48(CX), X12, X12
+	VMOVDQU     X12, 48(R10)
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       64(DX), X9, X12
+	VPXOR       counters<>+64(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       64(CX), X12, X12
+	VMOVDQU     X12, 64(R10)
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       80(DX), X9, X12
+	VPXOR       counters<>+80(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       80(CX), X12, X12
+	VMOVDQU     X12, 80(R10)
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       96(DX), X9, X12
+	VPXOR       counters<>+96(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       96(CX), X12, X12
+	VMOVDQU     X12, 96(R10)
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VPAND       112(DX), X9, X12
+	VPXOR       counters<>+112(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       112(CX), X12, X12
+	VMOVDQU     X12, 112(R10)
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENCLAST (R10), X0, X0
+	VMOVDQU     X0, (CX)
+	VAESENCLAST 16(R10), X1, X1
+	VMOVDQU     X1, 16(CX)
+	VAESENCLAST 32(R10), X2, X2
+	VMOVDQU     X2, 32(CX)
+	VAESENCLAST 48(R10), X3, X3
+	VMOVDQU     X3, 48(CX)
+	VAESENCLAST 64(R10), X4, X4
+	VMOVDQU     X4, 64(CX)
+	VAESENCLAST 80(R10), X5, X5
+	VMOVDQU     X5, 80(CX)
+	VAESENCLAST 96(R10), X6, X6
+	VMOVDQU     X6, 96(CX)
+	VAESENCLAST 112(R10), X7, X7
+	VMOVDQU     X7, 112(CX)
+	VMOVDQU     block_0_8<>+0(SB), X12
+	VPADDD      X12, X10, X10
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000080, R11
+	CMPQ        R11, $0x00000080
+	JAE         wide
+
+wideDone:
+	TESTQ       $0x00000040, R11
+	JZ          no64
+	PREFETCHT0  2048(CX)
+	VPXOR       X10, X8, X11
+	VPXOR       counters<>+0(SB), X11, X0
+	VPXOR       counters<>+16(SB), X11, X1
+	VPXOR       counters<>+32(SB), X11, X2
+	VPXOR       counters<>+48(SB), X11, X3
+	VPXOR       X14, X11, X11
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       (DX), X9, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       (CX), X12, X12
+	VMOVDQU     X12, (R10)
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       16(DX), X9, X12
+	VPXOR       counters<>+16(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       16(CX), X12, X12
+	VMOVDQU     X12, 16(R10)
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       32(DX), X9, X12
+	VPXOR       counters<>+32(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       32(CX), X12, X12
+	VMOVDQU     X12, 32(R10)
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       48(DX), X9, X12
+	VPXOR       counters<>+48(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       48(CX), X12, X12
+	VMOVDQU     X12, 48(R10)
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENCLAST (R10), X0, X0
+	VMOVDQU     X0, (CX)
+	VAESENCLAST 16(R10), X1, X1
+	VMOVDQU     X1, 16(CX)
+	VAESENCLAST 32(R10), X2, X2
+	VMOVDQU     X2, 32(CX)
+	VAESENCLAST 48(R10), X3, X3
+	VMOVDQU     X3, 48(CX)
+	VMOVDQU     block_0_4<>+0(SB), X12
+	VPADDD      X12, X10, X10
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+
+no64:
+	TESTQ       $0x00000020, R11
+	JZ          no32
+	PREFETCHT0  2048(CX)
+	VPXOR       X10, X8, X11
+	VPXOR       counters<>+0(SB), X11, X0
+	VPXOR       counters<>+16(SB), X11, X1
+	VPXOR       X14, X11, X11
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VPAND       (DX), X9, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       (CX), X12, X12
+	VMOVDQU     X12, (R10)
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VPAND       16(DX), X9, X12
+	VPXOR       counters<>+16(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       16(CX), X12, X12
+	VMOVDQU     X12, 16(R10)
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENCLAST (R10), X0, X0
+	VMOVDQU     X0, (CX)
+	VAESENCLAST 16(R10), X1, X1
+	VMOVDQU     X1, 16(CX)
+	VMOVDQU     block_0_2<>+0(SB), X12
+	VPADDD      X12, X10, X10
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+
+no32:
+	TESTQ       $0x00000010, R11
+	JZ          no16
+	PREFETCHT0  2048(CX)
+	VPXOR       X10, X8, X11
+	VPXOR       counters<>+0(SB), X11, X0
+	VPXOR       X14, X11, X11
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VPAND       (DX), X9, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       X11, X12, X12
+	VPXOR       (CX), X12, X12
+	VMOVDQU     X12, (R10)
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENCLAST (R10), X0, X0
+	VMOVDQU     X0, (CX)
+	VMOVDQU     block_0_1<>+0(SB), X12
+	VPADDD      X12, X10, X10
+	ADDQ        $0x00000010, CX
+	ADDQ        $0x00000010, DX
+
+no16:
+	ADDQ R9, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x00000001, DI
+	CMPQ DI, $0x00000001
+	JAE  rows
+
+rowsDone:
+	VZEROUPPER
+	RET

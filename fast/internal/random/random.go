@@ -3,6 +3,7 @@ package random
 
 import (
 	"io"
+	"slices"
 
 	"github.com/express/express/fast/internal/field"
 	"github.com/express/express/spec"
@@ -22,15 +23,30 @@ func Fill(rand io.Reader, dst []byte) error {
 
 // Element is Algorithm 3 (RandomElement).
 func Element(rand io.Reader, least uint64) (field.Element, error) {
-	const draws = 16
-	var x spec.Block
-	for range draws {
-		if err := Fill(rand, x[:]); err != nil {
-			return field.Element{}, err
+	var e [1]field.Element
+	err := Elements(rand, least, e[:])
+	return e[0], err
+}
+
+// Elements runs Algorithm 3 for each of dst in turn. It asks the source for
+// many draws at once, but never for one that the algorithm would not make.
+func Elements(rand io.Reader, least uint64, dst []field.Element) error {
+	const tries = 16
+	buf := make([]byte, 16*min(len(dst), tries))
+	for misses := 0; len(dst) > 0; {
+		if misses == tries {
+			return spec.ErrRandomness.Errorf("%d draws in a row were out of range", tries)
 		}
-		if e, err := spec.DecodeElement(x); err == nil && !field.From(e).Below(least) {
-			return field.From(e), nil
+		draws := buf[:16*min(len(dst), tries-misses)]
+		if err := Fill(rand, draws); err != nil {
+			return err
+		}
+		for x := range slices.Chunk(draws, 16) {
+			misses++
+			if e, err := spec.DecodeElement(spec.Block(x)); err == nil && !field.From(e).Below(least) {
+				dst[0], dst, misses = field.From(e), dst[1:], 0
+			}
 		}
 	}
-	return field.Element{}, spec.ErrRandomness.Errorf("%d draws in a row were out of range", draws)
+	return nil
 }

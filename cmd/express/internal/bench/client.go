@@ -6,10 +6,24 @@ import (
 	"github.com/express/express/spec"
 )
 
-// ClientWrite is all that a client computes for one write: it seals a message
+// timeClient returns the seconds that a client's write takes: the mean of enough
+// of them to pay for collecting their garbage.
+func timeClient(client spec.Client, size int) (float64, error) {
+	card, message := &spec.Card{Table: spec.Table{Size: size}, Count: 1}, make([]byte, size)
+	writes := 1 + (1<<20)/(size+2048)
+	seconds, err := Time(func() (err error) {
+		for i := 0; i < writes && err == nil; i++ {
+			err = clientWrite(client, card, message)
+		}
+		return err
+	})
+	return seconds / float64(writes), err
+}
+
+// clientWrite is all that a client computes for one write: it seals a message
 // (if the mailbox has room for a seal), makes the keys and the proof, and
 // encodes its four requests. It draws from the system's random source.
-func ClientWrite(client spec.Client, card *spec.Card, message []byte) (err error) {
+func clientWrite(client spec.Client, card *spec.Card, message []byte) (err error) {
 	contents := message
 	if card.Table.Size >= spec.SealOverhead {
 		if contents, err = client.Seal(card, 0, message[spec.SealOverhead:], rand.Reader); err != nil {

@@ -51,7 +51,7 @@ func (c Config) Check() error {
 }
 
 // A Result is what [Kernel] measured. Other load on a machine only ever adds
-// time, so the server's and the AES figures are those of their fastest samples.
+// time, so a figure is that of its fastest sample unless it says otherwise.
 type Result struct {
 	Kernel    string `json:"kernel"`
 	Processor string `json:"processor"`
@@ -77,7 +77,7 @@ type Result struct {
 	MedianRatio float64 `json:"median_ratio"`
 
 	AppendNs        float64 `json:"append_ns"` // adding a mailbox between two writes; a median
-	ClientNs        float64 `json:"client_ns"` // see ClientWrite; a median
+	ClientNs        float64 `json:"client_ns"` // all that a client computes for a write
 	ClientAESBlocks float64 `json:"client_aes_blocks"`
 }
 
@@ -112,15 +112,12 @@ func Kernel(ctx context.Context, c Config) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	card, message := &spec.Card{Table: spec.Table{Size: c.Size}, Count: 1}, make([]byte, c.Size)
-	client, err := Repeat(ctx, 3, max(span/10, 20*time.Millisecond), func() (float64, error) {
-		return Time(func() error { return ClientWrite(r.impl, card, message) })
-	})
+	client, err := Repeat(ctx, 1, span/10, func() (float64, error) { return timeClient(r.impl, c.Size) })
 	if err != nil {
 		return nil, err
 	}
 	r.sampleAES()
-	return r.result(writes, Median(client)), nil
+	return r.result(writes, slices.Min(client)), nil
 }
 
 func start(ctx context.Context, c Config) (*run, error) {

@@ -22,6 +22,8 @@ func main() {
 		s.walk(true)
 		s.payloads(counters)
 	}
+	// Three operands and unaligned loads make this loop shorter, and no other.
+	isa{name: "AVX", lanes: 1, vex: true}.payloads(counters)
 	Generate()
 }
 

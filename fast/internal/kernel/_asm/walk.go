@@ -15,6 +15,8 @@ const (
 	// few rounds apart, so that the work between two levels of one group hides
 	// behind the AES rounds of the others.
 	walkGroups = 3
+	// tileBytes is how far on the next call's points and nodes usually lie.
+	tileBytes = 384 * 16
 )
 
 // A walker emits the walk. ../tree.go describes its table, and the form in
@@ -45,6 +47,10 @@ func (s isa) walk(odd bool) {
 	states, offset := s.regs(walkStates), w.table.Offset(s.rowBytes())
 
 	while("points", n, walkStates*s.lanes, func() {
+		for line := 0; line < walkStates*s.bytes(); line += 64 {
+			PREFETCHT0(points.Offset(tileBytes + line))
+			PREFETCHT0(nodes.Offset(tileBytes + line))
+		}
 		w.transpose(points)
 		for i, x := range states {
 			s.move(x, nodes.Offset(i*s.bytes()))
