@@ -25,8 +25,9 @@ type Server struct {
 	mu       sync.Mutex
 	rand     io.Reader
 	registry *mailbox.Registry
-	retained map[int]*spec.ReadReply // by mailbox
+	retained map[int]*spec.ReadReply // by mailbox, unless there is a journal
 	results  results
+	journal  *journal // nil unless the server is stored
 
 	position uint64
 	head     spec.Head

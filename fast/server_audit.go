@@ -58,6 +58,7 @@ func (s *Server) sketch(op *operation, share spec.ProofShare) {
 		return
 	}
 	c.leaves, c.sums, op.stage = leaves, sums, proved
+	s.journal.hold(c, op.accept.Count)
 }
 
 // sameShare compares two proof shares in constant time.
@@ -110,7 +111,7 @@ func (s *Server) onAnswer(answer *spec.Answer) error {
 
 func (s *Server) verify(op *operation, peer spec.Opening) {
 	if !audit.Verify(op.check.opening, peer) {
-		op.check.leaves.Release()
+		s.journal.release(op.check)
 		s.move(op, rejected)
 		return
 	}

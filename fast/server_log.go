@@ -53,6 +53,7 @@ func (s *Server) Propose() (*spec.Proposal, error) {
 			return nil, nil
 		}
 		s.proposal = &spec.Proposal{Position: s.position, Head: s.head, Entries: entries}
+		s.journal.record(s.operations(entries, nil), s.proposal)
 	}
 	return cloneProposal(s.proposal), nil
 }
@@ -61,10 +62,13 @@ func cloneProposal(p *spec.Proposal) *spec.Proposal {
 	return &spec.Proposal{Position: p.Position, Head: p.Head, Entries: slices.Clone(p.Entries)}
 }
 
+func sameProposal(p, q *spec.Proposal) bool {
+	return p.Position == q.Position && p.Head == q.Head && slices.Equal(p.Entries, q.Entries)
+}
+
 // onProposal is B's half of Algorithm 45.
 func (s *Server) onProposal(p *spec.Proposal) (spec.Message, error) {
-	last := s.proposal
-	if last == nil || p.Position != last.Position || p.Head != last.Head || !slices.Equal(p.Entries, last.Entries) {
+	if s.proposal == nil || !sameProposal(p, s.proposal) {
 		if p.Position != s.position || p.Head != s.head {
 			return nil, spec.ErrDiverged.Errorf("the logs differ: server A's has %d entries and server B's has %d", p.Position, s.position)
 		}
@@ -75,8 +79,10 @@ func (s *Server) onProposal(p *spec.Proposal) (spec.Message, error) {
 				applied[i], taken[op] = true, true
 			}
 		}
+		ops := s.operations(p.Entries, applied)
 		s.commit(p.Entries, applied)
 		s.proposal, s.decision = cloneProposal(p), &spec.Decision{Position: p.Position, Head: s.head, Applied: applied}
+		s.journal.record(ops, p, s.decision)
 	}
 	return &spec.Decision{Position: s.decision.Position, Head: s.decision.Head, Applied: slices.Clone(s.decision.Applied)}, nil
 }
@@ -95,6 +101,7 @@ func (s *Server) onDecision(d *spec.Decision) error {
 	}
 	s.commit(entries, d.Applied)
 	s.proposal = nil
+	s.journal.record(nil, d)
 	return nil
 }
 
@@ -113,16 +120,18 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 		case !applied[i]:
 		case op.register != nil:
 			s.results.add(op.id, result{position: s.position, mailbox: s.registry.Len()})
-			s.registry.Add(op.newAddress(), mailbox.Owner{Key: op.register.Key})
+			address := op.newAddress()
+			s.registry.Add(address, mailbox.Owner{Key: op.register.Key})
+			s.journal.registered(address, op.register.Key)
 		case op.write != nil:
 			s.results.add(op.id, result{position: s.position})
-			s.table.Enqueue(op.check.leaves)
+			s.enqueue(op)
 		default:
 			box, _ := s.registry.Find(op.read.Address)
 			owner, share := s.registry.Owner(box), s.table.Take(box)
 			mailbox.CryptReply(owner.Key, s.head, share)
 			owner.Reads = op.read.Counter
-			s.retained[box] = &spec.ReadReply{Counter: owner.Reads, Head: s.head, Ciphertext: share}
+			s.retain(box, &spec.ReadReply{Counter: owner.Reads, Head: s.head, Ciphertext: share})
 		}
 		if op != nil {
 			s.forget(op)

@@ -55,7 +55,7 @@ type check struct {
 	done    chan struct{} // closed when the pass over the table has ended
 	share   spec.ProofShare
 	sums    spec.Sums
-	leaves  *table.Write
+	leaves  *table.Write // nil once they are given up
 	query   spec.Query
 	opening spec.Opening // this server's
 }
@@ -91,7 +91,7 @@ func (s *Server) move(op *operation, to stage) {
 func (s *Server) forget(op *operation) {
 	s.move(op, rejected)
 	if op.check != nil {
-		op.check.leaves.Release()
+		s.journal.release(op.check)
 	}
 	delete(s.pending, op.id)
 }

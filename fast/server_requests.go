@@ -1,7 +1,6 @@
 package fast
 
 import (
-	"bytes"
 	"crypto/subtle"
 	"slices"
 
@@ -87,8 +86,8 @@ func (s *Server) onRead(r *spec.ReadRequest, encoding []byte) (spec.Message, err
 		return nil, err
 	}
 	reads := s.registry.Owner(i).Reads
-	if kept := s.retained[i]; kept != nil && r.Counter == reads {
-		return &spec.ReadReply{Counter: kept.Counter, Head: kept.Head, Ciphertext: bytes.Clone(kept.Ciphertext)}, nil
+	if s.registry.Owner(i).Retained && r.Counter == reads {
+		return s.retainedReply(i), nil
 	}
 	if r.Counter <= reads {
 		return nil, spec.ErrReplay.Errorf("this read was made before, and its result is gone")
@@ -107,11 +106,12 @@ func (s *Server) onAck(r *spec.AckRequest) (spec.Message, error) {
 	if err != nil {
 		return nil, err
 	}
-	switch reads := s.registry.Owner(i).Reads; {
-	case r.Counter > reads:
+	switch owner := s.registry.Owner(i); {
+	case r.Counter > owner.Reads:
 		return nil, spec.ErrOrder.Errorf("there is no such read to acknowledge")
-	case r.Counter == reads:
-		delete(s.retained, i)
+	case r.Counter == owner.Reads && owner.Retained:
+		s.retain(i, nil)
+		s.journal.record(nil, r)
 	}
 	return &spec.Acked{}, nil
 }

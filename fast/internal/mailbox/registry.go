@@ -11,8 +11,9 @@ import (
 
 // An Owner is what a server knows of a mailbox's owner.
 type Owner struct {
-	Key   spec.MailboxKey
-	Reads uint64 // the counter of the last read
+	Key      spec.MailboxKey
+	Reads    uint64 // the counter of the last read
+	Retained bool   // that read has not been acknowledged
 }
 
 // chunkOwners is how many owners are allocated together, so that adding one
@@ -20,7 +21,7 @@ type Owner struct {
 const chunkOwners = 4096
 
 // A Registry is the page table over a [table.Table]: it finds a mailbox's index
-// and its owner. It holds about 60 bytes a mailbox, and no pointers for the
+// and its owner. It holds about 70 bytes a mailbox, and no pointers for the
 // garbage collector to follow. It is not safe for concurrent use.
 type Registry struct {
 	table  *table.Table
@@ -61,16 +62,21 @@ func (r *Registry) Taken(point spec.Point) bool {
 	return i >= 0
 }
 
-// Add appends a mailbox, whose point must not be taken. The first is the dummy.
-func (r *Registry) Add(address spec.Address, owner Owner) {
+// Add appends a mailbox, and reports false if its point is taken. The first is
+// the dummy.
+func (r *Registry) Add(address spec.Address, owner Owner) bool {
 	point := digest.Locate(address)
-	_, slot := r.probe(point)
+	holder, slot := r.probe(point)
+	if holder >= 0 {
+		return false
+	}
 	i := r.table.Append(point, address)
 	r.slots[slot] = uint32(i)
 	if i%chunkOwners == 0 {
 		r.owners = append(r.owners, nil)
 	}
 	r.owners[i/chunkOwners] = append(r.owners[i/chunkOwners], owner)
+	return true
 }
 
 // Owner returns the owner of mailbox i, valid until the next Add.

@@ -1,0 +1,189 @@
+package fast
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+
+	"github.com/express/express/spec"
+)
+
+// A Change is one atomic step in the durable state of a server that
+// [Implementation.RestoreServer] made. Its parts must be stored together.
+type Change struct {
+	// Serial is 1 for a server's first change, and counts up.
+	Serial uint64
+	// Record goes into the log, until a [Snapshot] covers it.
+	Record []byte
+	// Registry is to be appended to the registry, which is kept for good.
+	Registry []byte
+	// Retained holds the replies to keep or discard, in order.
+	Retained []Retained
+	// Writes is the number of writes applied. Replaying each takes a pass over
+	// the table.
+	Writes int
+}
+
+// Retained is the reply to a mailbox's last read, or nil once that has been
+// acknowledged.
+type Retained struct {
+	Address spec.Address
+	Reply   *spec.ReadReply
+}
+
+// Changes returns the changes that no earlier call has returned, oldest first.
+//
+// No message from the server may be sent until Changes has been called after
+// it was made, and all changes so far are stored (G12).
+func (s *Server) Changes() []Change {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.journal.drain()
+}
+
+// A journal collects a server's changes. A nil journal collects nothing.
+//
+// A record is a list of messages, each after its length as a u32:
+//
+//	at A:  Proposal, then the operation of each entry
+//	       Decision
+//	at B:  Proposal, Decision, then the operation of each entry applied
+//	both:  AckRequest
+//
+// An operation is its request, followed for a write by its Accept and its
+// ProofRequest. So the messages' own version and suite are the record's.
+type journal struct {
+	serial  uint64
+	next    Change // what Commit has done since the last record
+	changes []Change
+	holders []*check // the audits that may still hold their leaves, oldest first
+}
+
+func (j *journal) drain() (changes []Change) {
+	if j != nil {
+		changes, j.changes = j.changes, nil
+	}
+	return changes
+}
+
+func (j *journal) registered(address spec.Address, key spec.MailboxKey) {
+	if j != nil {
+		j.next.Registry = append(append(j.next.Registry, address[:]...), key[:]...)
+	}
+}
+
+func (j *journal) wrote() {
+	if j != nil {
+		j.next.Writes++
+	}
+}
+
+// record ends a change.
+func (j *journal) record(ops []*operation, messages ...spec.Message) {
+	if j != nil {
+		j.serial++
+		j.next.Serial, j.next.Record = j.serial, encodeRecord(ops, messages...)
+		j.changes, j.next = append(j.changes, j.next), Change{}
+	}
+}
+
+func encodeRecord(ops []*operation, messages ...spec.Message) (record []byte) {
+	add := func(encoding []byte) {
+		record = append(binary.BigEndian.AppendUint32(record, uint32(len(encoding))), encoding...)
+	}
+	for _, m := range messages {
+		add(mustEncode(m))
+	}
+	for _, op := range ops {
+		add(op.encoding)
+		if op.write != nil {
+			add(mustEncode(&op.accept))
+			add(mustEncode(&spec.ProofRequest{ID: op.id, Token: op.write.Token, Challenge: op.challenge(), Share: op.check.share}))
+		}
+	}
+	return record
+}
+
+// mustEncode encodes a message whose fields the server has checked or made.
+func mustEncode(m spec.Message) []byte {
+	encoding, err := spec.Encode(m)
+	if err != nil {
+		panic(err)
+	}
+	return encoding
+}
+
+// operations returns the operations of those entries that have their flag set,
+// or of all if there are no flags.
+func (s *Server) operations(entries []spec.Attempt, flags []bool) (ops []*operation) {
+	for i, entry := range entries {
+		if flags == nil || flags[i] {
+			ops = append(ops, s.current(entry))
+		}
+	}
+	return ops
+}
+
+// retain keeps the reply to a read of mailbox i, or discards it if that is nil.
+func (s *Server) retain(i int, reply *spec.ReadReply) {
+	s.registry.Owner(i).Retained = reply != nil
+	switch {
+	case s.journal != nil:
+		s.journal.next.Retained = append(s.journal.next.Retained, Retained{s.table.Address(i), reply})
+	case reply != nil:
+		s.retained[i] = reply
+	default:
+		delete(s.retained, i)
+	}
+}
+
+// retainedReply returns the reply that retain was given. With a journal, it is
+// the store that has all but its counter.
+func (s *Server) retainedReply(i int) *spec.ReadReply {
+	reply := &spec.ReadReply{Counter: s.registry.Owner(i).Reads}
+	if kept := s.retained[i]; kept != nil {
+		reply.Head, reply.Ciphertext = kept.Head, bytes.Clone(kept.Ciphertext)
+	}
+	return reply
+}
+
+// Audited writes that await their decision may hold leaves of heldLeafBytes in
+// all, or minHolders of them may if that is more.
+const (
+	heldLeafBytes = 32 << 20
+	minHolders    = 3
+)
+
+// hold counts an audit's leaves against the limit. Past it, the oldest holder
+// gives up its own: that one has most likely been proved at this server only.
+// Waiting for room instead would let such writes block all others.
+func (j *journal) hold(c *check, mailboxes int) {
+	if j == nil {
+		return
+	}
+	j.holders = append(j.holders, c)
+	for len(j.holders) > max(minHolders, heldLeafBytes/16/mailboxes) {
+		j.release(j.holders[0])
+	}
+}
+
+// release lets go of an audit's leaves, unless the table has them in its queue.
+func (j *journal) release(c *check) {
+	c.leaves.Release()
+	c.leaves = nil
+	if j != nil {
+		j.holders = slices.DeleteFunc(j.holders, func(held *check) bool { return held == c })
+	}
+}
+
+// enqueue makes a write take effect. If its leaves were given up, or lost in a
+// restart, they are computed again, and flushed if they fill the queue.
+func (s *Server) enqueue(op *operation) {
+	s.journal.wrote()
+	if op.check.leaves != nil {
+		s.table.Enqueue(op.check.leaves)
+		return
+	}
+	leaves, _ := s.table.Audit(&op.write.Key, op.seed, op.accept.Count)
+	s.table.Apply(leaves)
+}
