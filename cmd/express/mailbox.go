@@ -1,0 +1,160 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/express/express/service/home"
+	"github.com/express/express/spec"
+)
+
+func init() { commands = append(commands, newMailbox) }
+
+func newMailbox() *cobra.Command {
+	return group(&cobra.Command{
+		Use:   "mailbox",
+		Short: "Make and list your mailboxes",
+		Long: `Your mailboxes' keys are kept in $EXPRESS_HOME, by default "express" in your
+configuration directory. Without them nobody can read the mailboxes.`,
+		Example: `  express mailbox new tips --deployment deployment.json > card.txt
+  express mailbox list`,
+	}, newMailboxNew, newMailboxList, newMailboxCard)
+}
+
+func newMailboxNew() *cobra.Command {
+	var f clientFlags
+	var size int
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "new NAME --deployment FILE",
+		Short: "Register a mailbox and print its card",
+		Long: `New registers a mailbox at both servers and prints its card. Whoever has the
+card can write to the mailbox, and two messages between two reads destroy each
+other, so give each sender a card of their own.
+
+If it is interrupted, run it again.`,
+		Example: "  express mailbox new tips --deployment deployment.json --size 32768 > card.txt",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			h, err := home.Default()
+			if err != nil {
+				return err
+			}
+			client, err := f.client(cmd, nil)
+			if err != nil {
+				return err
+			}
+			defer client.Close()
+			if !cmd.Flags().Changed("size") {
+				size = defaultSize(client.Deployment().Sizes())
+			}
+			if size < spec.SealOverhead {
+				return fmt.Errorf("a mailbox of %d bytes holds no message: sealing takes %d", size, spec.SealOverhead)
+			}
+			ctx, cancel := f.context(cmd)
+			defer cancel()
+			card, err := h.Create(ctx, client, args[0], size, 1)
+			switch {
+			case errors.Is(err, home.ErrExists):
+				return fmt.Errorf("%w; 'express mailbox card %s' prints its card", err, args[0])
+			case errors.Is(err, spec.ErrUnauthorized):
+				return fmt.Errorf("%w; pass it with --token-a or --token-b", err)
+			case err != nil:
+				return err
+			}
+			return printCard(cmd, args[0], card, asJSON)
+		},
+	}
+	f.add(cmd, time.Minute)
+	f.addTokens(cmd)
+	cmd.Flags().IntVar(&size, "size", 0, "the mailbox's size in `BYTES` (default: the deployment's smallest)")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+// defaultSize returns the smallest of the sizes that can hold a message.
+func defaultSize(sizes []int) int {
+	for _, size := range sizes {
+		if size >= spec.SealOverhead {
+			return size
+		}
+	}
+	return sizes[0]
+}
+
+func printCard(cmd *cobra.Command, name string, card *spec.Card, asJSON bool) error {
+	text, err := spec.FormatCard(card)
+	if err != nil {
+		return err
+	}
+	if asJSON {
+		return printJSON(cmd, map[string]any{
+			"name": name, "card": text, "size": card.Table.Size, "count": card.Count,
+			"max_message": card.Table.Size - spec.SealOverhead,
+		})
+	}
+	_, err = fmt.Fprintln(cmd.OutOrStdout(), text)
+	return err
+}
+
+func newMailboxCard() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:     "card NAME",
+		Short:   "Print a mailbox's card again",
+		Example: "  express mailbox card tips",
+		Args:    cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			h, err := home.Default()
+			if err != nil {
+				return err
+			}
+			card, _, err := h.Card(args[0])
+			if err != nil {
+				return err
+			}
+			return printCard(cmd, args[0], card, asJSON)
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func newMailboxList() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List your mailboxes, without contacting a server",
+		Example: "  express mailbox list --json",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			h, err := home.Default()
+			if err != nil {
+				return err
+			}
+			summaries, failures := h.List()
+			if asJSON {
+				return errors.Join(printJSON(cmd, append([]home.Summary{}, summaries...)), failures)
+			}
+			if len(summaries) == 0 && failures == nil {
+				fmt.Fprintf(cmd.ErrOrStderr(), "There are no mailboxes in %s.\n", h.Dir())
+				return nil
+			}
+			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
+			fmt.Fprintln(table, "NAME\tSIZE\tRECEIVED\tDEPLOYMENT")
+			for _, s := range summaries {
+				if !s.Registered {
+					s.Deployment += " (unfinished: run 'mailbox new' again)"
+				}
+				fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", s.Name, s.Size, s.Received, s.Deployment)
+			}
+			return errors.Join(table.Flush(), failures)
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}

@@ -1,0 +1,171 @@
+package service
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/express/express/spec"
+)
+
+// ErrInDoubt marks the failure of a write that may have taken effect. Writing
+// the message again could destroy it: [Client.Inquire] first. After any other
+// failure, the write did not take effect and never will.
+var ErrInDoubt = errors.New("it is not known whether the write took effect")
+
+// A Receipt names an attempt at a write. It says nothing of the address or the
+// contents, and holds only what both servers have seen.
+type Receipt struct {
+	Table    spec.Table
+	ID       spec.ID
+	Position uint64
+}
+
+// Send seals a message and writes it to mailbox i of a card. See [Client.Write]
+// for keep.
+func (c *Client) Send(ctx context.Context, card *spec.Card, i int, message []byte, keep func(Receipt) error) error {
+	address, _, err := c.express.Slot(card, i)
+	if err != nil {
+		return err
+	}
+	if err := c.deployment.Offers(card.Table); err != nil {
+		return err
+	}
+	contents, err := c.express.Seal(card, i, message, rand.Reader)
+	if err != nil {
+		return err
+	}
+	return c.Write(ctx, address, contents, keep)
+}
+
+// CoverCard returns a fresh card for the dummy mailbox of a table. A cover write
+// is [Client.Send] of an empty message to it, so no code can treat it apart.
+func (c *Client) CoverCard(size int) (*spec.Card, error) {
+	table, err := c.deployment.Table(size)
+	if err != nil {
+		return nil, err
+	}
+	dummy, err := c.express.DummyAddress(table)
+	if err != nil {
+		return nil, err
+	}
+	card := &spec.Card{Table: table, Count: 1, Assigned: &dummy}
+	_, err = rand.Read(card.Secret[:])
+	return card, err
+}
+
+// Write is Algorithm 51 (Deliver): it adds contents, once, to the mailbox at
+// address in the table of that size. The address must be registered (G10).
+//
+// If keep is not nil, it is given each attempt's receipt before the attempt can
+// take effect. A new receipt replaces the last, and an error stops the write.
+func (c *Client) Write(ctx context.Context, address spec.Address, contents []byte, keep func(Receipt) error) error {
+	table, err := c.deployment.Table(len(contents))
+	if err != nil {
+		return err
+	}
+	return c.deliver(ctx, tableOf(table.Size), func() ([2]*spec.WriteRequest, spec.Write, error) {
+		return c.express.BeginWrite(table, address, contents, rand.Reader)
+	}, keep)
+}
+
+// A beginner starts an attempt at a write, with fresh keys.
+type beginner func() ([2]*spec.WriteRequest, spec.Write, error)
+
+func (c *Client) deliver(ctx context.Context, to target, begin beginner, keep func(Receipt) error) error {
+	table := spec.Table{Deployment: c.deployment.ID(), Size: to.size}
+	var doubt error
+	again := func(err error) bool {
+		return doubt == nil && (repeatable(err) || errors.Is(err, spec.ErrAborted))
+	}
+	err := c.retry(ctx, again, func() error {
+		proofs, err := c.prove(ctx, to, begin)
+		if err != nil {
+			return err
+		}
+		if keep != nil {
+			if err := keep(Receipt{table, proofs[spec.A].ID, proofs[spec.A].Challenge.Position}); err != nil {
+				return err
+			}
+		}
+		if err = outcome(settle[*spec.Written](ctx, c, to, proofs)); errors.Is(err, ErrInDoubt) {
+			doubt = err
+		}
+		return err
+	})
+	if doubt != nil {
+		return doubt
+	}
+	return err
+}
+
+// prove is steps 1 to 3 of Deliver. Its keys go out of scope with it, so nothing
+// can send them again once there is a proof.
+func (c *Client) prove(ctx context.Context, to target, begin beginner) (proofs [2]*spec.ProofRequest, _ error) {
+	requests, write, err := begin()
+	if err != nil {
+		return proofs, err
+	}
+	var challenges [2]*spec.Challenge
+	var challenged atomic.Bool
+	again := func(err error) bool {
+		return errors.Is(err, spec.ErrBusy) || (errors.Is(err, errPending) && !challenged.Load())
+	}
+	err = atBoth(ctx, func(ctx context.Context, b spec.Party) error {
+		return c.retry(ctx, again, func() error {
+			reply, err := c.exchange(ctx, b, to, requests[b])
+			if challenges[b], err = expect[*spec.Challenge](b, reply, err); err == nil {
+				challenged.Store(true)
+			}
+			return err
+		})
+	})
+	if err != nil {
+		return proofs, err
+	}
+	proofs, err = write.Finish(challenges, rand.Reader)
+	if errors.Is(err, spec.ErrDiverged) {
+		// Honest servers differ too, if one restarted in between. No proof was made.
+		err = spec.ErrAborted.Errorf("the servers sent different challenges")
+	}
+	return proofs, err
+}
+
+// Inquire is Algorithm 52. It returns nil if the write took effect, and
+// [spec.ErrAborted] if it never will. It may have to wait for the servers to
+// give up on the write.
+func (c *Client) Inquire(ctx context.Context, receipt Receipt) error {
+	if err := c.deployment.Offers(receipt.Table); err != nil {
+		return fmt.Errorf("%w: %w", ErrInDoubt, err)
+	}
+	blank := &spec.ProofRequest{ID: receipt.ID, Challenge: spec.Challenge{Position: receipt.Position}}
+	var replies [2]*spec.Written
+	err := atBoth(ctx, func(ctx context.Context, b spec.Party) error {
+		return c.retry(ctx, repeatable, func() error {
+			reply, err := c.Exchange(ctx, b, receipt.Table.Size, blank)
+			if errors.Is(err, spec.ErrUnauthorized) {
+				return spec.ErrBusy.Errorf("server %v has not finished with the interrupted write", b)
+			}
+			replies[b], err = expect[*spec.Written](b, reply, err)
+			return err
+		})
+	})
+	return outcome(replies, err)
+}
+
+// outcome is the table of section 10.2.
+func outcome(replies [2]*spec.Written, err error) error {
+	a, b := replies[spec.A], replies[spec.B]
+	refused := errors.Is(err, spec.ErrAborted) || errors.Is(err, spec.ErrAudit)
+	switch {
+	case err == nil && *a == *b:
+		return nil
+	case refused && a == nil && b == nil:
+		return err
+	case err == nil || refused:
+		err = spec.ErrDiverged.Errorf("the servers disagree about the write, so one is faulty")
+	}
+	return fmt.Errorf("%w: %w", ErrInDoubt, err)
+}

@@ -1,0 +1,172 @@
+package home
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/service"
+	"github.com/express/express/service/internal/files"
+	"github.com/express/express/spec"
+)
+
+var express spec.Client = fast.Default()
+
+// ErrExists is reported for a name that is in use.
+var ErrExists = errors.New("there is a mailbox with this name already")
+
+// Create registers a fresh card's count mailboxes of size bytes under a name,
+// and returns the card. Called again after a failure or a crash, it finishes
+// the same registration.
+func (h *Home) Create(ctx context.Context, client *service.Client, name string, size, count int) (*spec.Card, error) {
+	table, err := client.Deployment().Table(size)
+	if err != nil {
+		return nil, err
+	}
+	card := &spec.Card{Table: table, Count: count}
+	if _, err := rand.Read(card.Secret[:]); err != nil {
+		return nil, err
+	}
+	return h.register(ctx, client, name, card, func(earlier *record) bool { return !earlier.Confirmed })
+}
+
+// Adopt registers the mailboxes of a card that was made elsewhere, and has no
+// assigned address. It may be repeated, after success too.
+func (h *Home) Adopt(ctx context.Context, client *service.Client, name string, card *spec.Card) error {
+	_, err := h.register(ctx, client, name, card, func(earlier *record) bool { return *earlier.card == *card })
+	return err
+}
+
+// register stores a card with fresh keys and registers it. If the name has a
+// record already and resume accepts it, that takes the card's place.
+func (h *Home) register(ctx context.Context, client *service.Client, name string, card *spec.Card, resume func(*record) bool) (*spec.Card, error) {
+	fresh, err := h.newRecord(client.Deployment(), name, card)
+	if err != nil {
+		return nil, err
+	}
+	if err := files.MakeDir(fresh.dir, files.PrivateDir); err != nil {
+		return nil, err
+	}
+	unlock, err := h.lock(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
+
+	r, err := h.load(name)
+	switch {
+	case errors.Is(err, ErrNoMailbox):
+		r = fresh
+	case err != nil:
+		return nil, err
+	case !resume(r):
+		return nil, fmt.Errorf("%q: %w", name, ErrExists)
+	case r.card.Table == card.Table && r.card.Count == card.Count:
+		r.Deployment = client.Deployment()
+	default:
+		r = fresh // the unfinished card was never shown, so nothing can be in it
+	}
+	if r.Confirmed {
+		return r.card, nil
+	}
+
+	// The keys reach the disk before the servers, or a crash would strand them.
+	if err := r.save(); err != nil {
+		return nil, err
+	}
+	requests, err := r.requests()
+	if err != nil {
+		return nil, err
+	}
+	if _, err := client.Submit(ctx, requests); err != nil {
+		return nil, err
+	}
+	r.Confirmed = true
+	return r.card, r.save()
+}
+
+func (h *Home) newRecord(d *service.Deployment, name string, card *spec.Card) (*record, error) {
+	dir, err := h.mailboxDir(name)
+	if err != nil {
+		return nil, err
+	}
+	text, err := spec.FormatCard(card)
+	if err != nil {
+		return nil, err
+	}
+	if card.Assigned != nil {
+		return nil, spec.ErrMismatch.Errorf("a card with an assigned address is registered already")
+	}
+	r := &record{Version: 1, Deployment: d, Card: text, dir: dir, card: card}
+	for range card.Count {
+		requests, err := express.Register(card.Table, nil, rand.Reader)
+		if err != nil {
+			return nil, err
+		}
+		r.Slots = append(r.Slots, slot{Keys: [2][]byte{requests[spec.A].Key[:], requests[spec.B].Key[:]}})
+	}
+	return r, d.Offers(card.Table)
+}
+
+// requests returns the registration of each slot, the same every time.
+func (r *record) requests() ([][2]*spec.RegisterRequest, error) {
+	requests := make([][2]*spec.RegisterRequest, len(r.Slots))
+	for i := range requests {
+		mailbox, err := r.mailbox(i)
+		if err != nil {
+			return nil, err
+		}
+		for b, key := range mailbox.Keys {
+			requests[i][b] = &spec.RegisterRequest{Table: mailbox.Table, Party: spec.Party(b), Chosen: true, Name: mailbox.Address, Key: key}
+		}
+	}
+	return requests, nil
+}
+
+// Card returns a mailbox's card, and the deployment as it was at registration.
+func (h *Home) Card(name string) (*spec.Card, *service.Deployment, error) {
+	r, err := h.loadConfirmed(name)
+	if err != nil {
+		return nil, nil, err
+	}
+	return r.card, r.Deployment, nil
+}
+
+// A Summary describes a name in a home. It holds no secret.
+type Summary struct {
+	Name       string `json:"name"`
+	Deployment string `json:"deployment"` // the identifier, in hexadecimal
+	Size       int    `json:"size"`
+	Count      int    `json:"count"`
+	Registered bool   `json:"registered"` // false if that did not finish
+	Received   int    `json:"received"`   // messages so far
+}
+
+// List describes the home's mailboxes, in order of name. If some cannot be
+// loaded, it returns the others with the error.
+func (h *Home) List() (summaries []Summary, failures error) {
+	entries, err := os.ReadDir(filepath.Join(h.dir, "mailboxes"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
+	}
+	for _, entry := range entries {
+		if !entry.IsDir() || !validName.MatchString(entry.Name()) {
+			continue
+		}
+		r, err := h.load(entry.Name())
+		if err == nil {
+			summaries = append(summaries, Summary{
+				Name: entry.Name(), Deployment: fmt.Sprintf("%x", r.card.Table.Deployment),
+				Size: r.card.Table.Size, Count: r.card.Count, Registered: r.Confirmed, Received: r.Received,
+			})
+		} else if !errors.Is(err, ErrNoMailbox) {
+			failures = errors.Join(failures, err)
+		}
+	}
+	return summaries, failures
+}

@@ -1,0 +1,130 @@
+package home
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/express/express/service"
+	"github.com/express/express/service/internal/files"
+	"github.com/express/express/spec"
+)
+
+// ErrNoMailbox is reported for a name that the home does not have.
+var ErrNoMailbox = errors.New("there is no such mailbox")
+
+// maxRecordBytes allows for the largest mailbox's contents, in base64.
+const maxRecordBytes = 64 << 20
+
+// A record is the file mailbox.json: all that an owner has of one card.
+type record struct {
+	Version    int                 `json:"version"`
+	Deployment *service.Deployment `json:"deployment"`
+	Card       string              `json:"card"`
+	Confirmed  bool                `json:"confirmed"` // both servers have every slot
+	Received   int                 `json:"received"`  // the number of the last message delivered
+	Slots      []slot              `json:"slots"`
+
+	dir  string
+	card *spec.Card
+}
+
+// A slot is one of a card's mailboxes.
+type slot struct {
+	Keys  [2][]byte `json:"keys"`
+	Reads uint64    `json:"reads"` // the counter of the last read that was stored
+	// Held is that read's contents, until they have been delivered.
+	Held []byte `json:"held,omitempty"`
+}
+
+var validName = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9_-])?$`)
+
+func (h *Home) mailboxDir(name string) (string, error) {
+	if !validName.MatchString(name) || !filepath.IsLocal(name) {
+		return "", spec.ErrMalformed.Errorf("%.80q is not a name for a mailbox: use 1 to 64 of A-Z, a-z, 0-9, '.', '_' and '-', starting with a letter or digit", name)
+	}
+	return filepath.Join(h.dir, "mailboxes", name), nil
+}
+
+func (r *record) path() string { return filepath.Join(r.dir, "mailbox.json") }
+
+func (h *Home) load(name string) (*record, error) {
+	dir, err := h.mailboxDir(name)
+	if err != nil {
+		return nil, err
+	}
+	r := &record{dir: dir}
+	if err := files.ReadJSON(r.path(), maxRecordBytes, r, files.IgnoreUnknown); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
+	} else if err != nil {
+		return nil, err
+	}
+	if err := r.check(); err != nil {
+		return nil, fmt.Errorf("%s is not intact: %w", r.path(), err)
+	}
+	return r, nil
+}
+
+func (r *record) check() (err error) {
+	if r.card, err = spec.ParseCard(r.Card); err != nil {
+		return err
+	}
+	if r.Deployment == nil || len(r.Slots) != r.card.Count || r.card.Assigned != nil || r.Received < 0 {
+		return errors.New("its members do not agree with its card")
+	}
+	for _, s := range r.Slots {
+		if len(s.Keys[spec.A]) != len(spec.MailboxKey{}) || len(s.Keys[spec.B]) != len(spec.MailboxKey{}) ||
+			(s.Held != nil && len(s.Held) != r.card.Table.Size) {
+			return errors.New("a key or a saved read has the wrong length")
+		}
+	}
+	return r.Deployment.Offers(r.card.Table)
+}
+
+// loadConfirmed is load for a mailbox that may be used (G10).
+func (h *Home) loadConfirmed(name string) (*record, error) {
+	r, err := h.load(name)
+	if err == nil && !r.Confirmed {
+		return nil, fmt.Errorf("the registration of %q did not finish; run 'express mailbox new' for it again", name)
+	}
+	return r, err
+}
+
+func (r *record) save() error { return files.WriteJSON(r.path(), r, files.Private) }
+
+// mailbox returns slot i in the form that a client reads with.
+func (r *record) mailbox(i int) (spec.Mailbox, error) {
+	address, _, err := express.Slot(r.card, i)
+	if err != nil {
+		return spec.Mailbox{}, err
+	}
+	keys := r.Slots[i].Keys
+	return spec.Mailbox{
+		Table: r.card.Table, Address: address,
+		Keys: [2]spec.MailboxKey{spec.MailboxKey(keys[spec.A]), spec.MailboxKey(keys[spec.B])},
+	}, nil
+}
+
+// lock waits until no other process or goroutine is changing the mailbox, whose
+// directory must exist.
+func (h *Home) lock(ctx context.Context, name string) (unlock func(), err error) {
+	dir, err := h.mailboxDir(name)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
+	}
+	lock := flock.New(filepath.Join(dir, "lock"))
+	if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); err != nil {
+		return nil, fmt.Errorf("waiting for another command to finish with %q: %w", name, err)
+	}
+	return func() { _ = lock.Close() }, nil // closing the file frees the lock, whatever it returns
+}

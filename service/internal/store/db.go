@@ -1,0 +1,228 @@
+// Package store keeps a server's durable state in a directory: one bbolt
+// database, and a checkpoint file for each table.
+//
+// The database has these buckets. Numbers are big-endian, and every value ends
+// in the CRC-32C of its bucket's name, its key and the rest of itself.
+//
+//	meta                 "identity": u8(version = 1) ‖ deployment ‖ party
+//	                     "table/NAME": that table's [extent]
+//	table/NAME/log       u64(serial): a record that no checkpoint covers yet
+//	table/NAME/registry  u64(offset): addresses and keys
+//	table/NAME/retained  address: an encoded ReadReply
+//
+// A checkpoint is a snapshot of the state machine in the file
+// NAME.SERIAL.checkpoint. It counts from when the table's extent names it.
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/express/express/service/internal/files"
+	"github.com/express/express/spec"
+)
+
+const (
+	version = 1
+	dbName  = "express.db"
+
+	metaBucket  = "meta"
+	identityKey = "identity"
+)
+
+// ErrDamaged marks state that cannot be trusted.
+var ErrDamaged = errors.New("the server's state is damaged")
+
+func damaged(path, format string, args ...any) error {
+	return fmt.Errorf("%w: %s: %w", ErrDamaged, path, fmt.Errorf(format, args...))
+}
+
+// A DB is an open state directory.
+type DB struct {
+	dir  string
+	bolt *bbolt.DB
+}
+
+func (db *DB) path() string { return filepath.Join(db.dir, dbName) }
+
+func identity(deployment spec.Deployment, party spec.Party) []byte {
+	return append(append([]byte{version}, deployment[:]...), byte(party))
+}
+
+// Create makes the state directory of a server that has done nothing yet.
+func Create(dir string, deployment spec.Deployment, party spec.Party) error {
+	if err := files.MakeDir(dir, files.PrivateDir); err != nil {
+		return err
+	}
+	path := filepath.Join(dir, dbName)
+	if _, err := os.Stat(path); err == nil {
+		return fmt.Errorf("%s exists already", path)
+	}
+	bolt, err := bbolt.Open(path, files.Private, nil)
+	if err != nil {
+		return err
+	}
+	err = bolt.Update(func(tx *bbolt.Tx) error {
+		return put(tx, metaBucket, []byte(identityKey), identity(deployment, party))
+	})
+	return errors.Join(err, bolt.Close(), files.SyncDir(dir))
+}
+
+// Open checks a state directory, and has restore call [DB.Restore] for each
+// table. Nothing in the directory changes unless all of that succeeds.
+func Open(dir string, deployment spec.Deployment, party spec.Party, restore func(*DB) error) (*DB, error) {
+	db := &DB{dir: dir}
+	// bbolt would take a missing or empty file for a new database.
+	if info, err := os.Stat(db.path()); errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
+		return nil, damaged(db.path(), "it is missing or empty")
+	} else if err != nil {
+		return nil, err
+	}
+	if err := db.inspect(identity(deployment, party)); err != nil {
+		return nil, err
+	}
+	// Opening it afresh also lets go of the pages that were mapped to be read.
+	if err := errors.Join(restore(db), db.Close()); err != nil {
+		return nil, err
+	}
+	return db, db.open(&bbolt.Options{})
+}
+
+func (db *DB) open(options *bbolt.Options) (err error) {
+	options.Timeout, options.FreelistType, options.NoStatistics = 2*time.Second, bbolt.FreelistMapType, true
+	db.bolt, err = bbolt.Open(db.path(), files.Private, options)
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return fmt.Errorf("%s is in use; is this server running already?", db.path())
+	}
+	if _, system := errors.AsType[*fs.PathError](err); err != nil && !system {
+		return damaged(db.path(), "%w", err)
+	}
+	return err
+}
+
+// Close closes the database. Every change that was synced is on disk already.
+func (db *DB) Close() error { return db.bolt.Close() }
+
+// inspect opens the database for reading, and checks all of it.
+func (db *DB) inspect(want []byte) (err error) {
+	// bbolt trusts its pages, and meets a bad one with a panic or a fault.
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if recover() != nil {
+			err = damaged(db.path(), "one of its pages is not valid")
+		}
+		if err != nil && db.bolt != nil {
+			_ = db.Close() // err is the one that matters
+		}
+	}()
+	if err := db.open(&bbolt.Options{ReadOnly: true, PreLoadFreelist: true}); err != nil {
+		return err
+	}
+	return db.bolt.View(func(tx *bbolt.Tx) error {
+		if err := db.checkPages(tx); err != nil {
+			return err
+		}
+		got, err := db.get(tx, metaBucket, []byte(identityKey))
+		switch {
+		case err != nil:
+			return err
+		case len(got) == 0:
+			return damaged(db.path(), "it does not say whose it is")
+		case got[0] != version:
+			return spec.ErrVersion.Errorf("%s has version %d, and this program reads only version %d", db.path(), got[0], version)
+		case !bytes.Equal(got, want):
+			return spec.ErrMismatch.Errorf("%s is the state of another server or deployment", db.path())
+		}
+		return nil
+	})
+}
+
+// checkPages checks every value, and then the tree that holds them. bbolt does
+// the second on a goroutine of its own, where a fault could not be caught, so
+// the first looks up each key and thereby touches the pages beforehand.
+func (db *DB) checkPages(tx *bbolt.Tx) error {
+	if info, err := os.Stat(db.path()); err != nil {
+		return err
+	} else if info.Size() < tx.Size() {
+		return damaged(db.path(), "it has been cut short")
+	}
+	err := tx.ForEach(func(name []byte, bucket *bbolt.Bucket) error {
+		return bucket.ForEach(func(key, _ []byte) error {
+			value, err := db.get(tx, string(name), key)
+			if err == nil && value == nil {
+				return damaged(db.path(), "its keys are out of order")
+			}
+			return err
+		})
+	})
+	if err != nil {
+		return err
+	}
+	// After a first fault the checker is left blocked, rather than let loose on
+	// a broken tree. Its text is dropped: it quotes keys, which are addresses.
+	if <-tx.Check(bbolt.WithKVStringer(mute{})) != nil {
+		return damaged(db.path(), "its pages do not form a tree")
+	}
+	return nil
+}
+
+type mute struct{}
+
+func (mute) KeyToString([]byte) string   { return "" }
+func (mute) ValueToString([]byte) string { return "" }
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func checksum(bucket string, key, value []byte) (sum uint32) {
+	for _, part := range [][]byte{[]byte(bucket), key, value} {
+		sum = crc32.Update(sum, castagnoli, part)
+	}
+	return sum
+}
+
+// put stores a value with its checksum, making the bucket if need be.
+func put(tx *bbolt.Tx, name string, key, value []byte) error {
+	bucket, err := tx.CreateBucketIfNotExists([]byte(name))
+	if err != nil {
+		return err
+	}
+	bucket.FillPercent = 0.9 // most keys are appended
+	return bucket.Put(key, binary.BigEndian.AppendUint32(value[:len(value):len(value)], checksum(name, key, value)))
+}
+
+// get returns a checked value, valid during the transaction, or nil if there is none.
+func (db *DB) get(tx *bbolt.Tx, name string, key []byte) ([]byte, error) {
+	bucket := tx.Bucket([]byte(name))
+	if bucket == nil {
+		return nil, nil
+	}
+	stored := bucket.Get(key)
+	if stored == nil {
+		return nil, nil
+	}
+	n := len(stored) - crc32.Size
+	if n < 0 || binary.BigEndian.Uint32(stored[n:]) != checksum(name, key, stored[:n]) {
+		return nil, damaged(db.path(), "a value in the bucket %.40q has a wrong checksum", name)
+	}
+	return stored[:n], nil
+}
+
+func remove(tx *bbolt.Tx, name string, key []byte) error {
+	if bucket := tx.Bucket([]byte(name)); bucket != nil {
+		return bucket.Delete(key)
+	}
+	return nil
+}
+
+func u64(n uint64) []byte { return binary.BigEndian.AppendUint64(nil, n) }

@@ -1,0 +1,115 @@
+package store
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/spec"
+)
+
+// Restore loads a table's checkpoint and replays its log. A table of which the
+// database knows nothing starts empty. The name must have no dot or slash.
+func (db *DB) Restore(name string, express *fast.Implementation, config spec.Config) (*Table, error) {
+	t := &Table{db: db, name: name}
+	err := db.bolt.View(func(tx *bbolt.Tx) error {
+		saved, err := t.saved(tx)
+		if err != nil {
+			return err
+		}
+		if t.extent.Checkpoint > 0 {
+			f, err := t.openCheckpoint()
+			if err != nil {
+				return err
+			}
+			defer func() { _ = f.Close() }()
+			saved.Snapshot = bufio.NewReaderSize(f, 1<<20)
+		}
+		if t.Machine, err = express.RestoreServer(config, rand.Reader, saved); err != nil {
+			return damaged(db.dir, "table %s: %w", name, err)
+		}
+		const entryBytes = uint64(len(spec.Address{}) + len(spec.MailboxKey{}))
+		if uint64(t.Machine.Status().Mailboxes-1)*entryBytes != t.extent.RegistryBytes ||
+			t.Machine.Retaining() != count(tx, t.retainedBucket()) {
+			return damaged(db.path(), "table %s: the registry or the retained reads do not match the log", name)
+		}
+		return nil
+	})
+	return t, err
+}
+
+func count(tx *bbolt.Tx, name string) int {
+	if bucket := tx.Bucket([]byte(name)); bucket != nil {
+		return bucket.Stats().KeyN
+	}
+	return 0
+}
+
+// saved reads the table's extent, and finds the log and the registry that it
+// speaks of. They are valid during the transaction.
+func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
+	incomplete := damaged(t.db.path(), "table %s: part of it is missing", t.name)
+	var e extent
+	value, err := t.db.get(tx, metaBucket, t.key())
+	if err != nil {
+		return saved, err
+	}
+	if n, _ := binary.Decode(value, binary.BigEndian, &e); n != len(value) || uint64(count(tx, t.logBucket())) != e.Serial-e.Checkpoint {
+		return saved, incomplete
+	}
+	t.setExtent(e)
+
+	var records [][]byte
+	for i := range e.Serial - e.Checkpoint {
+		record, err := t.db.get(tx, t.logBucket(), u64(e.Checkpoint+1+i))
+		if err != nil || record == nil {
+			return saved, incomplete
+		}
+		records = append(records, record)
+	}
+	var registry []io.Reader
+	for offset := uint64(0); offset < e.RegistryBytes; {
+		entries, err := t.db.get(tx, t.registryBucket(), u64(offset))
+		if err != nil || len(entries) == 0 {
+			return saved, incomplete
+		}
+		registry, offset = append(registry, bytes.NewReader(entries)), offset+uint64(len(entries))
+	}
+	if len(registry) != count(tx, t.registryBucket()) {
+		return saved, incomplete
+	}
+	return fast.Saved{Registry: io.MultiReader(registry...), Log: slices.Values(records)}, nil
+}
+
+// openCheckpoint opens the current checkpoint, once all of it has been checked.
+func (t *Table) openCheckpoint() (*os.File, error) {
+	path := filepath.Join(t.db.dir, t.checkpointName(t.extent.Checkpoint))
+	f, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, damaged(path, "it is missing; the files here may be from different times")
+	} else if err != nil {
+		return nil, err
+	}
+	sum := crc32.New(castagnoli)
+	if _, err = io.Copy(sum, f); err == nil && sum.Sum32() != t.extent.CheckpointCRC {
+		err = damaged(path, "its checksum is wrong")
+	}
+	if err == nil {
+		_, err = f.Seek(0, io.SeekStart)
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}

@@ -1,0 +1,106 @@
+// Package wire is the framing of section 16: paths, limits, lists and marks.
+package wire
+
+import (
+	"encoding/binary"
+
+	"golang.org/x/crypto/cryptobyte"
+
+	"github.com/express/express/spec"
+)
+
+// The limits of sections 16.3 and 16.5.
+const (
+	Overhead     = 4096 // the most bytes by which one message exceeds its table's size
+	MaxList      = 1024
+	MaxListBytes = 128 << 10
+	MaxPeerList  = 2048
+	MaxPeerBytes = 1 << 20
+	// MaxListReply allows for a list in which every reply is the longest refusal.
+	MaxListReply = MaxPeerList * (spec.MaxDetail + 16)
+)
+
+// ContentType labels every body that holds messages.
+const ContentType = "application/octet-stream"
+
+// The paths that name no table.
+const (
+	StatusPath = "/v1/status"
+	HealthPath = "/health"
+	PeerPrefix = "/v1/peer/"
+)
+
+// TablePath is the route for one request to the table with this name. A table
+// of mailboxes is named by its size in decimal.
+func TablePath(name string) string { return "/v1/tables/" + name }
+
+// ListPath is the route for a list of registrations.
+func ListPath(name string) string { return TablePath(name) + "/list" }
+
+// PeerPath is the route for an exchange between the servers.
+func PeerPath(name string) string { return PeerPrefix + "tables/" + name }
+
+// AppendList appends the list of messages to dst.
+func AppendList(dst []byte, messages []spec.Message) ([]byte, error) {
+	for _, m := range messages {
+		data, err := spec.Encode(m)
+		if err != nil {
+			return nil, err
+		}
+		dst = append(binary.BigEndian.AppendUint32(dst, uint32(len(data))), data...)
+	}
+	return dst, nil
+}
+
+// SplitList returns the undecoded items of a list that may have at most limit.
+func SplitList(body []byte, limit int) ([][]byte, error) {
+	var items [][]byte
+	for in := cryptobyte.String(body); !in.Empty(); {
+		var n uint32
+		var item []byte
+		if !in.ReadUint32(&n) || uint64(n) > uint64(len(in)) || !in.ReadBytes(&item, int(n)) {
+			return nil, spec.ErrMalformed.Errorf("the list ends inside an item")
+		}
+		if len(items) == limit {
+			return nil, spec.ErrLimit.Errorf("the list has more than %d items", limit)
+		}
+		items = append(items, item)
+	}
+	return items, nil
+}
+
+// DecodeList returns the messages of a list that may have at most limit.
+func DecodeList(body []byte, limit int) ([]spec.Message, error) {
+	items, err := SplitList(body, limit)
+	if err != nil {
+		return nil, err
+	}
+	messages := make([]spec.Message, len(items))
+	for i, item := range items {
+		if messages[i], err = spec.Decode(item); err != nil {
+			return nil, err
+		}
+	}
+	return messages, nil
+}
+
+// A Mark is where a server's log ends.
+type Mark struct {
+	Position uint64
+	Head     spec.Head
+}
+
+// EncodeExchange returns the body that one server sends the other.
+func EncodeExchange(mark Mark, messages []spec.Message) ([]byte, error) {
+	return AppendList(append(binary.BigEndian.AppendUint64(nil, mark.Position), mark.Head[:]...), messages)
+}
+
+// DecodeExchange undoes [EncodeExchange].
+func DecodeExchange(body []byte) (mark Mark, messages []spec.Message, err error) {
+	in := cryptobyte.String(body)
+	if !in.ReadUint64(&mark.Position) || !in.CopyBytes(mark.Head[:]) {
+		return Mark{}, nil, spec.ErrMalformed.Errorf("the body ends inside the mark")
+	}
+	messages, err = DecodeList(in, MaxPeerList)
+	return mark, messages, err
+}
