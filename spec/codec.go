@@ -8,7 +8,8 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A Message is a pointer to one of the types of sections 8.2 and 17.2.
+// A Message is a pointer to one of the types of sections 8.2, 17.2, 18.1
+// and 19.3.
 type Message interface {
 	code() uint8
 	// fields lists the message's fields to a codec. One list serves both
@@ -26,6 +27,7 @@ var types = func() map[uint8]reflect.Type {
 		&Offer{}, &Accept{}, &Query{}, &Answer{}, &Proposal{}, &Decision{},
 		&Identity{}, &Contact{}, &EpochRequest{}, &ShareRequest{}, &EpochReply{}, &ShareReply{},
 		&CloseRequest{}, &OpenRequest{}, &Pledge{},
+		&Part{}, &Frame{},
 	} {
 		types[m.code()] = reflect.TypeOf(m).Elem()
 	}

@@ -13,7 +13,7 @@ import (
 	"testing"
 )
 
-// samples has a valid message of each type of sections 8.2 and 17.2.
+// samples has a valid message of each type that the text defines.
 func samples() []Message {
 	table, board := Table{Deployment{1}, 160}, Board{Deployment{1}, MaxBoardDepth}
 	e, _ := DecodeElement(Block{7, 15: 0xff})
@@ -39,6 +39,9 @@ func samples() []Message {
 		&EpochRequest{board, B}, &ShareRequest{board, A, 1 << 63}, &EpochReply{4, 3, 2, 1},
 		&ShareReply{1, 2, Head{3}, [2]Commitment{{4}, {5}}, [32]byte{6}, 1, bytes.Repeat([]byte{7}, 2*RowSize)},
 		&CloseRequest{board, 1, [32]byte{2}}, &OpenRequest{board, 1, [2]Commitment{{2}, {3}}}, &Pledge{1, Commitment{2}},
+
+		&Part{DocumentID{1}, MaxDocument, 255, []byte{2}},
+		&Frame{Card{Table: table, Count: 1, Assigned: &Address{5}}, true, 1, 2, []byte{3}},
 	}
 }
 
@@ -167,7 +170,7 @@ func TestCardSurvivesPastingAndCatchesEveryTypo(t *testing.T) {
 // The tables in the text and the values in this package must not drift apart.
 func TestPackageMatchesText(t *testing.T) {
 	var text string
-	for _, file := range []string{"encoding.md", "dialing.md"} {
+	for _, file := range []string{"encoding.md", "dialing.md", "documents.md"} {
 		data, err := os.ReadFile(file)
 		if err != nil {
 			t.Fatal(err)
@@ -193,6 +196,7 @@ func TestPackageMatchesText(t *testing.T) {
 		"MaxCardMailboxes": MaxCardMailboxes, "MaxCardText": MaxCardText, "MaxDetail": MaxDetail, "SealOverhead": SealOverhead,
 		"RowSize": RowSize, "MaxBoardDepth": MaxBoardDepth, "MaxIntroduction": MaxIntroduction,
 		"MaxAcknowledged": MaxAcknowledged, "MaxRetainedBytes": MaxRetainedBytes,
+		"PartOverhead": PartOverhead, "MaxDocument": MaxDocument, "MaxRemembered": MaxRemembered, "FrameOverhead": FrameOverhead,
 	} {
 		written := strconv.Itoa(value)
 		if value > 1<<20 {
