@@ -21,6 +21,7 @@ import (
 type Server struct {
 	config spec.Config
 	table  *table.Table
+	board  *epochs // nil unless the table is a dialing board; its fields are guarded by mu
 
 	mu       sync.Mutex
 	rand     io.Reader
@@ -43,6 +44,16 @@ func (f *Implementation) NewServer(config spec.Config, rand io.Reader) (spec.Ser
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
+	id := config.Table.Bytes()
+	s, err := f.newServer(config, rand, digest.Hash("log start", id), digest.Short("dummy", id))
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// newServer returns a server with an empty log and one mailbox, which has no owner.
+func (f *Implementation) newServer(config spec.Config, rand io.Reader, head spec.Head, first spec.Address) (*Server, error) {
 	var dummy mailbox.Owner
 	if err := random.Fill(rand, dummy.Key[:]); err != nil {
 		return nil, err
@@ -55,10 +66,10 @@ func (f *Implementation) NewServer(config spec.Config, rand io.Reader) (spec.Ser
 		registry: mailbox.NewRegistry(t),
 		retained: map[int]*spec.ReadReply{},
 		results:  results{byID: map[spec.ID]result{}},
-		head:     digest.Hash("log start", config.Table.Bytes()),
+		head:     head,
 		pending:  map[spec.ID]*operation{},
 	}
-	s.registry.Add(digest.Short("dummy", config.Table.Bytes()), dummy)
+	s.registry.Add(first, dummy)
 	return s, nil
 }
 
@@ -70,14 +81,19 @@ func (s *Server) FromClient(request spec.Message) (spec.Message, error) {
 		return nil, err
 	}
 	switch r := request.(type) {
-	case *spec.RegisterRequest:
-		return s.onRegister(r, encoding)
 	case *spec.WriteRequest:
 		return s.onWrite(r, encoding)
-	case *spec.ReadRequest:
-		return s.onRead(r, encoding)
 	case *spec.ProofRequest:
 		return s.onProof(r)
+	}
+	if s.board != nil {
+		return s.onBoardRequest(request)
+	}
+	switch r := request.(type) {
+	case *spec.RegisterRequest:
+		return s.onRegister(r, encoding)
+	case *spec.ReadRequest:
+		return s.onRead(r, encoding)
 	case *spec.AckRequest:
 		return s.onAck(r)
 	default:
@@ -127,6 +143,10 @@ func (s *Server) fromPeer(message spec.Message) (spec.Message, error) {
 	case *spec.Decision:
 		if atA {
 			return nil, s.onDecision(m)
+		}
+	case *spec.Pledge:
+		if s.board != nil {
+			return s.onPledge(m)
 		}
 	}
 	return nil, spec.ErrOrder.Errorf("%T is not a message for server %v from its peer", message, s.config.Party)

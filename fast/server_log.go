@@ -126,6 +126,9 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 		case op.write != nil:
 			s.results.add(op.id, result{position: s.position})
 			s.enqueue(op)
+			s.board.wrote()
+		case op.turn != nil:
+			s.commitTurn(op.turn)
 		default:
 			box, _ := s.registry.Find(op.read.Address)
 			owner, share := s.registry.Owner(box), s.table.Take(box)

@@ -39,7 +39,7 @@ type operation struct {
 }
 
 // A request is what stays the same from one attempt to the next. Only one of
-// register, write and read is set.
+// register, write, read and turn is set.
 type request struct {
 	id       spec.ID
 	encoding []byte
@@ -48,6 +48,7 @@ type request struct {
 	register *spec.RegisterRequest
 	write    *spec.WriteRequest
 	read     *spec.ReadRequest
+	turn     spec.Message // a board's CloseRequest or OpenRequest
 }
 
 // A check is the audit of one write.
@@ -120,12 +121,16 @@ func (s *Server) Advance(id spec.ID) (spec.Message, error) {
 	if op == nil {
 		return nil, errNoAttempt
 	}
+	return s.advance(op)
+}
+
+func (s *Server) advance(op *operation) (spec.Message, error) {
 	switch op.stage {
 	case held:
 		if err := random.Fill(s.rand, op.accept.Offer.Nonce[:]); err != nil {
 			return nil, err
 		}
-		op.accept.Offer.ID, op.stage = id, offered
+		op.accept.Offer.ID, op.stage = op.id, offered
 		fallthrough
 	case offered:
 		return new(op.accept.Offer), nil

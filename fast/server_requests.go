@@ -58,8 +58,8 @@ func (s *Server) onWrite(r *spec.WriteRequest, encoding []byte) (spec.Message, e
 	if err := s.serves(spec.Table{Deployment: r.Deployment, Size: len(r.Key.W)}, r.Key.Party); err != nil {
 		return nil, err
 	}
-	if depth := len(r.Key.Corrections); depth != spec.MaxDepth {
-		return nil, spec.ErrMismatch.Errorf("a write to a mailbox has depth %d, not %d", spec.MaxDepth, depth)
+	if depth := len(r.Key.Corrections); depth != s.board.depth() {
+		return nil, spec.ErrMismatch.Errorf("a write to this table has depth %d, not %d", s.board.depth(), depth)
 	}
 	id, err := mailbox.WriteID(r.Deployment, &r.Key)
 	if err != nil {

@@ -42,11 +42,20 @@ func (f *Implementation) RestoreServer(config spec.Config, rand io.Reader, saved
 		return nil, err
 	}
 	s := server.(*Server)
+	if err := s.restore(saved); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// restore puts a new server in the state that was saved.
+func (s *Server) restore(saved Saved) error {
+	capacity := s.config.Capacity
 	// What fitted once stays, even if the capacity has been lowered since.
 	s.journal, s.config.Capacity = &journal{}, spec.MaxMailboxes
 	if saved.Snapshot != nil {
 		if err := s.load(saved.Snapshot, saved.Registry); err != nil {
-			return nil, fmt.Errorf("the snapshot: %w", err)
+			return fmt.Errorf("the snapshot: %w", err)
 		}
 	}
 	if saved.Log != nil {
@@ -57,13 +66,13 @@ func (f *Implementation) RestoreServer(config spec.Config, rand io.Reader, saved
 				err = errInconsistent
 			}
 			if err != nil {
-				return nil, fmt.Errorf("record %d of the log: %w", serial, err)
+				return fmt.Errorf("record %d of the log: %w", serial, err)
 			}
 			s.journal.changes = nil // they are stored already
 		}
 	}
-	s.config.Capacity = config.Capacity
-	return s, nil
+	s.config.Capacity = capacity
+	return nil
 }
 
 var errInconsistent = spec.ErrMalformed.Errorf("it does not follow from what comes before it")
@@ -179,10 +188,16 @@ func (s *Server) revive(entry spec.Attempt, r *recordReader) error {
 	if r.err != nil {
 		return r.err
 	}
-	limit := s.config.Pending
-	s.config.Pending = spec.MaxEntries
-	_, err := s.FromClient(request)
-	s.config.Pending = limit
+	var err error
+	switch request.(type) {
+	case *spec.CloseRequest, *spec.OpenRequest:
+		err = s.reviveTurn(request)
+	default:
+		limit := s.config.Pending
+		s.config.Pending = spec.MaxEntries
+		_, err = s.FromClient(request)
+		s.config.Pending = limit
+	}
 	if err != nil {
 		return err
 	}
@@ -195,7 +210,7 @@ func (s *Server) revive(entry spec.Attempt, r *recordReader) error {
 		if r.err != nil {
 			return r.err
 		}
-		if accept.Count > s.registry.Len() {
+		if accept.Count > s.registry.Len() || (s.board != nil && accept.Count != s.registry.Len()) {
 			return errInconsistent
 		}
 		op.accept, op.check = *accept, &check{share: proof.Share}

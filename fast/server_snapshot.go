@@ -27,6 +27,7 @@ import (
 //	proposal: A's outstanding one as its record; B's last Proposal and Decision; or nothing
 type Snapshot struct {
 	serial uint64
+	epochs []spec.Message // of a board
 	header []byte
 	rows   *table.Snapshot
 }
@@ -41,7 +42,7 @@ const snapshotVersion = 1
 func (s *Server) Snapshot() (*Snapshot, []Change) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	sn := &Snapshot{rows: s.table.Snapshot()}
+	sn := &Snapshot{epochs: s.board.messages(), rows: s.table.Snapshot()}
 	if s.journal != nil {
 		sn.serial = s.journal.serial
 	}
@@ -65,12 +66,19 @@ func (sn *Snapshot) Serial() uint64 { return sn.serial }
 
 // WriteTo writes the snapshot. It may be called once, before Close.
 func (sn *Snapshot) WriteTo(w io.Writer) (int64, error) {
+	var written int64
+	for _, m := range sn.epochs {
+		n, err := w.Write(encodeRecord(nil, m))
+		if written += int64(n); err != nil {
+			return written, err
+		}
+	}
 	n, err := w.Write(sn.header)
-	if err != nil {
-		return int64(n), err
+	if written += int64(n); err != nil {
+		return written, err
 	}
 	rest, err := sn.rows.WriteTo(w)
-	return int64(n) + rest, err
+	return written + rest, err
 }
 
 // Close lets flushes go on. Closing again does nothing.
@@ -114,6 +122,9 @@ var errSnapshot = spec.ErrMalformed.Errorf("its header is not valid")
 
 // load puts a new server in the state of a snapshot.
 func (s *Server) load(snapshot, registry io.Reader) error {
+	if err := s.board.load(snapshot); err != nil {
+		return err
+	}
 	var length uint32
 	if err := binary.Read(snapshot, binary.BigEndian, &length); err != nil {
 		return spec.ErrMalformed.Errorf("it has no header: %w", err)
@@ -150,10 +161,11 @@ func (s *Server) loadHeader(header []byte, registry io.Reader) error {
 	var serial uint64
 	var mailboxes uint32
 	if !in.ReadUint64(&serial) || !in.ReadUint64(&s.position) || !in.CopyBytes(s.head[:]) ||
-		!in.ReadUint32(&mailboxes) || mailboxes < 1 || mailboxes > spec.MaxMailboxes {
+		!in.ReadUint32(&mailboxes) || mailboxes < 1 || mailboxes > spec.MaxMailboxes ||
+		(s.board != nil && int(mailboxes) != s.registry.Len()) {
 		return errSnapshot
 	}
-	if err := s.loadRegistry(registry, int(mailboxes)-1); err != nil {
+	if err := s.loadRegistry(registry, int(mailboxes)-s.registry.Len()); err != nil {
 		return err
 	}
 	for _, load := range []func(cryptobyte.String) error{s.loadResults, s.loadReads, s.loadProposal} {

@@ -26,10 +26,14 @@ type Write struct {
 
 // Audit evaluates a key at the first count mailboxes, and returns the key's
 // party's sums over them (Algorithm 38, step 5). The key must be valid, with
-// depth 128 and the table's size, and is not kept. Audit does no payload work,
-// and holds no lock while it works.
+// the table's size, and is not kept. Audit does no payload work, and holds no
+// lock while it works.
+//
+// A key of less than depth 128 is for a dialing board: mailbox i stands for the
+// point i, and count must be that of the whole domain.
 func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Sums) {
-	if len(key.W) != t.size || len(key.Corrections) != spec.MaxDepth {
+	whole := len(key.Corrections) <= spec.MaxBoardDepth && count == 1<<len(key.Corrections)
+	if len(key.W) != t.size || (len(key.Corrections) != spec.MaxDepth && !whole) {
 		panic("table: the key is for another table")
 	}
 	stripes := t.covering(count)
@@ -37,7 +41,12 @@ func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Su
 	w := &Write{table: t, payloads: dpf.NewPayloads(k, key.Salt, slices.Clone(key.W)), count: count, buffer: t.leafBuffer(count)}
 	w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
 
-	evaluator := dpf.NewEvaluator(k, key, count)
+	var evaluator *dpf.Evaluator
+	if whole {
+		dpf.AllLeaves(k, key, w.leaves)
+	} else {
+		evaluator = dpf.NewEvaluator(k, key, count)
+	}
 	sketchers := make([]*audit.Sketcher, t.engine.Workers(len(stripes)))
 	for i := range sketchers {
 		sketchers[i] = audit.NewSketcher(k, seed)
@@ -47,7 +56,9 @@ func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Su
 		for start, n := 0, s.within(count); start < n; start += dpf.Tile {
 			end := min(start+dpf.Tile, n)
 			leaves := w.leaves[s.first+start : s.first+end]
-			evaluator.Leaves(leaves, s.points[start:end])
+			if !whole {
+				evaluator.Leaves(leaves, s.points[start:end])
+			}
 			sketchers[worker].Add(leaves, s.addresses[start:end])
 		}
 	})
