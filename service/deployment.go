@@ -25,8 +25,9 @@ const (
 // A Deployment is the public description of a pair of servers (section 16.1).
 // As JSON it is the deployment file.
 type Deployment struct {
-	Servers [2]Endpoint     `json:"servers"`
-	Tables  []TableSettings `json:"tables"`
+	Servers [2]Endpoint      `json:"servers"`
+	Tables  []TableSettings  `json:"tables"`
+	Dialing *DialingSettings `json:"dialing,omitempty"` // nil if there is no board
 }
 
 // An Endpoint says where one server is, and how to recognise it.
@@ -188,6 +189,9 @@ func (d *Deployment) check() error {
 	}
 	if d.Servers[spec.A].Key == d.Servers[spec.B].Key {
 		return spec.ErrMalformed.Errorf("both servers have the same key")
+	}
+	if err := d.Dialing.Check(); err != nil {
+		return err
 	}
 	return checkSizes(d.Sizes())
 }

@@ -55,9 +55,11 @@ func (n *node) agenda(latest time.Time) (messages []spec.Message, next time.Time
 	if proposal, _ := n.machine.Propose(); proposal != nil { // it fails only at B
 		messages = append(messages, proposal)
 	}
+	tending, next := n.tend(latest)
+	messages = append(messages, tending...)
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	now, next := time.Now(), latest
+	now := time.Now()
 	for id, op := range n.ops {
 		if op.due.IsZero() {
 			continue
@@ -178,6 +180,7 @@ func (n *node) follow(body []byte) ([]byte, error) {
 	} else {
 		n.link.set(nil, nil)
 	}
+	n.tend(time.Time{})
 	replies := make([]spec.Message, len(messages))
 	for i, message := range messages {
 		if replies[i], err = n.machine.FromPeer(message); err != nil {

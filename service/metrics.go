@@ -22,6 +22,8 @@ type metrics struct {
 }
 
 type tableMetrics struct {
+	gauge func(name, help string, value func() float64) // adds one
+
 	requests                                   *prometheus.CounterVec
 	latency                                    *prometheus.HistogramVec
 	audits, checkpoints                        prometheus.Histogram
@@ -73,6 +75,7 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 		return float64(writes)
 	})
 	return &tableMetrics{
+		gauge: gauge,
 		requests: factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "express_requests_total", Help: "Clients' requests, by type and by the type or error class of the reply.",
 		}, []string{"request", "reply"}),

@@ -23,6 +23,7 @@ type node struct {
 	store   *store.Table
 	log     *slog.Logger
 	metrics *tableMetrics
+	clock   *epochClock // nil unless the table is the dialing board
 
 	// A pass over the table uses every core, so one runs at a time. Audits
 	// take turn first, which lets a flush or a checkpoint go ahead of them.

@@ -73,6 +73,7 @@ type visit struct {
 	control *http.ResponseController
 
 	reserved int64 // of the server's bodyBudget
+	shared   int64 // of its budget for shares
 	consumed bool  // the body has been read to its end
 }
 
@@ -83,6 +84,7 @@ func (s *Server) route(n *node, serve func(*visit) ([]byte, error)) http.Handler
 		v := &visit{Request: r, server: s, node: n, control: http.NewResponseController(w)}
 		defer func() {
 			s.bodies.Release(v.reserved)
+			s.shares.Release(v.shared)
 			if fault := recover(); fault != nil { // net/http would report it with the client's address
 				s.log.Error("a request met a fault in the server", "fault", fault)
 				panic(http.ErrAbortHandler)
@@ -193,6 +195,8 @@ func (s *Server) serveRequest(v *visit) ([]byte, error) {
 		err = s.tokens.admit(v.Request)
 	case *spec.ReadRequest:
 		err = v.reserve(size)
+	case *spec.ShareRequest:
+		err = v.reserveShare()
 	}
 	if err != nil {
 		return nil, err

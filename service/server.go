@@ -57,12 +57,13 @@ type Server struct {
 	db      *store.DB
 	tables  []*node
 	bodies  *semaphore.Weighted // the bytes of large requests and replies in hand
+	shares  *semaphore.Weighted // the same for shares of the dialing board
 	serving atomic.Bool
 }
 
 // Open loads the server in dir, checks its state and replays its log.
 func Open(dir string, options Options) (*Server, error) {
-	s := &Server{log: options.Logger, bodies: semaphore.NewWeighted(bodyBudget)}
+	s := &Server{log: options.Logger, bodies: semaphore.NewWeighted(bodyBudget), shares: semaphore.NewWeighted(bodyBudget)}
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
@@ -88,7 +89,7 @@ func Open(dir string, options Options) (*Server, error) {
 			}
 			s.addTable(strconv.Itoa(size), config, stored, start)
 		}
-		return nil
+		return s.addBoard(db, options.Express)
 	})
 	if err != nil {
 		return nil, err
@@ -97,13 +98,14 @@ func Open(dir string, options Options) (*Server, error) {
 }
 
 // addTable starts to serve a table whose loading began at start.
-func (s *Server) addTable(name string, config spec.Config, stored *store.Table, start time.Time) {
+func (s *Server) addTable(name string, config spec.Config, stored *store.Table, start time.Time) *node {
 	n := newNode(s, name, config, stored)
 	s.tables = append(s.tables, n)
 	writes, _ := stored.Logged()
 	status := stored.Machine.Status()
 	n.log.Info("table loaded", "mailboxes", status.Mailboxes, "position", status.Position,
 		"replayed_writes", writes, "took", time.Since(start).Round(time.Millisecond))
+	return n
 }
 
 // configure reads all that is in dir, apart from the state.

@@ -12,10 +12,19 @@ import (
 
 // Status is what a server tells anyone about itself (section 16.7).
 type Status struct {
-	Version    int           `json:"version"`
-	Deployment string        `json:"deployment"` // the identifier, in hexadecimal
-	Party      string        `json:"party"`      // "A" or "B"
-	Tables     []TableStatus `json:"tables"`
+	Version    int            `json:"version"`
+	Deployment string         `json:"deployment"` // the identifier, in hexadecimal
+	Party      string         `json:"party"`      // "A" or "B"
+	Tables     []TableStatus  `json:"tables"`
+	Dialing    *DialingStatus `json:"dialing,omitempty"`
+}
+
+// DialingStatus describes the dialing board at one server (section 17.7).
+type DialingStatus struct {
+	Epoch   uint64 `json:"epoch"`
+	Posts   uint64 `json:"posts"` // in that epoch so far
+	Ready   bool   `json:"ready"`
+	Problem string `json:"problem,omitempty"`
 }
 
 // TableStatus describes one table at one server.
@@ -32,7 +41,12 @@ type TableStatus struct {
 func (s *Server) Status() *Status {
 	status := &Status{Version: 1, Deployment: fmt.Sprintf("%x", s.deployment.ID()), Party: s.party.String()}
 	for _, t := range s.tables {
-		status.Tables = append(status.Tables, t.status())
+		if table := t.status(); t.clock == nil {
+			status.Tables = append(status.Tables, table)
+		} else {
+			epochs := t.epochs()
+			status.Dialing = &DialingStatus{epochs.Epoch, epochs.Writes, table.Ready, table.Problem}
+		}
 	}
 	return status
 }
@@ -55,6 +69,9 @@ func (c *Client) Status(ctx context.Context, b spec.Party) (*Status, error) {
 	}
 	for i := range status.Tables {
 		status.Tables[i].Problem = printable(status.Tables[i].Problem)
+	}
+	if status.Dialing != nil {
+		status.Dialing.Problem = printable(status.Dialing.Problem)
 	}
 	return status, nil
 }

@@ -17,8 +17,9 @@ func TrialDir(dir string, b spec.Party) string { return filepath.Join(dir, strin
 
 // CreateTrial makes both servers of a deployment, in dir/a and dir/b, and its
 // [DeploymentFile] in dir, which must be missing or empty. Whoever can read dir
-// holds both servers' secrets, so nothing is hidden from them.
-func CreateTrial(dir string, addresses [2]string, sizes []int) (*Deployment, error) {
+// holds both servers' secrets, so nothing is hidden from them. Each of the edits
+// may change the deployment's settings first.
+func CreateTrial(dir string, addresses [2]string, sizes []int, edits ...func(*Deployment)) (*Deployment, error) {
 	for _, err := range []error{checkAddress(addresses[spec.A]), checkAddress(addresses[spec.B]), checkSizes(sizes), vacant(dir)} {
 		if err != nil {
 			return nil, err
@@ -41,6 +42,9 @@ func CreateTrial(dir string, addresses [2]string, sizes []int) (*Deployment, err
 	if err != nil {
 		return nil, err
 	}
+	for _, edit := range edits {
+		edit(d)
+	}
 	for b := range servers {
 		if _, err := Join(TrialDir(dir, spec.Party(b)), d); err != nil {
 			return nil, err
@@ -60,7 +64,7 @@ type Trial struct {
 }
 
 // StartTrial calls [CreateTrial] with two free ports, and starts the servers.
-func StartTrial(dir string, sizes []int, options Options) (_ *Trial, err error) {
+func StartTrial(dir string, sizes []int, options Options, edits ...func(*Deployment)) (_ *Trial, err error) {
 	ctx, stop := context.WithCancel(context.Background())
 	t := &Trial{stop: stop}
 	var listeners [2]net.Listener
@@ -83,7 +87,7 @@ func StartTrial(dir string, sizes []int, options Options) (_ *Trial, err error) 
 		}
 		addresses[b] = listeners[b].Addr().String()
 	}
-	if t.Deployment, err = CreateTrial(dir, addresses, sizes); err != nil {
+	if t.Deployment, err = CreateTrial(dir, addresses, sizes, edits...); err != nil {
 		return nil, err
 	}
 	for b := range t.Servers {

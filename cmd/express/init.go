@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -21,6 +22,7 @@ func newInit() *cobra.Command {
 	var dir string
 	var addresses [2]string
 	var sizes []int
+	var board boardFlags
 	cmd := &cobra.Command{
 		Use:   "init --dir DIR --addr-a HOST:PORT --addr-b HOST:PORT",
 		Short: "Make both servers of a trial deployment",
@@ -35,7 +37,11 @@ sees who writes to whom. For real use, two organisations each run
   express serve --dir trial/b &`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			d, err := service.CreateTrial(dir, addresses, sizes)
+			dialing, err := board.settings()
+			if err != nil {
+				return err
+			}
+			d, err := service.CreateTrial(dir, addresses, sizes, func(d *service.Deployment) { d.Dialing = dialing })
 			if err != nil {
 				return err
 			}
@@ -49,6 +55,7 @@ sees who writes to whom. For real use, two organisations each run
 	cmd.Flags().StringVar(&addresses[spec.A], "addr-a", "", "server A's `HOST:PORT`")
 	cmd.Flags().StringVar(&addresses[spec.B], "addr-b", "", "server B's `HOST:PORT`")
 	addSizesFlag(cmd, &sizes)
+	board.add(cmd, 2*time.Second, 2)
 	require(cmd, "dir", "addr-a", "addr-b")
 	return cmd
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -50,6 +51,7 @@ func newOperatorJoin() *cobra.Command {
 	var dir string
 	var paths [2]string
 	var sizes []int
+	var board boardFlags
 	cmd := &cobra.Command{
 		Use:     "join --dir DIR --a FILE --b FILE",
 		Short:   "Make the deployment file from both operators' public files",
@@ -66,13 +68,16 @@ func newOperatorJoin() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if d.Dialing, err = board.settings(); err != nil {
+				return err
+			}
 			party, err := service.Join(dir, d)
 			if err != nil {
 				return err
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "This is server %v of the deployment %x, with sizes %v.\n"+
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "This is server %v of the deployment %x, with sizes %v and %s.\n"+
 				"Check by another channel that the other operator sees the same, then publish %s.\n",
-				party, d.ID(), d.Sizes(), filepath.Join(dir, service.DeploymentFile))
+				party, d.ID(), d.Sizes(), describeBoard(d.Dialing), filepath.Join(dir, service.DeploymentFile))
 			return err
 		},
 	}
@@ -80,6 +85,7 @@ func newOperatorJoin() *cobra.Command {
 	cmd.Flags().StringVar(&paths[spec.A], "a", "", "server A's public `FILE`")
 	cmd.Flags().StringVar(&paths[spec.B], "b", "", "server B's public `FILE`")
 	addSizesFlag(cmd, &sizes)
+	board.add(cmd, 10*time.Minute, 32)
 	require(cmd, "dir", "a", "b")
 	return cmd
 }

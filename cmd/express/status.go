@@ -24,10 +24,11 @@ type statusReport struct {
 }
 
 type serverReport struct {
-	Party   string                `json:"party"`
-	Address string                `json:"address"`
-	Error   string                `json:"error,omitempty"`
-	Tables  []service.TableStatus `json:"tables"`
+	Party   string                 `json:"party"`
+	Address string                 `json:"address"`
+	Error   string                 `json:"error,omitempty"`
+	Tables  []service.TableStatus  `json:"tables"`
+	Dialing *service.DialingStatus `json:"dialing,omitempty"`
 }
 
 func newStatus() *cobra.Command {
@@ -81,7 +82,8 @@ func askStatus(ctx context.Context, client *service.Client) *statusReport {
 	}
 	asking.Wait()
 	for _, server := range report.Servers {
-		if server.Error != "" || slices.ContainsFunc(server.Tables, func(t service.TableStatus) bool { return !t.Ready }) {
+		if server.Error != "" || slices.ContainsFunc(server.Tables, func(t service.TableStatus) bool { return !t.Ready }) ||
+			(server.Dialing != nil && !server.Dialing.Ready) {
 			report.Ready = false
 		}
 	}
@@ -97,6 +99,9 @@ func askServer(ctx context.Context, client *service.Client, b spec.Party) server
 		return report
 	}
 	report.Tables = append(report.Tables, status.Tables...)
+	if report.Dialing = status.Dialing; d.Dialing != nil && status.Dialing == nil {
+		report.Dialing = &service.DialingStatus{Problem: "this server has no dialing board"}
+	}
 	for _, size := range d.Sizes() {
 		if !slices.ContainsFunc(status.Tables, func(t service.TableStatus) bool { return t.Size == size }) {
 			report.Tables = append(report.Tables, service.TableStatus{Size: size, Problem: "this server has no such table"})
@@ -113,11 +118,17 @@ func (r *statusReport) print(w io.Writer) {
 			fmt.Fprintf(w, "  no answer: %s\n", server.Error)
 		}
 		for _, t := range server.Tables {
-			state := "ready"
-			if !t.Ready {
-				state = "NOT READY: " + t.Problem
-			}
-			fmt.Fprintf(w, "  %d bytes: %d of %d mailboxes, log at %d, %s\n", t.Size, t.Mailboxes, t.Capacity, t.Position, state)
+			fmt.Fprintf(w, "  %d bytes: %d of %d mailboxes, log at %d, %s\n", t.Size, t.Mailboxes, t.Capacity, t.Position, readiness(t.Ready, t.Problem))
+		}
+		if board := server.Dialing; board != nil {
+			fmt.Fprintf(w, "  dialing: epoch %d, posts so far: %d, %s\n", board.Epoch, board.Posts, readiness(board.Ready, board.Problem))
 		}
 	}
+}
+
+func readiness(ready bool, problem string) string {
+	if ready {
+		return "ready"
+	}
+	return "NOT READY: " + problem
 }

@@ -22,6 +22,20 @@ import (
 // Restore loads a table's checkpoint and replays its log. A table of which the
 // database knows nothing starts empty. The name must have no dot or slash.
 func (db *DB) Restore(name string, express *fast.Implementation, config spec.Config) (*Table, error) {
+	return db.restore(name, 1, func(saved fast.Saved) (*fast.Server, error) {
+		return express.RestoreServer(config, rand.Reader, saved)
+	})
+}
+
+// RestoreBoard is [DB.Restore] for a dialing board.
+func (db *DB) RestoreBoard(name string, express *fast.Implementation, config spec.BoardConfig) (*Table, error) {
+	return db.restore(name, config.Board.Rows(), func(saved fast.Saved) (*fast.Server, error) {
+		return express.RestoreBoardServer(config, rand.Reader, saved)
+	})
+}
+
+// restore loads a machine that starts with this many unregistered mailboxes.
+func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*fast.Server, error)) (*Table, error) {
 	t := &Table{db: db, name: name}
 	err := db.bolt.View(func(tx *bbolt.Tx) error {
 		saved, err := t.saved(tx)
@@ -36,11 +50,11 @@ func (db *DB) Restore(name string, express *fast.Implementation, config spec.Con
 			defer func() { _ = f.Close() }()
 			saved.Snapshot = bufio.NewReaderSize(f, 1<<20)
 		}
-		if t.Machine, err = express.RestoreServer(config, rand.Reader, saved); err != nil {
+		if t.Machine, err = machine(saved); err != nil {
 			return damaged(db.dir, "table %s: %w", name, err)
 		}
 		const entryBytes = uint64(len(spec.Address{}) + len(spec.MailboxKey{}))
-		if uint64(t.Machine.Status().Mailboxes-1)*entryBytes != t.extent.RegistryBytes ||
+		if uint64(t.Machine.Status().Mailboxes-unregistered)*entryBytes != t.extent.RegistryBytes ||
 			t.Machine.Retaining() != count(tx, t.retainedBucket()) {
 			return damaged(db.path(), "table %s: the registry or the retained reads do not match the log", name)
 		}
