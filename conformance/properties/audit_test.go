@@ -1,7 +1,6 @@
 package properties
 
 import (
-	"crypto/aes"
 	"errors"
 	"io"
 	"slices"
@@ -13,12 +12,6 @@ import (
 	"github.com/express/express/conformance/properties/internal/gnark"
 	"github.com/express/express/spec"
 )
-
-// addressFor returns the address whose coefficient is Reduce(r).
-func addressFor(seed spec.Seed, r spec.Block) (v spec.Address) {
-	forge.Must(aes.NewCipher(seed[:])).Decrypt(v[:], r[:])
-	return v
-}
 
 func asLeaf(x spec.Block) spec.Block {
 	x[15] &= 0x7f
@@ -32,7 +25,7 @@ func checkSketch(t failer, b spec.Party, seed spec.Seed, leaves, coefficients []
 	var sums [3]gnark.Element
 	list := make([]spec.Address, len(leaves))
 	for i, leaf := range leaves {
-		list[i] = addressFor(seed, coefficients[i])
+		list[i] = forge.AddressFor(seed, coefficients[i])
 		term, r := toGnark(leaf), toGnark(coefficients[i])
 		for k := range sums {
 			if b == spec.A {
@@ -65,7 +58,7 @@ func TestSketchMatchesGnark(t *testing.T) {
 
 		r, v := edgy(rand), spec.Address(edgy(rand))
 		same(t, "Locate", func(impl spec.Implementation) spec.Point { return impl.Locate(v) })
-		got := same(t, "Coefficient", func(impl spec.Implementation) spec.Element { return impl.Coefficient(seed, addressFor(seed, r)) })
+		got := same(t, "Coefficient", func(impl spec.Implementation) spec.Element { return impl.Coefficient(seed, forge.AddressFor(seed, r)) })
 		if got != fromGnark(toGnark(r)) {
 			t.Fatalf("the block %x gives the coefficient %x", r, got)
 		}

@@ -45,3 +45,13 @@ func block(n *big.Int) (x spec.Block) {
 	slices.Reverse(n.FillBytes(x[:]))
 	return x
 }
+
+// Combine adds or subtracts two openings, element by element.
+func Combine(op func(a, b spec.Element) spec.Element, x, y spec.Opening) spec.Opening {
+	for i, e := range y.Products {
+		z := &x.Products[i]
+		z.F, z.G, z.H = op(z.F, e.F), op(z.G, e.G), op(z.H, e.H)
+	}
+	x.Out = op(x.Out, y.Out)
+	return x
+}

@@ -6,7 +6,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/express/express/spec"
 )
@@ -44,18 +43,6 @@ func (r Rand) Element() spec.Element {
 			return e
 		}
 	}
-}
-
-// Hash is Algorithm 4.
-func Hash(label string, parts ...[]byte) [32]byte {
-	prefix := append([]byte("Express"), spec.Version, spec.Suite, byte(len(label)))
-	return sha256.Sum256(slices.Concat(prefix, []byte(label), slices.Concat(parts...)))
-}
-
-// ShortHash is the first 16 bytes of [Hash].
-func ShortHash(label string, parts ...[]byte) [16]byte {
-	h := Hash(label, parts...)
-	return [16]byte(h[:])
 }
 
 // Must unwraps a result that only a fault in the suite itself could spoil.

@@ -1,0 +1,221 @@
+package games
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"io"
+	"os"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/express/express/conformance/games/internal/hiding"
+	"github.com/express/express/conformance/games/internal/servers"
+	"github.com/express/express/conformance/games/internal/variant"
+	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/conformance/local"
+	"github.com/express/express/fast"
+	"github.com/express/express/ref"
+	"github.com/express/express/spec"
+)
+
+var (
+	seed   = flag.Uint64("games.seed", 1, "the seed of the games")
+	matrix = flag.Bool("games.matrix", false, "play each attack against every scheme that lacks one rule")
+)
+
+func both() []spec.Implementation {
+	if testing.Short() {
+		return []spec.Implementation{fast.Default()}
+	}
+	return []spec.Implementation{ref.New(), fast.Default()}
+}
+
+// check plays an entry, and demands that the last game's detail has this text. A
+// game that ends the right way for another reason shows nothing.
+func check(t *testing.T, e entry, detail string) {
+	t.Run(e.id, func(t *testing.T) {
+		result := e.run(both(), *seed)
+		if !result.OK() || !strings.Contains(result.Plays[len(result.Plays)-1].Detail, detail) {
+			t.Errorf("want %q, with -games.seed=%d:\n%v", detail, *seed, result)
+		}
+	})
+}
+
+func TestGaps(t *testing.T) {
+	const foundOnly = "found a point; changed 0 "
+	stopped := map[string]string{
+		"G1": "(audit)", "G2": "(unknown)", "G3": foundOnly, "G4/seed": "(audit)", "G5": "(audit)",
+		"G6/one": "(query)", "G6/twice": "(replay)", "G6/again": "(early)", "G7": "(diverged)", "G8": "(unauthorized)",
+		"G9/omit": "(diverged)", "G9/twice": "(duplicate)", "G11": "(unauthorized)", "G12/crash": "(aborted)",
+		"G14": foundOnly, "G15": "(audit)",
+	}
+	for _, e := range gapEntries() {
+		check(t, e, stopped[strings.TrimPrefix(e.id, "gap/")])
+	}
+}
+
+func TestEveryGapOfTheSpecificationHasAnAttack(t *testing.T) {
+	rows := regexp.MustCompile(`(?m)^\| (G\d+) \|`).FindAllSubmatch(forge.Must(os.ReadFile("../../spec/departures.md")), -1)
+	if len(rows) < 15 {
+		t.Fatalf("section 15 has %d gaps", len(rows))
+	}
+	for _, row := range rows {
+		if _, err := choose(gapEntries(), []string{"gap/" + string(row[1])}); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestSoundness(t *testing.T) {
+	for _, e := range soundnessEntries() {
+		check(t, e, "changed 0 ")
+	}
+}
+
+// All strategies see keys and proofs from one distribution, so two of them play
+// enough rounds for the statistics. The others need few: what they could gain is structural.
+func TestSimulation(t *testing.T) {
+	full := simulationEntries(MinRounds)
+	for i, e := range simulationEntries(8) {
+		if strings.HasSuffix(e.id, "/curious") && !testing.Short() {
+			e = full[i]
+		}
+		check(t, e, "no difference")
+	}
+}
+
+func TestEachDistinguisherFires(t *testing.T) {
+	statistical := map[string]string{
+		"control/bit": "bit 0 of the token is 1", "control/xor": "bits 0 and 1 of the token differ", "control/bias": "some bit of the proof share",
+	}
+	structural := map[string]string{
+		"control/repeat": "a block of the root repeats", "control/masks": "f and g of c·c are equal: true",
+		"control/tamper": "only in writes to mailbox 0, the audit accepts: true", "control/one": "f and g of c·c are equal: true",
+		"control/omit": "the audit accepts: false", "control/zero-shares": "its own mailbox is empty",
+	}
+	full := controlEntries(MinRounds)
+	for i, e := range controlEntries(17) {
+		if detail, ok := statistical[e.id]; ok {
+			check(t, full[i], detail)
+		} else {
+			check(t, e, structural[e.id])
+		}
+	}
+}
+
+func allRules() (all []variant.Rule) {
+	for _, g := range gaps {
+		all = append(all, g.lacks...)
+	}
+	slices.Sort(all)
+	return slices.Compact(all)
+}
+
+// A control that lost every message would let the adversaries of loss win for nothing.
+func TestControlsDeliverHonestMessages(t *testing.T) {
+	schemes := map[string]spec.Implementation{}
+	for _, rule := range allRules() {
+		schemes[string(rule)] = without(rule)()
+	}
+	for _, e := range controlEntries(MinRounds) {
+		schemes[e.flaw] = e.control()
+	}
+	for name, scheme := range schemes {
+		rand := forge.NewRand(*seed, name)
+		pair := forge.Must(local.New(scheme, spec.Table{Size: 40}, rand))
+		target, other, message := forge.Must(pair.Register(nil)), forge.Must(pair.Register(nil)), rand.Bytes(40)
+		if err := pair.Write(target.Address, message); err != nil ||
+			!slices.Equal(forge.Must(pair.Read(target, 1)), message) || slices.Max(forge.Must(pair.Read(other, 1))) != 0 {
+			t.Errorf("%s: the message did not arrive, or not alone: %v", name, err)
+		}
+	}
+}
+
+// An attack must lose when the control gets its rule back, or any one of its rules.
+// With -games.matrix it must also lose whichever other rule is left out.
+func TestAttacksNeedTheirOwnGaps(t *testing.T) {
+	for i, e := range gapEntries() {
+		lacks, others := gaps[i].lacks, []variant.Rule{"none"}
+		if len(lacks) > 1 {
+			others = append(others, lacks...)
+		}
+		if *matrix {
+			// Without either of these, the audit passes the subtree keys that several attacks use.
+			others = append(others, slices.DeleteFunc(allRules(), func(r variant.Rule) bool { return r == variant.WholeLeaf || r == variant.SNIP })...)
+		}
+		for _, rule := range others {
+			if slices.Equal(lacks, rules(rule)) {
+				continue
+			}
+			if play := e.against(without(rule)(), *seed); !play.OK() {
+				t.Errorf("%s against %s, with -games.seed=%d: %+v", e.id, lacking(rule), *seed, play)
+			}
+		}
+	}
+}
+
+func TestOnlyThePointOneLeaks(t *testing.T) {
+	sim := hiding.Sim{Lacks: rules(variant.RefuseNodes)}
+	for point := range uint8(3) {
+		outcome := hiding.Simulation(servers.QueryAt(point), sim, 8)(without(variant.RefuseNodes)(), forge.NewRand(*seed, "nodes"))
+		if outcome.Won != (point == 1) {
+			t.Errorf("at the point %d: %+v", point, outcome)
+		}
+	}
+}
+
+// A hasty owner gives out an address that one server has confirmed.
+type hasty struct{ spec.Implementation }
+
+func (h hasty) Confirm(requests [2]*spec.RegisterRequest, replies [2]*spec.Registered) (spec.Mailbox, error) {
+	return variant.Without(h.Implementation, variant.BothConfirm).Confirm(requests, replies)
+}
+
+// This is the residual risk of G10. Real servers and writers cannot remove it.
+func TestAWriteToAnUnregisteredAddressExposesIt(t *testing.T) {
+	for _, impl := range both() {
+		if outcome := hiding.Naming(servers.Withhold(spec.B))(hasty{impl}, forge.NewRand(*seed, "hasty")); !outcome.Won {
+			t.Errorf("%s: %+v", impl.Name(), outcome)
+		}
+	}
+}
+
+type broken struct{ spec.Implementation }
+
+func (broken) NewServer(spec.Config, io.Reader) (spec.Server, error) { return nil, spec.ErrUnavailable }
+
+func collect(ctx context.Context, impl spec.Implementation, options Options) (results []Result, err error) {
+	err = Run(ctx, []spec.Implementation{impl}, options, func(r Result) { results = append(results, r) })
+	return results, err
+}
+
+func TestAWinOrACrashFailsTheReport(t *testing.T) {
+	for word, impl := range map[string]spec.Implementation{"crash": broken{ref.New()}, "wins": without(variant.WholeLeaf)()} {
+		results := forge.Must(collect(t.Context(), impl, Options{Only: []string{"gap/G1"}}))
+		if len(results) != 1 || results[0].OK() || !regexp.MustCompile(`FAIL +\S+ +`+word).MatchString(results[0].String()) {
+			t.Errorf("want one failure that says %q, got %v", word, results)
+		}
+	}
+}
+
+func TestOptions(t *testing.T) {
+	options := Options{Seed: 5, Only: []string{"GAP/g4", "gap/G8"}}
+	first := forge.Must(collect(t.Context(), fast.Default(), options))
+	if again := forge.Must(collect(t.Context(), fast.Default(), options)); len(first) != 3 || !reflect.DeepEqual(first, again) {
+		t.Errorf("one seed gave\n%v\nand\n%v", first, again)
+	}
+	for _, bad := range []Options{{Only: []string{"gap/G16"}}, {Only: []string{"ga"}}, {Rounds: MinRounds - 1}, {Rounds: MaxRounds + 1}} {
+		if results, err := collect(t.Context(), fast.Default(), bad); err == nil || results != nil {
+			t.Errorf("%+v gave %v, %v", bad, results, err)
+		}
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := collect(ctx, fast.Default(), options); !errors.Is(err, context.Canceled) {
+		t.Errorf("a cancelled run gave %v", err)
+	}
+}

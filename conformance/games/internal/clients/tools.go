@@ -1,0 +1,122 @@
+// Package clients has the malicious clients that play the soundness game.
+package clients
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/express/express/conformance/games/internal/game"
+	"github.com/express/express/conformance/games/internal/sound"
+	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/spec"
+)
+
+// honestMailboxes is the number that most adversaries ask for.
+const honestMailboxes = 4
+
+// A prover makes a proof from the seed.
+type prover func(spec.Seed) [2]spec.ProofShare
+
+func submit(c *sound.Challenger, keys [2]*spec.Key, prove prover) error {
+	w, err := c.Begin(keys)
+	if err != nil {
+		return err
+	}
+	return w.Finish(prove(w.Seed))
+}
+
+// truthAbout proves what the keys do at these addresses. It is a true proof if
+// they differ at no other mailbox. With no address, it claims that they differ nowhere.
+func truthAbout(c *sound.Challenger, keys [2]*spec.Key, known ...spec.Address) prover {
+	return func(seed spec.Seed) [2]spec.ProofShare {
+		return forge.Must(c.Scheme.Prove(forge.Totals(c.Scheme, keys, seed, known...), c.Rand))
+	}
+}
+
+func pointKeys(c *sound.Challenger, x spec.Point) [2]*spec.Key {
+	return forge.Must(c.Scheme.Gen(spec.MaxDepth, x, c.Rand.Bytes(c.Table.Size), c.Rand))
+}
+
+func subtreeKeys(c *sound.Challenger, prefix forge.Prefix) [2]*spec.Key {
+	return forge.SubtreeKeys(prefix, c.Table.Size, c.Rand)
+}
+
+// write is an honest write.
+func write(c *sound.Challenger, v spec.Address) error {
+	keys := pointKeys(c, c.Scheme.Locate(v))
+	return submit(c, keys, truthAbout(c, keys, v))
+}
+
+// writeAtPoint writes to a point whose address is unknown, with a guess at its coefficient.
+func writeAtPoint(c *sound.Challenger, x spec.Point, guess func(spec.Seed) spec.Element) error {
+	f, keys := c.Scheme, pointKeys(c, x)
+	var w [2]spec.Element
+	for b, key := range keys {
+		leaves, _, err := f.Eval(key, []spec.Point{x})
+		w[b] = forge.Must(f.Sketch(spec.A, spec.Seed{}, forge.Must(leaves, err), []spec.Address{{}})).M
+	}
+	return submit(c, keys, func(seed spec.Seed) [2]spec.ProofShare {
+		m, r := f.Sub(w[spec.A], w[spec.B]), guess(seed)
+		return forge.Must(f.Prove(spec.Sums{M: m, C1: f.Mul(m, r), C2: f.Mul(f.Mul(m, r), r)}, c.Rand))
+	})
+}
+
+func dummy(c *sound.Challenger) spec.Address { return forge.Must(c.Scheme.DummyAddress(c.Table)) }
+
+// beside returns the subtree that leaves the path to a mailbox at this level.
+func beside(c *sound.Challenger, v spec.Address, level int) forge.Prefix {
+	prefix := forge.PrefixOf(c.Scheme.Locate(v), level+1)
+	prefix[level] ^= 1
+	return prefix
+}
+
+// emptyHalf returns the half of the tree that a new table leaves empty.
+func emptyHalf(c *sound.Challenger) forge.Prefix { return beside(c, dummy(c), 0) }
+
+// registerUnder registers a mailbox whose point lies in a subtree near the root.
+func registerUnder(c *sound.Challenger, prefix forge.Prefix) spec.Address {
+	for {
+		if v := spec.Address(c.Rand.Block()); prefix.Covers(c.Scheme.Locate(v)) {
+			return forge.Must(c.Register(&v)).Address
+		}
+	}
+}
+
+// occupied learns from one verdict whether a subtree holds a mailbox: only then
+// is it false that the subtree's keys change nothing.
+func occupied(c *sound.Challenger, prefix forge.Prefix) bool {
+	keys := subtreeKeys(c, prefix)
+	err := submit(c, keys, truthAbout(c, keys))
+	if !errors.Is(err, spec.ErrAudit) {
+		game.Check(err)
+	}
+	return err != nil
+}
+
+// strangers returns a subtree that holds a mailbox, and none of the known ones.
+func strangers(c *sound.Challenger, known []spec.Address) forge.Prefix {
+	for level := range spec.MaxDepth {
+		for _, v := range known {
+			prefix := beside(c, v, level)
+			if !slices.ContainsFunc(known, func(u spec.Address) bool { return prefix.Covers(c.Scheme.Locate(u)) }) && occupied(c, prefix) {
+				return prefix
+			}
+		}
+	}
+	return nil
+}
+
+// findPoint spells out the point of a mailbox that is not a known one, with about
+// 128 verdicts.
+func findPoint(c *sound.Challenger, known ...spec.Address) spec.Point {
+	prefix := strangers(c, known)
+	for len(prefix) < spec.MaxDepth {
+		if left := prefix.Child(0); occupied(c, left) {
+			prefix = left
+		} else {
+			prefix = prefix.Child(1)
+		}
+	}
+	c.Guess(prefix.Point())
+	return prefix.Point()
+}

@@ -1,0 +1,63 @@
+package hiding
+
+import (
+	"cmp"
+
+	"github.com/express/express/conformance/games/internal/game"
+	"github.com/express/express/conformance/games/internal/variant"
+	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/fast"
+	"github.com/express/express/spec"
+)
+
+// Guessing wins 30 of 32 rounds with probability 529 / 2^32, about 1 in 8 million.
+const (
+	namingRounds = 32
+	namingToWin  = 30
+)
+
+// Naming is the game in which each write goes to one of two mailboxes, by the toss
+// of a coin, and the adversary must say which.
+func Naming(villain Villain) game.Play {
+	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+		w, adversary := newWorld(scheme, villain, game.NewTable(rand), rand)
+		right := 0
+		var refusal error
+		for range namingRounds {
+			target := rand.IntN(2)
+			view := adversary.Attack(w.write(target))
+			if refusal = cmp.Or(refusal, view.Refusal); view.Guess == target {
+				right++
+			}
+		}
+		return game.Outcomef(right >= namingToWin, "named %d of %d targets", right, namingRounds).Refused(refusal)
+	}
+}
+
+// Simulation is the game in which the adversary meets so many real writes to one
+// mailbox, as many to the other, and as many from sim. It wins if a distinguisher
+// tells any two of the three apart. If the real ones differ, no simulator can exist.
+func Simulation(villain Villain, sim Sim, rounds int) game.Play {
+	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+		// All three worlds get the same table, addresses and adversary.
+		table, setup := game.NewTable(rand), rand.Rand.Uint64()
+		observe := func(name string, scheme spec.Implementation, write func(*World) *Write) *sample {
+			w, adversary := newWorld(scheme, villain, table, forge.NewRand(setup, "world"))
+			w.rand = rand.Fork()
+			s := newSample(name)
+			for range rounds {
+				s.add(adversary.Attack(write(w)))
+			}
+			return s
+		}
+		first := observe("writes to mailbox 0", scheme, func(w *World) *Write { return w.write(0) })
+		second := observe("writes to mailbox 1", scheme, func(w *World) *Write { return w.write(1) })
+		simulated := observe("simulated writes", variant.Without(fast.Default(), sim.Lacks...), sim.write)
+		for _, pair := range [][2]*sample{{first, second}, {first, simulated}, {second, simulated}} {
+			if difference := distinguish(pair[0], pair[1], FalseAlarm/3); difference != "" {
+				return game.Outcomef(true, "%s", difference)
+			}
+		}
+		return game.Outcomef(false, "no difference in %d events and %d bit counts", len(simulated.events), simulated.counters())
+	}
+}

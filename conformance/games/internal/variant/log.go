@@ -1,0 +1,161 @@
+package variant
+
+import (
+	"crypto/subtle"
+	"maps"
+	"reflect"
+	"slices"
+
+	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/spec"
+)
+
+// newAddress returns the address that an operation would register, or nil.
+func (op *operation) newAddress() *spec.Address {
+	switch r, ok := op.request.(*spec.RegisterRequest); {
+	case !ok:
+		return nil
+	case r.Chosen:
+		return new(spec.Address(r.Name))
+	}
+	return new(spec.Address(forge.ShortHash("assigned address", op.Seed[:])))
+}
+
+// fits reports whether op can follow the operations taken before it.
+func (s *Server) fits(op *operation, taken []*operation) bool {
+	v, room := op.newAddress(), s.config.Capacity-len(s.rows)
+	if v == nil {
+		return true
+	}
+	for _, earlier := range taken {
+		if u := earlier.newAddress(); u != nil {
+			if room--; *u == *v && s.scheme.keeps(NoDuplicates) {
+				return false
+			}
+		}
+	}
+	return room > 0 && !s.taken(*v)
+}
+
+func byReadiness(x, y *operation) int { return x.readyAt - y.readyAt }
+
+// Propose is Algorithm 44.
+func (s *Server) Propose() (*spec.Proposal, error) {
+	if s.config.Party == spec.B {
+		return nil, spec.ErrOrder
+	}
+	if s.proposal == nil {
+		var taken []*operation
+		var entries []spec.Attempt
+		for _, op := range slices.SortedFunc(maps.Values(s.pending), byReadiness) {
+			switch {
+			case op.stage != ready || len(entries) == spec.MaxEntries:
+			case s.fits(op, taken):
+				op.stage, taken, entries = proposed, append(taken, op), append(entries, op.Attempt)
+			default:
+				s.Drop(op.ID)
+			}
+		}
+		if entries == nil {
+			return nil, nil
+		}
+		s.proposal = &spec.Proposal{Position: s.position, Head: s.head, Entries: entries}
+	}
+	return forge.Clone(s.proposal)
+}
+
+func (s *Server) takeProposal(proposal *spec.Proposal) (spec.Message, error) {
+	if reflect.DeepEqual(proposal, s.proposal) {
+		return forge.Clone(s.decision)
+	}
+	if proposal.Position != s.position || proposal.Head != s.head {
+		return nil, spec.ErrDiverged
+	}
+	var taken []*operation
+	s.proposal, s.decision = proposal, forge.Decide(proposal, func(i int) bool {
+		op := s.find(proposal.Entries[i])
+		if op == nil || op.stage != ready || slices.Contains(taken, op) || !s.fits(op, taken) {
+			return false
+		}
+		taken = append(taken, op)
+		return true
+	})
+	if !s.scheme.keeps(OneOrder) {
+		slices.SortFunc(taken, byReadiness)
+	}
+	for i, entry := range proposal.Entries {
+		var op *operation
+		if s.decision.Applied[i] {
+			op, taken = taken[0], taken[1:]
+		}
+		s.commit(entry, s.decision.Applied[i], op)
+	}
+	return forge.Clone(s.decision)
+}
+
+func (s *Server) takeDecision(decision *spec.Decision) error {
+	if s.proposal == nil || decision.Position != s.position {
+		return spec.ErrOrder
+	}
+	if len(decision.Applied) != len(s.proposal.Entries) ||
+		decision.Head != forge.Decide(s.proposal, func(i int) bool { return decision.Applied[i] }).Head {
+		return spec.ErrDiverged
+	}
+	for i, entry := range s.proposal.Entries {
+		op := s.find(entry)
+		if !decision.Applied[i] && (op.write == nil || s.scheme.keeps(BothOrNeither)) {
+			op = nil
+		}
+		s.commit(entry, decision.Applied[i], op)
+	}
+	s.proposal = nil
+	return nil
+}
+
+// commit is Algorithm 46. It logs the entry and applies op, if there is one.
+func (s *Server) commit(entry spec.Attempt, flag bool, op *operation) {
+	s.position, s.head = s.position+1, forge.NextHead(s.head, entry, flag)
+	if op != nil {
+		s.apply(op)
+	}
+	if s.find(entry) != nil {
+		delete(s.pending, entry.ID)
+	}
+	maps.DeleteFunc(s.results, func(_ spec.ID, r result) bool { return r.position+uint64(s.config.Window) <= s.position })
+}
+
+func (s *Server) apply(op *operation) {
+	switch r := op.request.(type) {
+	case *spec.RegisterRequest:
+		s.results[op.ID] = result{s.position, op.newAddress()}
+		s.addRow(*op.newAddress(), r.Key)
+	case *spec.ReadRequest:
+		box := s.owned(r.Address)
+		box.reads = r.Counter
+		box.retained = &spec.ReadReply{Counter: r.Counter, Head: s.head, Ciphertext: forge.CryptReply(box.key, s.head, box.share)}
+		clear(box.share)
+	case *spec.WriteRequest:
+		s.results[op.ID] = result{position: s.position}
+		key, rows := &r.Key, s.rows
+		if op.simulated != nil {
+			key = op.simulated.Key
+		}
+		if s.scheme.keeps(FixedSet) {
+			rows = rows[:op.accept.Count]
+		}
+		if key != nil {
+			s.addPayloads(key, rows)
+		}
+	}
+}
+
+func (s *Server) addPayloads(key *spec.Key, rows []*row) {
+	points := make([]spec.Point, len(rows))
+	for i, box := range rows {
+		points[i] = box.point
+	}
+	_, payloads, err := s.scheme.Eval(key, points)
+	for i, payload := range forge.Must(payloads, err) {
+		subtle.XORBytes(rows[i].share, rows[i].share, payload)
+	}
+}

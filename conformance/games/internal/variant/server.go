@@ -1,0 +1,118 @@
+package variant
+
+import (
+	"io"
+	"maps"
+
+	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/spec"
+)
+
+// A Server is the state machine of section 11. It keeps its shares in the clear,
+// as Algorithm 46 allows, and its errors are bare classes.
+type Server struct {
+	scheme *Scheme
+	config spec.Config
+	rand   io.Reader
+
+	position uint64
+	head     spec.Head
+	rows     []*row
+	results  map[spec.ID]result
+	proposal *spec.Proposal // A's outstanding one, or the last that B decided
+	decision *spec.Decision
+	pending  map[spec.ID]*operation
+	clock    int // orders the ready operations
+}
+
+type row struct {
+	address  spec.Address
+	point    spec.Point
+	key      spec.MailboxKey
+	share    []byte
+	reads    uint64
+	retained *spec.ReadReply
+}
+
+type result struct {
+	position uint64
+	assigned *spec.Address // nil for a write
+}
+
+type stage int
+
+const (
+	held stage = iota
+	offered
+	paired
+	proved
+	queried
+	rejected
+	ready
+	proposed
+)
+
+type operation struct {
+	spec.Attempt
+	request spec.Message
+	write   *spec.WriteRequest // the request, if it is a write
+	floor   int
+	stage   stage
+	readyAt int
+
+	accept  spec.Accept
+	share   spec.ProofShare
+	query   spec.Query
+	opening spec.Opening
+
+	simulated *Simulated
+}
+
+// A Simulated write has no key or proof at this server. It is how the simulator
+// of section 14.5 runs the honest server "as specified, but for honest writes".
+type Simulated struct {
+	// Key gives the payloads. If it is nil, the write adds nothing.
+	Key *spec.Key
+	// Open returns the opening at t, for an audit of these mailboxes.
+	Open func(seed spec.Seed, audited []spec.Address, t spec.Element) spec.Opening
+}
+
+// Simulate makes a pending write a simulated one.
+func (s *Server) Simulate(id spec.ID, write Simulated) { s.pending[id].simulated = &write }
+
+// NewServer is Algorithm 36. The server is a [*Server].
+func (s *Scheme) NewServer(config spec.Config, rand io.Reader) (spec.Server, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	var key spec.MailboxKey
+	if _, err := io.ReadFull(rand, key[:]); err != nil {
+		return nil, spec.ErrRandomness
+	}
+	server := &Server{
+		scheme: s, config: config, rand: rand, head: forge.Hash("log start", config.Table.Bytes()),
+		results: map[spec.ID]result{}, pending: map[spec.ID]*operation{},
+	}
+	server.addRow(forge.Must(s.DummyAddress(config.Table)), key)
+	return server, nil
+}
+
+func (s *Server) addRow(v spec.Address, key spec.MailboxKey) {
+	s.scheme.indices[v] = len(s.rows)
+	s.rows = append(s.rows, &row{address: v, point: s.scheme.Locate(v), key: key, share: make([]byte, s.config.Table.Size)})
+}
+
+// Drop forgets an operation that has not been proposed.
+func (s *Server) Drop(id spec.ID) {
+	maps.DeleteFunc(s.pending, func(_ spec.ID, op *operation) bool { return op.ID == id && op.stage < proposed })
+}
+
+// Restart forgets all that have not been proposed.
+func (s *Server) Restart() {
+	maps.DeleteFunc(s.pending, func(_ spec.ID, op *operation) bool { return op.stage < proposed })
+}
+
+// Status describes the server's state.
+func (s *Server) Status() spec.Status {
+	return spec.Status{Position: s.position, Head: s.head, Mailboxes: len(s.rows), Pending: len(s.pending)}
+}
