@@ -1,0 +1,159 @@
+package dialing_test
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"net"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/service"
+	"github.com/express/express/service/dialing"
+	"github.com/express/express/service/home"
+	"github.com/express/express/spec"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// start runs two servers whose epochs end at their second post.
+func start(t *testing.T) (_ context.Context, dir string, _ *service.Trial, _ *service.Client) {
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	t.Cleanup(cancel)
+	dir = t.TempDir()
+	trial, err := service.StartTrial(dir, []int{160}, service.Options{}, func(d *service.Deployment) {
+		d.Dialing = &service.DialingSettings{Rows: 256, EpochMS: 100, Quorum: 2, Retained: 100}
+	})
+	check(t, err)
+	client, err := service.NewClient(trial.Deployment, service.ClientOptions{})
+	check(t, err)
+	t.Cleanup(client.Close)
+	return ctx, dir, trial, client
+}
+
+// opened waits for an epoch's board.
+func opened(ctx context.Context, t *testing.T, client *service.Client, epoch uint64) []spec.Row {
+	t.Helper()
+	for {
+		rows, err := client.Board(ctx, epoch)
+		if !errors.Is(err, spec.ErrEarly) {
+			check(t, err)
+			return rows
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}
+
+// sum is the XOR of all rows, which collisions do not change.
+func sum(rows []spec.Row) (total spec.Row) {
+	for _, row := range rows {
+		for i := range total {
+			total[i] ^= row[i]
+		}
+	}
+	return total
+}
+
+// An opened board, and a post that waits for its quorum, survive a restart from
+// the log and one from a checkpoint.
+func TestBoardsSurviveARestart(t *testing.T) {
+	ctx, dir, trial, client := start(t)
+	check(t, errors.Join(client.Post(ctx, spec.Row{1}), client.Post(ctx, spec.Row{2})))
+	first := opened(ctx, t, client, 1)
+	check(t, client.Post(ctx, spec.Row{4}))
+	time.Sleep(300 * time.Millisecond) // the epoch is overdue
+	if _, err := client.Board(ctx, 2); !errors.Is(err, spec.ErrEarly) {
+		t.Errorf("an epoch with one post: %v", err)
+	}
+	check(t, trial.Servers[spec.B].Checkpoint())
+	check(t, trial.Close())
+
+	serving, stop := context.WithCancel(ctx)
+	var servers sync.WaitGroup
+	defer servers.Wait()
+	defer stop()
+	for b := range trial.Servers {
+		server, err := service.Open(service.TrialDir(dir, spec.Party(b)), service.Options{})
+		check(t, err)
+		listener, err := net.Listen("tcp", server.ListenAddress())
+		check(t, err)
+		servers.Go(func() {
+			if err := errors.Join(server.Serve(serving, listener), server.Close()); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	if again := opened(ctx, t, client, 1); !slices.Equal(again, first) || sum(first) != (spec.Row{3}) {
+		t.Error("the first board is not what was posted, or changed")
+	}
+	check(t, client.Post(ctx, spec.Row{8}))
+	if got := sum(opened(ctx, t, client, 2)); got != (spec.Row{12}) {
+		t.Errorf("the second board adds up to %x", got)
+	}
+}
+
+// A dialer that has registered one of its card's addresses itself gets no
+// acknowledgement and leaves nothing behind. The next dial is not affected.
+func TestASquatterSpoilsOnlyItsOwnDial(t *testing.T) {
+	ctx, _, trial, client := start(t)
+	defer func() { check(t, trial.Close()) }()
+	express, desk := fast.Default(), home.At(t.TempDir())
+	id, err := dialing.NewIdentity(desk, trial.Deployment, "desk", 160, 2)
+	check(t, err)
+	squatted := id.Contact.Card([32]byte{1})
+	address, _, err := express.Slot(squatted, 1)
+	check(t, err)
+	_, err = client.Register(ctx, 160, &address)
+	check(t, err)
+
+	// Post the bad dial, with a blank row for the quorum, which cannot collide.
+	row, err := express.SealDial(id.Contact, 1, spec.Dial{Secret: squatted.Secret}, rand.Reader)
+	check(t, err)
+	check(t, errors.Join(client.Post(ctx, row), client.Post(ctx, spec.Row{})))
+
+	listening, stop := context.WithCancel(ctx)
+	var calls []dialing.Call
+	done := make(chan error)
+	go func() {
+		done <- id.Listen(listening, client, dialing.ListenOptions{Accept: 1}, func(call dialing.Call) error {
+			calls = append(calls, call)
+			return nil
+		})
+	}()
+	opened(ctx, t, client, 1)
+	var card *spec.Card
+	source := home.At(t.TempDir())
+	for err = dialing.ErrUnanswered; errors.Is(err, dialing.ErrUnanswered); {
+		err = dialing.Dial(ctx, source, client, dialing.DialOptions{To: id.Contact, Introduction: "hello", Epochs: 2}, func(c *spec.Card) error {
+			card = c
+			return nil
+		})
+	}
+	stop()
+	if ended := <-done; err != nil || !errors.Is(ended, context.Canceled) {
+		t.Fatalf("the source ended with %v and the journalist with %v", err, ended)
+	}
+
+	names, err := desk.List()
+	check(t, err)
+	if len(calls) != 1 || len(names) != 1 || names[0].Name != calls[0].Mailbox || string(calls[0].Introduction) != "hello" {
+		t.Fatalf("the journalist has the calls %+v and the mailboxes %+v", calls, names)
+	}
+	if theirs, _, err := desk.Card(calls[0].Mailbox); err != nil || *theirs != *card {
+		t.Errorf("the journalist has the card %+v (%v), and the source %+v", theirs, err, card)
+	}
+	check(t, client.Send(ctx, card, 1, []byte("the audit finds the mailbox"), nil))
+	for _, row := range opened(ctx, t, client, 2) {
+		if answered, err := express.Acknowledged(squatted, row); answered || err != nil {
+			t.Errorf("the squatter's dial: %v, %v", answered, err)
+		}
+	}
+}
