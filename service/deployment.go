@@ -28,6 +28,8 @@ type Deployment struct {
 	Servers [2]Endpoint      `json:"servers"`
 	Tables  []TableSettings  `json:"tables"`
 	Dialing *DialingSettings `json:"dialing,omitempty"` // nil if there is no board
+
+	Conversations *ConversationSettings `json:"conversations,omitempty"` // nil for the defaults
 }
 
 // An Endpoint says where one server is, and how to recognise it.
@@ -191,6 +193,9 @@ func (d *Deployment) check() error {
 		return spec.ErrMalformed.Errorf("both servers have the same key")
 	}
 	if err := d.Dialing.Check(); err != nil {
+		return err
+	}
+	if err := d.Conversations.Check(); err != nil {
 		return err
 	}
 	return checkSizes(d.Sizes())

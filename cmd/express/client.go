@@ -17,9 +17,11 @@ import (
 
 // The exit codes of the client's commands, beside 0, 1 and exitUsage.
 const (
-	exitEmpty   = 3 // the mailbox held nothing
-	exitDamaged = 4 // it held something that is not one message
-	exitInDoubt = 5 // a message may or may not have been delivered
+	exitEmpty       = 3 // the mailbox held nothing
+	exitDamaged     = 4 // it held something that is not one message
+	exitInDoubt     = 5 // a message may or may not have been delivered
+	exitIncomplete  = 6 // parts of a document have come, and others have not
+	exitMayBeUnread = 7 // sending would reuse a mailbox that may be unread
 )
 
 // clientFlags are the flags that the commands which talk to servers share.

@@ -23,6 +23,7 @@ func newInit() *cobra.Command {
 	var addresses [2]string
 	var sizes []int
 	var board boardFlags
+	var chatEpoch time.Duration
 	cmd := &cobra.Command{
 		Use:   "init --dir DIR --addr-a HOST:PORT --addr-b HOST:PORT",
 		Short: "Make both servers of a trial deployment",
@@ -41,7 +42,11 @@ sees who writes to whom. For real use, two organisations each run
 			if err != nil {
 				return err
 			}
-			d, err := service.CreateTrial(dir, addresses, sizes, func(d *service.Deployment) { d.Dialing = dialing })
+			conversations, err := conversationSettings(chatEpoch)
+			if err != nil {
+				return err
+			}
+			d, err := service.CreateTrial(dir, addresses, sizes, func(d *service.Deployment) { d.Dialing, d.Conversations = dialing, conversations })
 			if err != nil {
 				return err
 			}
@@ -56,6 +61,7 @@ sees who writes to whom. For real use, two organisations each run
 	cmd.Flags().StringVar(&addresses[spec.B], "addr-b", "", "server B's `HOST:PORT`")
 	addSizesFlag(cmd, &sizes)
 	board.add(cmd, 2*time.Second, 2)
+	addChatEpochFlag(cmd, &chatEpoch, time.Second)
 	require(cmd, "dir", "addr-a", "addr-b")
 	return cmd
 }

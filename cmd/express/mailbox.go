@@ -27,7 +27,7 @@ configuration directory. Without them nobody can read the mailboxes.`,
 
 func newMailboxNew() *cobra.Command {
 	var f clientFlags
-	var size int
+	var size, count int
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "new NAME --deployment FILE",
@@ -36,9 +36,13 @@ func newMailboxNew() *cobra.Command {
 card can write to the mailbox, and two messages between two reads destroy each
 other, so give each sender a card of their own.
 
+With --count, the card names a run of mailboxes. Its sender can then send that
+many messages between two reads, or one document that many times as long.
+
 If it is interrupted, run it again.`,
-		Example: "  express mailbox new tips --deployment deployment.json --size 32768 > card.txt",
-		Args:    cobra.ExactArgs(1),
+		Example: `  express mailbox new tips --deployment deployment.json > card.txt
+  express mailbox new files --deployment deployment.json --size 32768 --count 64 > card.txt`,
+		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			h, err := home.Default()
 			if err != nil {
@@ -55,9 +59,12 @@ If it is interrupted, run it again.`,
 			if size < spec.SealOverhead {
 				return fmt.Errorf("a mailbox of %d bytes holds no message: sealing takes %d", size, spec.SealOverhead)
 			}
+			if count > 1 && size <= spec.SealOverhead+spec.PartOverhead {
+				return fmt.Errorf("mailboxes of %d bytes hold no part of a document: its seal and header take %d", size, spec.SealOverhead+spec.PartOverhead)
+			}
 			ctx, cancel := f.context(cmd)
 			defer cancel()
-			card, err := h.Create(ctx, client, args[0], size, 1)
+			card, err := h.Create(ctx, client, args[0], size, count)
 			switch {
 			case errors.Is(err, home.ErrExists):
 				return fmt.Errorf("%w; 'express mailbox card %s' prints its card", err, args[0])
@@ -72,6 +79,7 @@ If it is interrupted, run it again.`,
 	f.add(cmd, time.Minute)
 	f.addTokens(cmd)
 	cmd.Flags().IntVar(&size, "size", 0, "the mailbox's size in `BYTES` (default: the deployment's smallest)")
+	cmd.Flags().IntVar(&count, "count", 1, fmt.Sprintf("how many mailboxes the card names, up to %d", spec.MaxCardMailboxes))
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
@@ -94,34 +102,11 @@ func printCard(cmd *cobra.Command, name string, card *spec.Card, asJSON bool) er
 	if asJSON {
 		return printJSON(cmd, map[string]any{
 			"name": name, "card": text, "size": card.Table.Size, "count": card.Count,
-			"max_message": card.Table.Size - spec.SealOverhead,
+			"max_message": home.Capacity(card),
 		})
 	}
 	_, err = fmt.Fprintln(cmd.OutOrStdout(), text)
 	return err
-}
-
-func newMailboxCard() *cobra.Command {
-	var asJSON bool
-	cmd := &cobra.Command{
-		Use:     "card NAME",
-		Short:   "Print a mailbox's card again",
-		Example: "  express mailbox card tips",
-		Args:    cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			h, err := home.Default()
-			if err != nil {
-				return err
-			}
-			card, _, err := h.Card(args[0])
-			if err != nil {
-				return err
-			}
-			return printCard(cmd, args[0], card, asJSON)
-		},
-	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	return cmd
 }
 
 func newMailboxList() *cobra.Command {
@@ -145,12 +130,12 @@ func newMailboxList() *cobra.Command {
 				return nil
 			}
 			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-			fmt.Fprintln(table, "NAME\tSIZE\tRECEIVED\tDEPLOYMENT")
+			fmt.Fprintln(table, "NAME\tSIZE\tCOUNT\tRECEIVED\tINCOMPLETE\tDEPLOYMENT")
 			for _, s := range summaries {
 				if !s.Registered {
 					s.Deployment += " (unfinished: run 'mailbox new' again)"
 				}
-				fmt.Fprintf(table, "%s\t%d\t%d\t%s\n", s.Name, s.Size, s.Received, s.Deployment)
+				fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", s.Name, s.Size, s.Count, s.Received, s.Incomplete, s.Deployment)
 			}
 			return errors.Join(table.Flush(), failures)
 		},

@@ -52,6 +52,7 @@ func newOperatorJoin() *cobra.Command {
 	var paths [2]string
 	var sizes []int
 	var board boardFlags
+	var chatEpoch time.Duration
 	cmd := &cobra.Command{
 		Use:     "join --dir DIR --a FILE --b FILE",
 		Short:   "Make the deployment file from both operators' public files",
@@ -71,6 +72,9 @@ func newOperatorJoin() *cobra.Command {
 			if d.Dialing, err = board.settings(); err != nil {
 				return err
 			}
+			if d.Conversations, err = conversationSettings(chatEpoch); err != nil {
+				return err
+			}
 			party, err := service.Join(dir, d)
 			if err != nil {
 				return err
@@ -86,6 +90,7 @@ func newOperatorJoin() *cobra.Command {
 	cmd.Flags().StringVar(&paths[spec.B], "b", "", "server B's public `FILE`")
 	addSizesFlag(cmd, &sizes)
 	board.add(cmd, 10*time.Minute, 32)
+	addChatEpochFlag(cmd, &chatEpoch, service.DefaultConversationEpoch)
 	require(cmd, "dir", "a", "b")
 	return cmd
 }

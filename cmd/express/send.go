@@ -1,11 +1,15 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -19,8 +23,9 @@ func init() { commands = append(commands, newSend) }
 
 type sendFlags struct {
 	clientFlags
-	to          string
-	again, json bool
+	to                        string
+	start                     int
+	again, reuse, queue, json bool
 }
 
 func newSend() *cobra.Command {
@@ -33,11 +38,19 @@ server learns which mailbox that is, but both see your network address: set
 HTTPS_PROXY to go through a proxy. --to also takes the name of a file that holds
 the card, which keeps it out of the process list and the shell's history.
 
-A mailbox holds one message, and a second before it is read destroys both. If
-send fails or is interrupted, run the same command again: it finds out whether
-the message arrived, and delivers it only if not. The exit code is 5 while that
-is not known.`,
+A mailbox holds one message, and a second before it is read destroys both. So
+send goes round a card's mailboxes, with a long document in several parts, and
+warns before it comes to one that it has used. On a terminal it then asks. In a
+script it stops with exit code 7, or goes on if the card has only one mailbox.
+Pass --reuse once you know that the recipient has read what you sent.
+
+The servers see each part, and so roughly how long a document is. With --queue,
+a running 'express cover' sends the parts in place of its cover writes.
+
+If send fails or is interrupted, run the same command again: it finds out what
+arrived, and delivers only the rest. The exit code is 5 while that is not known.`,
 		Example: `  express send --deployment deployment.json --to card.txt report.txt
+  express send --deployment deployment.json --to card.txt --queue report.pdf
   echo 'Look at the March invoices.' | express send --deployment deployment.json --to EXPRESS-AEAQ...`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: f.run,
@@ -45,7 +58,12 @@ is not known.`,
 	f.add(cmd, 2*time.Minute)
 	cmd.Flags().StringVar(&f.to, "to", "", "the mailbox's `CARD`, or a file that holds it")
 	cmd.Flags().BoolVar(&f.again, "again", false, "send even if an earlier attempt may have delivered this message")
+	cmd.Flags().BoolVar(&f.reuse, "reuse", false, "the recipient has read all that was sent, so used mailboxes are empty again")
+	cmd.Flags().IntVar(&f.start, "start", 0, "start at the card's mailbox `N`, from 1, if it was also used from elsewhere")
+	cmd.Flags().BoolVar(&f.queue, "queue", false, "leave the message for 'express cover' to send on its schedule")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
+	cmd.Flags().Lookup("timeout").Usage = "give up if one part takes this long (0 for never)"
+	cmd.MarkFlagsMutuallyExclusive("again", "queue")
 	require(cmd, "to")
 	return cmd
 }
@@ -67,35 +85,112 @@ func (f *sendFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	message, err := readMessage(cmd, args, max(card.Table.Size-spec.SealOverhead, 0))
+	message, err := readMessage(cmd, args, max(home.Capacity(card), 0))
 	if err != nil {
 		return err
 	}
 
+	if f.queue {
+		err = f.enqueue(cmd, h, client, card, message)
+	} else {
+		err = f.send(cmd, h, client, card, message)
+	}
+	switch {
+	case errors.Is(err, home.ErrMayBeUnread):
+		return exitError{exitMayBeUnread, fmt.Errorf("%w. Nothing was sent; pass --reuse once the recipient has read it", err)}
+	case errors.Is(err, service.ErrInDoubt) && errors.Is(err, spec.ErrExpired):
+		return exitError{exitInDoubt, fmt.Errorf("%w; ask the recipient, or pass --again once they have read the mailbox", err)}
+	case errors.Is(err, service.ErrInDoubt):
+		return exitError{exitInDoubt, fmt.Errorf("%w; run the same command again to find out", err)}
+	}
+	return err
+}
+
+func (f *sendFlags) send(cmd *cobra.Command, h *home.Home, client *service.Client, card *spec.Card, message []byte) error {
+	ctx, cancel := context.WithCancelCause(cmd.Context())
+	defer cancel(nil)
+	patience := cmp.Or(f.timeout, math.MaxInt64)
+	timer := time.AfterFunc(patience, func() { cancel(fmt.Errorf("--timeout is %v", f.timeout)) })
+	defer timer.Stop()
+
+	var reported error
+	stderr := cmd.ErrOrStderr()
+	err := h.Send(ctx, client, card, message, home.SendOptions{
+		Start: f.start, Again: f.again,
+		Reuse: func(warning error) bool {
+			timer.Stop()
+			defer timer.Reset(patience)
+			return f.mayReuse(cmd, card, warning)
+		},
+		Progress: func(sent, parts int) {
+			if timer.Reset(patience); isTerminal(stderr) {
+				fmt.Fprintf(stderr, "Part %d of %d...\r", sent, parts)
+			}
+		},
+		Delivered: func(d home.Delivery) {
+			if !f.json {
+				fmt.Fprintln(stderr, describeDelivery(card, len(message), d))
+				return
+			}
+			sent, received := client.Traffic()
+			reported = printJSON(cmd, map[string]any{
+				"delivered": true, "earlier": d.Earlier == d.Parts, "bytes": len(message), "protocol_bytes": sent + received,
+				"parts": d.Parts, "parts_earlier": d.Earlier, "next": d.Next, "unused": d.Free,
+			})
+		},
+	})
+	return errors.Join(err, reported)
+}
+
+func describeDelivery(card *spec.Card, length int, d home.Delivery) string {
+	text := fmt.Sprintf("Delivered %d bytes.", length)
+	switch {
+	case d.Earlier == d.Parts:
+		text = "Delivered by the earlier attempt; nothing more was sent."
+	case d.Earlier > 0:
+		text = fmt.Sprintf("Delivered %d bytes in %d parts, %d of them by the earlier attempt.", length, d.Parts, d.Earlier)
+	case d.Parts > 1:
+		text = fmt.Sprintf("Delivered %d bytes in %d parts.", length, d.Parts)
+	}
+	if card.Count > 1 {
+		text += fmt.Sprintf(" Unused mailboxes: %d of %d. The next is number %d.", d.Free, card.Count, d.Next)
+	}
+	return text
+}
+
+func (f *sendFlags) enqueue(cmd *cobra.Command, h *home.Home, client *service.Client, card *spec.Card, message []byte) error {
 	ctx, cancel := f.context(cmd)
 	defer cancel()
-	var reported error
-	err = h.Send(ctx, client, card, message, home.SendOptions{Again: f.again, Delivered: func(earlier bool) {
-		sent, received := client.Traffic()
-		switch {
-		case f.json:
-			reported = printJSON(cmd, map[string]any{
-				"delivered": true, "earlier": earlier, "bytes": len(message), "protocol_bytes": sent + received,
-			})
-		case earlier:
-			fmt.Fprintln(cmd.ErrOrStderr(), "Delivered by the earlier attempt; nothing more was sent.")
-		default:
-			fmt.Fprintf(cmd.ErrOrStderr(), "Delivered %d bytes.\n", len(message))
-		}
-	}})
-	if errors.Is(err, service.ErrInDoubt) {
-		advice := "run the same command again to find out"
-		if errors.Is(err, spec.ErrExpired) {
-			advice = "ask the recipient, or pass --again once they have read the mailbox"
-		}
-		return exitError{exitInDoubt, fmt.Errorf("%w; %s", err, advice)}
+	waiting, err := h.Queue(ctx, client.Deployment(), card, message, home.SendOptions{
+		Start: f.start, Reuse: func(warning error) bool { return f.mayReuse(cmd, card, warning) },
+	})
+	if err != nil {
+		return err
 	}
-	return errors.Join(err, reported)
+	if f.json {
+		return printJSON(cmd, map[string]any{"delivered": false, "bytes": len(message), "queued_parts": waiting})
+	}
+	fmt.Fprintf(cmd.ErrOrStderr(), "Queued, not sent yet. It takes %s of\n  express cover --deployment %s --size %d\n",
+		plural(waiting, "round"), f.deployment, card.Table.Size)
+	return nil
+}
+
+// mayReuse decides whether to write to mailboxes that may be unread. With one
+// mailbox that is the ordinary way to use a card, so a script is only warned.
+func (f *sendFlags) mayReuse(cmd *cobra.Command, card *spec.Card, warning error) bool {
+	in, stderr := cmd.InOrStdin(), cmd.ErrOrStderr()
+	interactive := isTerminal(in) && isTerminal(stderr)
+	if f.reuse || (!interactive && card.Count > 1) {
+		return f.reuse
+	}
+	fmt.Fprintf(stderr, "Warning: %v.\n", warning)
+	if !interactive {
+		return true
+	}
+	fmt.Fprint(stderr, "Has the recipient read everything that you sent? [y/N] ")
+	answer, _ := interruptible(cmd.Context(), func() (string, error) { return bufio.NewReader(in).ReadString('\n') })
+	answer = strings.ToLower(strings.TrimSpace(answer))
+	return answer == "y" || answer == "yes"
 }
 
 // readMessage returns the file that args names, or standard input, if that has
@@ -113,21 +208,27 @@ func readMessage(cmd *cobra.Command, args []string, limit int) ([]byte, error) {
 		fmt.Fprintln(cmd.ErrOrStderr(), "Type the message, and end it with Ctrl-D (on Windows, Ctrl-Z and Enter).")
 	}
 
-	// Reading a terminal or a pipe does not end when the user interrupts.
-	var message []byte
+	message, err := interruptible(cmd.Context(), func() ([]byte, error) { return io.ReadAll(io.LimitReader(in, int64(limit)+1)) })
+	if err == nil && len(message) > limit {
+		return nil, fmt.Errorf("the message is longer than the %d bytes that this card takes; nothing was sent. Ask for a card with more or larger mailboxes", limit)
+	}
+	return message, err
+}
+
+// interruptible waits for read only as long as ctx lasts. Reading a terminal or a
+// pipe does not end by itself when the user interrupts.
+func interruptible[T any](ctx context.Context, read func() (T, error)) (none T, _ error) {
+	var value T
 	done := make(chan error, 1)
 	go func() {
 		var err error
-		message, err = io.ReadAll(io.LimitReader(in, int64(limit)+1))
+		value, err = read()
 		done <- err
 	}()
 	select {
-	case <-cmd.Context().Done():
-		return nil, context.Cause(cmd.Context())
+	case <-ctx.Done():
+		return none, context.Cause(ctx)
 	case err := <-done:
-		if err == nil && len(message) > limit {
-			return nil, fmt.Errorf("the message is longer than the %d bytes that this card takes; nothing was sent", limit)
-		}
-		return message, err
+		return value, err
 	}
 }

@@ -1,28 +1,54 @@
 // Package home keeps a client's state on disk, so that a registration, a write
-// or a read that is interrupted can be run again and loses nothing.
+// or a read that is interrupted can be run again and loses nothing. It also has
+// the clients that keep to a schedule: [Home.Cover], [Home.Watch] and [Chat].
 //
 // Everything is private to its user, and replaced atomically:
 //
 //	mailboxes/NAME/mailbox.json  the card, the mailbox keys and the read counters
-//	mailboxes/NAME/messages/     each message read, as NUMBER.msg
-//	sending/DIGEST.json          the receipt of a write whose outcome is not known yet
+//	mailboxes/NAME/unfiled/      what was read and has not been opened yet
+//	mailboxes/NAME/inbox.json    unfinished documents, and a conversation's state
+//	mailboxes/NAME/messages/     each whole document, as NUMBER.msg
+//	mailboxes/NAME/scraps/       abandoned parts, and messages that were not parts
+//	sending/DIGEST.json          a writer's place on a card, and its unfinished writes
+//	queue/TABLE/                 documents that wait for the cover schedule
 package home
 
 import (
+	"context"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/service"
+	"github.com/express/express/service/internal/files"
+	"github.com/express/express/spec"
 )
+
+var express = fast.Default()
+
+// Servers are a deployment's two servers, as a [service.Client] reaches them.
+type Servers interface {
+	Deployment() *service.Deployment
+	Write(ctx context.Context, address spec.Address, contents []byte, keep func(service.Receipt) error) error
+	Inquire(ctx context.Context, receipt service.Receipt) error
+	Read(ctx context.Context, mailbox spec.Mailbox, counter uint64) ([]byte, error)
+	Ack(ctx context.Context, mailbox spec.Mailbox, counter uint64) error
+}
 
 // Variable is the environment variable that names the home.
 const Variable = "EXPRESS_HOME"
 
 // A Home is a directory of client state. It is made when first written to, and
 // several processes may use it at once.
-type Home struct{ dir string }
+type Home struct {
+	dir   string
+	write func(path string, data []byte, mode fs.FileMode) error // durably
+}
 
 // At returns the home in dir.
-func At(dir string) *Home { return &Home{dir} }
+func At(dir string) *Home { return &Home{dir, files.Write} }
 
 // Default returns the home that [Variable] names, or else "express" in the
 // user's configuration directory.

@@ -9,13 +9,13 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/express/express/fast"
 	"github.com/express/express/service"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-var express spec.Client = fast.Default()
+// maxCardBytes bounds a card's mailboxes together, which a read holds in memory.
+const maxCardBytes = 256 << 20
 
 // ErrExists is reported for a name that is in use.
 var ErrExists = errors.New("there is a mailbox with this name already")
@@ -102,7 +102,10 @@ func (h *Home) newRecord(d *service.Deployment, name string, card *spec.Card) (*
 	if card.Assigned != nil {
 		return nil, spec.ErrMismatch.Errorf("a card with an assigned address is registered already")
 	}
-	r := &record{Version: 1, Deployment: d, Card: text, dir: dir, card: card}
+	if total := int64(card.Count) * int64(card.Table.Size); total > maxCardBytes {
+		return nil, spec.ErrLimit.Errorf("%d mailboxes of %d bytes are more than the %d bytes that one card may have", card.Count, card.Table.Size, maxCardBytes)
+	}
+	r := &record{Version: 1, Deployment: d, Card: text, home: h, name: name, dir: dir, card: card}
 	for range card.Count {
 		requests, err := express.Register(card.Table, nil, rand.Reader)
 		if err != nil {
@@ -144,12 +147,31 @@ type Summary struct {
 	Size       int    `json:"size"`
 	Count      int    `json:"count"`
 	Registered bool   `json:"registered"` // false if that did not finish
-	Received   int    `json:"received"`   // messages so far
+	Received   int    `json:"received"`   // whole documents so far
+	Incomplete int    `json:"incomplete"` // documents that lack parts
 }
 
 // List describes the home's mailboxes, in order of name. If some cannot be
 // loaded, it returns the others with the error.
-func (h *Home) List() (summaries []Summary, failures error) {
+func (h *Home) List() (summaries []Summary, _ error) {
+	records, failures := h.records()
+	for _, r := range records {
+		in, err := r.loadInbox()
+		if err != nil {
+			failures = errors.Join(failures, err)
+			continue
+		}
+		summaries = append(summaries, Summary{
+			Name: r.name, Deployment: fmt.Sprintf("%x", r.card.Table.Deployment),
+			Size: r.card.Table.Size, Count: r.card.Count, Registered: r.Confirmed,
+			Received: in.Received, Incomplete: len(incomplete(r.card, in.assembly.Held)),
+		})
+	}
+	return summaries, failures
+}
+
+// records loads every name's record that it can, in order of name.
+func (h *Home) records() (records []*record, failures error) {
 	entries, err := os.ReadDir(filepath.Join(h.dir, "mailboxes"))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -158,15 +180,11 @@ func (h *Home) List() (summaries []Summary, failures error) {
 		if !entry.IsDir() || !validName.MatchString(entry.Name()) {
 			continue
 		}
-		r, err := h.load(entry.Name())
-		if err == nil {
-			summaries = append(summaries, Summary{
-				Name: entry.Name(), Deployment: fmt.Sprintf("%x", r.card.Table.Deployment),
-				Size: r.card.Table.Size, Count: r.card.Count, Registered: r.Confirmed, Received: r.Received,
-			})
+		if r, err := h.load(entry.Name()); err == nil {
+			records = append(records, r)
 		} else if !errors.Is(err, ErrNoMailbox) {
 			failures = errors.Join(failures, err)
 		}
 	}
-	return summaries, failures
+	return records, failures
 }

@@ -1,139 +1,127 @@
 package home
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"io/fs"
-	"math"
 	"os"
-	"path/filepath"
-	"time"
 
-	"github.com/express/express/service"
-	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// ErrOutOfStep is reported when a server's count of a mailbox's reads is not the
-// home's. One of them was restored from a backup, or another copy of the home
-// has read the mailbox.
-var ErrOutOfStep = errors.New("the servers have counted other reads of this mailbox than this home has")
-
-// A Message is what a read found.
+// A Message is a whole document.
 type Message struct {
 	Data []byte
 	Path string // where it is saved
 }
 
-// ReadOptions say which of a card's mailboxes to read, and how.
-type ReadOptions struct {
-	Slot int
-	// Resync has the read take up the servers' count after [ErrOutOfStep].
-	Resync bool
+// A Finding is the result of [Home.Read].
+type Finding struct {
+	Message *Message // the oldest that Read has not passed on before, if any
+	Waiting int      // how many more there are
+
+	Incomplete   []Incomplete // documents that still lack parts
+	Damaged      int          // mailboxes that were damaged, since the last Finding
+	Scrapped     int          // files that were put in Scraps, since the last Finding
+	Scraps       string       // the directory for what belongs to no whole document
+	Conversation bool         // whether a [Chat] has something to show
 }
 
-// ackTime bounds an acknowledgement, which only saves the servers some disk.
-const ackTime = 10 * time.Second
+// ReadOptions say how a card is read.
+type ReadOptions struct {
+	// Resync has the read take up the servers' count after [ErrOutOfStep].
+	Resync bool
+	// Abandon gives up on the documents that still lack parts after this read,
+	// and moves their parts to the scraps.
+	Abandon bool
+}
 
-// Read empties a mailbox. If it held a message, Read saves that and passes it to
-// deliver; otherwise it reports [spec.ErrEmpty] or [spec.ErrDamaged]. Its traffic
-// is the same in all three cases.
+// Read empties all of a card's mailboxes, saves the documents that are then whole,
+// and passes the oldest to deliver, with what else there is to know. Its traffic
+// is the same whatever the mailboxes hold.
 //
-// Until deliver has returned nil, the next Read of the slot gives the same
-// result again, and does not read the mailbox.
-func (h *Home) Read(ctx context.Context, client *service.Client, name string, options ReadOptions, deliver func(Message) error) error {
-	unlock, err := h.lock(ctx, name)
-	if err != nil {
-		return err
-	}
-	defer unlock()
+// Until deliver has returned nil, the next Read gives the same result again. While
+// a saved document is waiting, Read passes that on and makes no request: reading
+// again sooner because something came would show the servers that it did.
+func (h *Home) Read(ctx context.Context, servers Servers, name string, options ReadOptions, deliver func(Finding) error) error {
 	r, err := h.loadConfirmed(name)
 	if err != nil {
 		return err
 	}
-	mailbox, err := r.mailbox(options.Slot)
+	unlock, err := r.lock(ctx, showLock)
 	if err != nil {
 		return err
 	}
-	s := &r.Slots[options.Slot]
-	if s.Held == nil {
-		if err := r.fetch(ctx, client, mailbox, s, options.Resync); err != nil {
-			return err
-		}
-	}
-	// Nothing has looked at the contents yet, so neither this request nor its
-	// timing can depend on them. If it fails, the next read does its work.
-	acking, cancel := context.WithTimeout(ctx, ackTime)
-	defer cancel()
-	_ = client.Ack(acking, mailbox, s.Reads)
+	defer unlock()
 
-	data, found := express.Open(r.card, options.Slot, s.Held)
-	if found == nil {
-		path, err := r.keep(data)
-		if err == nil {
-			err = deliver(Message{data, path})
+	found, shown, err := r.find(ctx, false)
+	if err == nil && (found.Message == nil || options.Resync) {
+		if r, err = r.sweepNow(ctx, servers, options.Resync); err == nil {
+			found, shown, err = r.find(ctx, options.Abandon)
 		}
-		if err != nil {
-			return err
-		}
+	} else if err == nil && options.Abandon {
+		found, shown, err = r.find(ctx, true)
 	}
-	s.Held = nil
-	if err := r.save(); err != nil {
+	if err != nil {
 		return err
 	}
-	return found
+	if err := deliver(found); err != nil || (found.Message == nil && found.Damaged+found.Scrapped == 0) {
+		return err
+	}
+	// Now that it has been passed on, an interrupt must not make it come again.
+	marking, cancel := Schedule{}.limit(ctx)
+	defer cancel()
+	return r.withInbox(marking, func(in *inbox) error {
+		in.Shown, in.Damaged, in.Scrapped = shown, in.Damaged-found.Damaged, in.Scrapped-found.Scrapped
+		return in.save()
+	})
 }
 
-// fetch makes the slot's next read, and stores the contents in it. To resync, it
-// searches for the one counter that the servers take: they answer replay below
-// it and order above it, and neither changes anything.
-func (r *record) fetch(ctx context.Context, client *service.Client, mailbox spec.Mailbox, s *slot, resync bool) error {
-	least, most := uint64(0), uint64(math.MaxInt64) // what the servers' count can be
-	for {
-		contents, err := client.Read(ctx, mailbox, s.Reads+1)
-		switch {
-		case err == nil:
-			s.Reads, s.Held = s.Reads+1, contents
-			return r.save()
-		case errors.Is(err, spec.ErrReplay):
-			least = s.Reads + 1
-		case errors.Is(err, spec.ErrOrder) && s.Reads > 0:
-			most = s.Reads - 1
-		case errors.Is(err, spec.ErrEmpty), errors.Is(err, spec.ErrDamaged):
-			// Only Open may say these. A refusal must not pass for an empty mailbox.
-			return spec.ErrDiverged.Errorf("%s", err.Error())
-		default:
-			return err
-		}
-		if !resync || least > most {
-			return fmt.Errorf("%w (%w)", ErrOutOfStep, err)
-		}
-		// The guess is stored first, so that a crash repeats the read that succeeds.
-		s.Reads = least + min(least, (most-least)/2)
-		if err := r.save(); err != nil {
-			return err
-		}
+// sweepNow makes one sweep and acknowledges it, and returns the new record.
+func (r *record) sweepNow(ctx context.Context, servers Servers, resync bool) (*record, error) {
+	r, unlock, err := r.acquire(ctx)
+	if err != nil {
+		return nil, err
 	}
+	defer unlock()
+	if err := r.sweep(ctx, servers, resync); err != nil {
+		return nil, err
+	}
+	// Nothing has looked at the contents yet, so neither these requests nor their
+	// timing can depend on them.
+	r.acknowledge(ctx, servers)
+	return r, nil
 }
 
-// keep saves a message under the next number. It replaces no other message, and
-// saves none twice if an earlier call got as far as this.
-func (r *record) keep(data []byte) (string, error) {
-	dir := filepath.Join(r.dir, "messages")
-	if err := files.MakeDir(dir, files.PrivateDir); err != nil {
-		return "", err
-	}
-	for {
-		r.Received++
-		path := filepath.Join(dir, fmt.Sprintf("%06d.msg", r.Received))
-		earlier, err := os.ReadFile(path)
-		if errors.Is(err, fs.ErrNotExist) {
-			return path, files.Write(path, data, files.Private)
+// find files what has been read, and returns the finding and its message's number.
+func (r *record) find(ctx context.Context, abandon bool) (found Finding, shown int, _ error) {
+	err := r.withInbox(ctx, func(in *inbox) error {
+		if err := in.file(func(Event) {}); err != nil {
+			return err
 		}
-		if err != nil || bytes.Equal(earlier, data) {
-			return path, err
+		if abandon && len(in.assembly.Held) > 0 {
+			if err := in.abandon(in.assembly.Held); err != nil {
+				return err
+			}
+			in.assembly = spec.Assembly{Finished: in.assembly.Finished}
+			if err := in.save(); err != nil {
+				return err
+			}
 		}
-	}
+		found = Finding{
+			Incomplete: incomplete(r.card, in.assembly.Held), Damaged: in.Damaged,
+			Scrapped: in.Scrapped, Scraps: r.scrapDir(), Conversation: in.Conversation.waiting(),
+		}
+		for shown = in.Shown; shown < in.Received && found.Message == nil; {
+			shown++
+			data, err := os.ReadFile(r.messagePath(shown))
+			if err == nil {
+				found.Message, found.Waiting = &Message{data, r.messagePath(shown)}, in.Received-shown
+			} else if !errors.Is(err, fs.ErrNotExist) { // its owner may move or delete a message
+				return err
+			}
+		}
+		return nil
+	})
+	return found, shown, err
 }

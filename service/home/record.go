@@ -8,9 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/express/express/service"
 	"github.com/express/express/service/internal/files"
@@ -20,28 +17,28 @@ import (
 // ErrNoMailbox is reported for a name that the home does not have.
 var ErrNoMailbox = errors.New("there is no such mailbox")
 
-// maxRecordBytes allows for the largest mailbox's contents, in base64.
-const maxRecordBytes = 64 << 20
+// maxRecordBytes allows for a deployment and the keys of the longest card.
+const maxRecordBytes = 1 << 20
 
-// A record is the file mailbox.json: all that an owner has of one card.
+// A record is the file mailbox.json: what an owner needs to read one card.
+// Nothing in it depends on what was read.
 type record struct {
 	Version    int                 `json:"version"`
 	Deployment *service.Deployment `json:"deployment"`
 	Card       string              `json:"card"`
 	Confirmed  bool                `json:"confirmed"` // both servers have every slot
-	Received   int                 `json:"received"`  // the number of the last message delivered
+	Sweeps     uint64              `json:"sweeps"`    // the number of the last sweep that was stored
 	Slots      []slot              `json:"slots"`
 
-	dir  string
-	card *spec.Card
+	home      *Home
+	name, dir string
+	card      *spec.Card
 }
 
 // A slot is one of a card's mailboxes.
 type slot struct {
 	Keys  [2][]byte `json:"keys"`
 	Reads uint64    `json:"reads"` // the counter of the last read that was stored
-	// Held is that read's contents, until they have been delivered.
-	Held []byte `json:"held,omitempty"`
 }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9_-])?$`)
@@ -60,7 +57,7 @@ func (h *Home) load(name string) (*record, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &record{dir: dir}
+	r := &record{home: h, name: name, dir: dir}
 	if err := files.ReadJSON(r.path(), maxRecordBytes, r, files.IgnoreUnknown); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
 	} else if err != nil {
@@ -76,13 +73,12 @@ func (r *record) check() (err error) {
 	if r.card, err = spec.ParseCard(r.Card); err != nil {
 		return err
 	}
-	if r.Deployment == nil || len(r.Slots) != r.card.Count || r.card.Assigned != nil || r.Received < 0 {
+	if r.Deployment == nil || len(r.Slots) != r.card.Count || r.card.Assigned != nil {
 		return errors.New("its members do not agree with its card")
 	}
 	for _, s := range r.Slots {
-		if len(s.Keys[spec.A]) != len(spec.MailboxKey{}) || len(s.Keys[spec.B]) != len(spec.MailboxKey{}) ||
-			(s.Held != nil && len(s.Held) != r.card.Table.Size) {
-			return errors.New("a key or a saved read has the wrong length")
+		if len(s.Keys[spec.A]) != len(spec.MailboxKey{}) || len(s.Keys[spec.B]) != len(spec.MailboxKey{}) {
+			return errors.New("a key has the wrong length")
 		}
 	}
 	return r.Deployment.Offers(r.card.Table)
@@ -97,7 +93,7 @@ func (h *Home) loadConfirmed(name string) (*record, error) {
 	return r, err
 }
 
-func (r *record) save() error { return files.WriteJSON(r.path(), r, files.Private) }
+func (r *record) save() error { return r.home.storeJSON(r.path(), r) }
 
 // mailbox returns slot i in the form that a client reads with.
 func (r *record) mailbox(i int) (spec.Mailbox, error) {
@@ -112,8 +108,16 @@ func (r *record) mailbox(i int) (spec.Mailbox, error) {
 	}, nil
 }
 
-// lock waits until no other process or goroutine is changing the mailbox, whose
-// directory must exist.
+// A name has three locks, so that what is done with the contents of a read never
+// holds up the next read. Whoever needs several takes them in this order.
+const (
+	showLock   = "show.lock"  // for passing documents on, each once
+	recordLock = "lock"       // for the record, and reading from the servers
+	inboxLock  = "inbox.lock" // for the inbox and the files that it accounts for
+)
+
+// lock waits until no other process or goroutine is changing the record of a
+// name, whose directory must exist.
 func (h *Home) lock(ctx context.Context, name string) (unlock func(), err error) {
 	dir, err := h.mailboxDir(name)
 	if err != nil {
@@ -122,9 +126,21 @@ func (h *Home) lock(ctx context.Context, name string) (unlock func(), err error)
 	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
 	}
-	lock := flock.New(filepath.Join(dir, "lock"))
-	if _, err := lock.TryLockContext(ctx, 20*time.Millisecond); err != nil {
-		return nil, fmt.Errorf("waiting for another command to finish with %q: %w", name, err)
+	return lockFile(ctx, filepath.Join(dir, recordLock), fmt.Sprintf("%q", name))
+}
+
+func (r *record) lock(ctx context.Context, which string) (unlock func(), err error) {
+	return lockFile(ctx, filepath.Join(r.dir, which), fmt.Sprintf("%q", r.name))
+}
+
+// acquire returns the record as it is now, with its lock held.
+func (r *record) acquire(ctx context.Context) (_ *record, unlock func(), err error) {
+	if unlock, err = r.lock(ctx, recordLock); err != nil {
+		return nil, nil, err
 	}
-	return func() { _ = lock.Close() }, nil // closing the file frees the lock, whatever it returns
+	if r, err = r.home.loadConfirmed(r.name); err != nil {
+		unlock()
+		return nil, nil, err
+	}
+	return r, unlock, nil
 }

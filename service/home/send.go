@@ -2,107 +2,127 @@ package home
 
 import (
 	"context"
-	"crypto/hmac"
-	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io/fs"
-	"path/filepath"
 
 	"github.com/express/express/service"
-	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// SendOptions say which of a card's mailboxes to write to, and how.
+// ErrMayBeUnread is reported, before anything is written, when a document would
+// go to a mailbox whose last message may not have been read.
+var ErrMayBeUnread = errors.New("an earlier message may still be unread, and writing over it would destroy both")
+
+// SendOptions say how a document is sent. The zero value is the safe way.
 type SendOptions struct {
-	Slot int
-	// Again sends the message even if an earlier attempt may have delivered it,
-	// in which case the two destroy each other.
+	// Start is the number, from 1, of the first mailbox to use, for a card that
+	// was also used from elsewhere. With 0 the home goes on from its last write.
+	Start int
+	// Reuse is asked when too few mailboxes are known to be empty, with a warning
+	// that wraps [ErrMayBeUnread]. Returning true says that the owner has read
+	// everything sent so far.
+	Reuse func(warning error) bool
+	// Again writes a message even if an earlier attempt may have delivered it.
 	Again bool
+
+	// Progress, if set, is called after each write but the last.
+	Progress func(sent, parts int)
 	// Delivered, if set, is called on success, while a repeat is still safe.
-	// It is told whether it was an earlier call that delivered the message.
-	Delivered func(earlier bool)
+	Delivered func(Delivery)
 }
 
-// A receiptFile is all that a sender's disk ever holds of a write.
-type receiptFile struct {
-	Version  int    `json:"version"`
-	ID       []byte `json:"id"`
-	Position uint64 `json:"position"`
+// A Delivery describes a document that has reached its mailboxes.
+type Delivery struct {
+	Parts   int
+	Earlier int // how many of them an interrupted call had written
+	Next    int // the number, from 1, of the mailbox to use next
+	Free    int // how many of the card's mailboxes are known to be empty
 }
 
-// Send writes a message to a card's mailbox. After a failure or a crash, calling
-// it again with the same card, slot and message delivers it exactly once, or
-// reports [service.ErrInDoubt].
-//
-// For that it keeps a receipt from just before the proof is sent until the
-// outcome is known. The file's name is a keyed digest, so only someone who has
-// the card and the exact message can tell what it was for.
-func (h *Home) Send(ctx context.Context, client *service.Client, card *spec.Card, message []byte, options SendOptions) error {
-	_, key, err := express.Slot(card, options.Slot)
+// Send writes a document to a card, in as many parts as it takes. After a failure
+// or a crash, calling it again with the same card and document goes on where it
+// stopped and writes no part twice, or reports [service.ErrInDoubt].
+func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
+	t, err := h.begin(ctx, servers.Deployment(), card, document)
 	if err != nil {
 		return err
 	}
-	if err := client.Deployment().Offers(card.Table); err != nil {
+	l, p := t.ledger, t.progress
+	defer l.unlock()
+	if err := l.settle(ctx, servers, card.Table, options.Again); err != nil {
+		if l.Pending != nil && l.Pending.Document != p.Document {
+			// Not wrapped: there is no doubt about this document.
+			return fmt.Errorf("nothing was sent, because an earlier write to this card is not settled: %s", err.Error())
+		}
 		return err
 	}
-	path := filepath.Join(h.dir, "sending", receiptName(key, message))
+	if p.InDoubt && !options.Again {
+		return fmt.Errorf("%w: %w", service.ErrInDoubt, spec.ErrExpired.Errorf("the servers can no longer say"))
+	}
+	if err := t.makeRoom(0, options); err != nil {
+		return err
+	}
 
-	earlier := false
-	if !options.Again {
-		if earlier, err = deliveredBefore(ctx, client, card.Table, path); err != nil {
+	earlier := p.Sent
+	for t.left() > 0 {
+		if err := t.step(ctx, servers); err != nil {
+			if p.Sent > 0 && t.left() > 0 {
+				err = fmt.Errorf("after %d of %d parts: %w", p.Sent, len(t.messages), err)
+			}
 			return err
 		}
-	}
-	if !earlier {
-		err = client.Send(ctx, card, options.Slot, message, func(r service.Receipt) error {
-			if err := files.MakeDir(filepath.Dir(path), files.PrivateDir); err != nil {
-				return fmt.Errorf("%w; set %s to a directory that can be written to", err, Variable)
-			}
-			return files.WriteJSON(path, receiptFile{1, r.ID[:], r.Position}, files.Private)
-		})
-	}
-	if errors.Is(err, service.ErrInDoubt) {
-		return err
-	}
-	if err != nil {
-		_ = files.Remove(path) // if it stays, the servers will say that it was aborted
-		return err
+		if options.Progress != nil && t.left() > 0 {
+			options.Progress(p.Sent, len(t.messages))
+		}
 	}
 	if options.Delivered != nil {
-		options.Delivered(earlier)
+		options.Delivered(Delivery{Parts: len(t.messages), Earlier: earlier, Next: l.Next + 1, Free: card.Count - l.Unread})
 	}
-	if err := files.Remove(path); err != nil {
-		return fmt.Errorf("the message was delivered, but its receipt is still on disk: %w", err)
+	if err := t.finish(); err != nil {
+		return fmt.Errorf("the message was delivered, but that could not be recorded: %w", err)
 	}
 	return nil
 }
 
-func receiptName(messageKey [32]byte, message []byte) string {
-	digest := hmac.New(sha256.New, messageKey[:])
-	digest.Write([]byte("Express receipt name"))
-	digest.Write(message)
-	return fmt.Sprintf("%x.json", digest.Sum(nil)[:16])
+// begin returns the transfer of a document, with its ledger locked.
+func (h *Home) begin(ctx context.Context, d *service.Deployment, card *spec.Card, document []byte) (*transfer, error) {
+	if _, _, err := express.Slot(card, 0); err != nil {
+		return nil, err
+	}
+	if err := d.Offers(card.Table); err != nil {
+		return nil, err
+	}
+	l, err := h.openLedger(ctx, ledgerName(card), card.Count)
+	if err != nil {
+		return nil, err
+	}
+	t, err := l.begin(card, document)
+	if err != nil {
+		l.unlock()
+		return nil, err
+	}
+	return t, nil
 }
 
-// deliveredBefore finds out what became of the write whose receipt is at path,
-// if there is one.
-func deliveredBefore(ctx context.Context, client *service.Client, table spec.Table, path string) (bool, error) {
-	var file receiptFile
-	err := files.ReadJSON(path, 4096, &file, files.IgnoreUnknown)
-	if errors.Is(err, fs.ErrNotExist) {
-		return false, nil
+// makeRoom sees to it that the rest of the document fits, after ahead other writes.
+func (t *transfer) makeRoom(ahead int, options SendOptions) error {
+	l, need := t.ledger, ahead+t.left()
+	if options.Start < 0 || options.Start > l.count {
+		return spec.ErrLimit.Errorf("the card's mailboxes are numbered from 1 to %d, so there is none to start at %d", l.count, options.Start)
 	}
-	if _, system := errors.AsType[*fs.PathError](err); system {
-		return false, err
+	if options.Start > 0 && t.progress.Sent == 0 && !t.progress.InDoubt {
+		l.skip((options.Start - 1 - l.Next + l.count) % l.count)
 	}
-	if err != nil || len(file.ID) != len(spec.ID{}) {
-		return false, fmt.Errorf("%w: the receipt %s is not intact", service.ErrInDoubt, path)
+	if need == 0 || t.fits(need) {
+		return nil
 	}
-	err = client.Inquire(ctx, service.Receipt{Table: table, ID: spec.ID(file.ID), Position: file.Position})
-	if errors.Is(err, service.ErrInDoubt) {
-		return false, err
+	warning := fmt.Errorf("this card's only mailbox has been written to before: %w", ErrMayBeUnread)
+	if l.count > 1 {
+		warning = fmt.Errorf("the card has %d of its %d mailboxes unused, and this takes %d: %w", l.count-l.Unread, l.count, need, ErrMayBeUnread)
 	}
-	return err == nil, nil
+	if options.Reuse == nil || !options.Reuse(warning) {
+		return warning
+	}
+	l.Unread = 0
+	return nil
 }

@@ -1,0 +1,221 @@
+package home
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	mathrand "math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/express/express/service"
+	"github.com/express/express/spec"
+)
+
+// A Chat is one side of a conversation (section 19.3), in a mailbox of its own.
+//
+// One goroutine keeps the schedule, and never waits for the disk or the user.
+// Another stores the state, and only then lets typed text be sent and received
+// text be acknowledged. A third shows that text. If the last two fall behind, the
+// conversation slows down and its traffic stays the same.
+type Chat struct {
+	record *record
+	inbox  *inbox
+	unlock func()
+
+	dirty, showable chan struct{}
+
+	mu      sync.Mutex // never held during I/O
+	side    spec.Side
+	reads   uint64   // the counter of the last read
+	typed   []byte   // lines that are not stored yet, and so not in the outbox
+	unshown []byte   // text that is stored and taken
+	strays  [][]byte // plain messages that came to the mailbox, not stored yet
+}
+
+// OpenChat begins or resumes the conversation in a mailbox, and keeps other
+// commands from reading it until [Chat.Close]. theirs is the other side's card.
+// It may be nil if that is known from an earlier run, or will come in their frames.
+func (h *Home) OpenChat(ctx context.Context, name string, theirs *spec.Card) (_ *Chat, err error) {
+	r, err := h.loadConfirmed(name)
+	if err != nil {
+		return nil, err
+	}
+	r, unlockRecord, err := r.acquire(ctx)
+	if err != nil {
+		return nil, err
+	}
+	unlockInbox, err := r.lock(ctx, inboxLock)
+	if err != nil {
+		unlockRecord()
+		return nil, err
+	}
+	c := &Chat{
+		record: r, reads: r.Slots[0].Reads, unlock: func() { unlockInbox(); unlockRecord() },
+		dirty: make(chan struct{}, 1), showable: make(chan struct{}, 1),
+	}
+	if err := c.load(theirs); err != nil {
+		c.unlock()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Chat) load(theirs *spec.Card) (err error) {
+	if c.inbox, err = c.record.loadInbox(); err != nil {
+		return err
+	}
+	if err := c.inbox.file(func(Event) {}); err != nil {
+		return err
+	}
+	if c.side, err = c.inbox.Conversation.side(c.record.card); err != nil {
+		return err
+	}
+	if known := c.side.Theirs; known == nil {
+		c.side.Theirs = theirs
+	} else if theirs != nil && (theirs.Secret != known.Secret || theirs.Table != known.Table) {
+		return spec.ErrMismatch.Errorf("%q is in a conversation with another card; make a new mailbox for each conversation", c.record.name)
+	}
+	if c.inbox.Conversation != nil {
+		c.unshown = c.inbox.Conversation.Unshown
+	}
+	return checkSide(c.side)
+}
+
+// ChatOptions say how long a chat runs, and where its output goes. Show and
+// Report are each called from a goroutine of their own.
+type ChatOptions struct {
+	Epochs  int           // how many to take part in, or 0 to go on until the context ends
+	Timeout time.Duration // for one write or read, or 0 for none
+	// Show is given each line from the other side, made safe for a terminal and
+	// without its line feed. After an error, the rest waits for the next run.
+	Show   func(line string) error
+	Report func(Event)
+}
+
+// Run makes one write and one read in each of the deployment's epochs. Call it once.
+func (c *Chat) Run(ctx context.Context, servers Servers, options ChatOptions) error {
+	schedule := Schedule{Every: servers.Deployment().ConversationEpoch(), Rounds: options.Epochs, Timeout: options.Timeout}
+	mailbox, err := c.record.mailbox(0)
+	if err = errors.Join(err, schedule.check(), servers.Deployment().Offers(c.record.card.Table)); err != nil {
+		return err
+	}
+	events := newReporter(options.Report)
+	defer events.close(ctx)
+	defer c.startHelpers(ctx, options.Show, events)()
+
+	return schedule.run(ctx, firstEpoch(schedule.Every), nil, func(at time.Time) error {
+		limited, cancel := schedule.limit(ctx)
+		failure := events.failure("", c.speak(limited, servers))
+		cancel()
+		if !sleepUntil(ctx, at.Add(schedule.Every/2)) {
+			return failure
+		}
+		limited, cancel = schedule.limit(ctx)
+		defer cancel()
+		return errors.Join(failure, events.failure("", c.listen(limited, servers, mailbox, events)))
+	})
+}
+
+// firstEpoch returns the time of a side's first write. The delay keeps all sides
+// from reaching the servers in the same instant.
+func firstEpoch(epoch time.Duration) time.Time {
+	now := time.Now()
+	wait := mathrand.N(epoch/4) - time.Duration(now.UnixNano())%epoch
+	if wait < 0 {
+		wait += epoch
+	}
+	return now.Add(wait)
+}
+
+// update changes the state, and has it stored.
+func (c *Chat) update(change func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+	poke(c.dirty)
+}
+
+func (c *Chat) speak(ctx context.Context, servers Servers) error {
+	c.mu.Lock()
+	side := c.side
+	c.mu.Unlock()
+	address, contents, after, err := express.Speak(side, rand.Reader)
+	if err != nil {
+		return err
+	}
+	err = servers.Write(ctx, address, contents, nil)
+	if errors.Is(err, service.ErrInDoubt) {
+		after.Said = nil
+	} else if err != nil {
+		return err
+	}
+	c.update(func() { c.side.Said, c.side.Written = after.Said, after.Written })
+	return err
+}
+
+func (c *Chat) listen(ctx context.Context, servers Servers, mailbox spec.Mailbox, events *reporter) error {
+	skipped := false
+	contents, counter, err := fetch(ctx, servers, mailbox, c.reads, func(reads uint64) error {
+		skipped = true
+		c.update(func() { c.reads, c.side.Lost = reads, true })
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if skipped {
+		events.post(newEvent(EventNotice, "", "the servers had counted other reads of this mailbox; unless this follows a crash or a restore, someone else has its keys"))
+	}
+	c.update(func() {
+		c.reads = counter
+		err = c.hear(contents, events)
+	})
+	return err
+}
+
+// maxStrays is how many plain messages wait for a disk that is stuck.
+const maxStrays = 64
+
+// hear takes in a read. The caller holds the lock.
+func (c *Chat) hear(contents []byte, events *reporter) error {
+	before := c.side
+	after, err := express.Hear(before, contents)
+	if errors.Is(err, spec.ErrOrder) {
+		return fmt.Errorf("%w; begin a new conversation, in new mailboxes", err)
+	} else if err != nil {
+		message, failure := express.Open(before.Mine, 0, contents)
+		if failure != nil || len(c.strays) == maxStrays {
+			return fmt.Errorf("something came that is not part of the conversation, and was dropped: %w", err)
+		}
+		c.strays = append(c.strays, message)
+		return nil
+	}
+	c.side = after
+
+	switch {
+	case after.Lost && !before.Lost && after.Theirs == nil:
+		events.post(newEvent(EventDamaged, "", "what came was damaged, and the other side's card is not known; start again with their card"))
+	case after.Lost && !before.Lost:
+		events.post(newEvent(EventDamaged, "", "what came was damaged; it will be sent again once both sides are running"))
+	case len(before.Seen) == 0 && len(after.Seen) > 0:
+		events.post(newEvent(EventNotice, "", "the other side has joined"))
+	case before.Lost && !after.Lost:
+		events.post(newEvent(EventNotice, "", "the conversation is back in step"))
+	}
+	if len(before.Outbox) > 0 && len(after.Outbox)+len(c.typed) == 0 {
+		events.post(newEvent(EventSent, "", "delivered"))
+	}
+	return nil
+}
+
+// Close stores the conversation and frees its mailbox. It returns how many bytes
+// the other side has not acknowledged, which the next run sends.
+func (c *Chat) Close() (undelivered int, _ error) {
+	defer c.unlock()
+	err := c.store(func(Event) {})
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.side.Outbox) + len(c.typed), err
+}
