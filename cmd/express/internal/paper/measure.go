@@ -98,7 +98,9 @@ func (r *runner) speed(ctx context.Context, d *deployment, variant string, n int
 		return err
 	}
 	r.add(throughput, variant, n, 1/seconds)
-	r.add(cost, variant, n, dollars(1/seconds))
+	if d.Table.Size == 1<<10 { // the one size that the paper prices
+		r.add(cost, variant, n, dollars(1/seconds))
+	}
 	return nil
 }
 

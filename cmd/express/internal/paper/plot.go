@@ -26,15 +26,16 @@ var (
 )
 
 const (
-	width, height = 620, 320
+	width, height = 640, 340
 	legendWidth   = 190
+	noteHeight    = 40
 )
 
 // plot draws a figure with logarithmic axes, and its legend to the right.
 func (r *Results) plot(f figure, path string) error {
 	p, legend := plot.New(), plot.NewLegend()
 	p.Title.Text, p.Y.Label.Text = f.title, f.unit
-	p.X.Label.Text = "mailboxes\n\nThis implementation: " + r.machine + ".\nThe paper's figures were taken on other hardware, with 16 cores a server."
+	p.X.Label.Text = "mailboxes"
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{0xe0}, color.Gray{0xe0}
 	p.Add(grid)
@@ -69,8 +70,10 @@ func (r *Results) plot(f figure, path string) error {
 	page := draw.New(canvas)
 	page.SetColor(color.White) // for pages with a dark background
 	page.Fill(page.Rectangle.Path())
-	p.Draw(draw.Crop(page, 8, -legendWidth, 8, -8))
+	p.Draw(draw.Crop(page, 8, -legendWidth, noteHeight, -8))
 	legend.Draw(draw.Crop(page, width-legendWidth+10, 0, 0, -8))
+	page.FillText(legend.TextStyle, vg.Point{X: 8, Y: 8},
+		"This implementation: "+r.machine+".\nThe paper's figures were taken on other hardware, with 16 cores a server.")
 	var svg bytes.Buffer
 	if _, err := canvas.WriteTo(&svg); err != nil {
 		return err
