@@ -28,6 +28,7 @@ func newGames() *cobra.Command {
   soundness   more malicious clients in the soundness game of appendix A
   simulation  malicious servers that try to tell real writes from simulated ones
   control     faults that the simulation game must notice
+  dialing     an attack on each rule of dialing, D1 to D8, with controls as for gap
 
 With no ID, all are played. The exit status is 1 if any game goes the wrong way.`,
 		Example: `  express games gap
