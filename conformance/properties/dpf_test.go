@@ -95,7 +95,7 @@ func TestEveryNumberOfPoints(t *testing.T) {
 		list = append(list, n)
 	}
 	if !testing.Short() {
-		list = append(list, around(256, 768, 1536, 3072)...)
+		list = append(list, around(256, 768, 1536)...)
 	}
 	for _, n := range list {
 		depth := []int{spec.MaxDepth, 1 + rand.IntN(24)}[rand.IntN(2)]

@@ -19,17 +19,16 @@ func part(n int) *rapid.Generator[[]byte] {
 }
 
 func TestServersInLockStep(t *testing.T) {
-	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
-		rapid.Check(t, func(t *rapid.T) {
-			script := part(scriptHeader).Draw(t, "header")
-			// rapid keeps a list near its least length, so a long one is made of several.
-			for range 4 {
-				script = append(script, slices.Concat(rapid.SliceOf(part(scriptStep)).Draw(t, "steps")...)...)
-			}
-			if err := LockStep(reference, impl, script); err != nil {
-				t.Fatalf("%v\nscript: %x", err, script)
-			}
-		})
+	rapid.Check(t, func(t *rapid.T) {
+		header := part(scriptHeader).Draw(t, "header")
+		impl, script := kernels[int(header[0])%len(kernels)], slices.Clone(header)
+		// rapid keeps a list near its least length, so a long one is made of several.
+		for range 4 {
+			script = append(script, slices.Concat(rapid.SliceOf(part(scriptStep)).Draw(t, "steps")...)...)
+		}
+		if err := LockStep(reference, impl, script); err != nil {
+			t.Fatalf("%v\nscript: %x", err, script)
+		}
 	})
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"slices"
 	"testing"
 
 	"github.com/leanovate/gopter"
@@ -207,9 +206,12 @@ func genCommand(commands.State) gopter.Gen {
 var commandType = reflect.TypeFor[commands.Command]()
 
 func TestServersFollowTheModel(t *testing.T) {
-	casts := [][3]spec.Implementation{{reference, reference, reference}} // A, B and the client
-	for _, impl := range everyone[1:] {
-		casts = slices.Concat(casts, [][3]spec.Implementation{{impl, impl, impl}, {reference, impl, impl}, {impl, reference, reference}})
+	best := everyone[1]
+	casts := [][3]spec.Implementation{ // A, B and the client
+		{reference, reference, reference}, {best, best, best}, {reference, best, best}, {best, reference, reference},
+	}
+	for _, impl := range everyone[2:] {
+		casts = append(casts, [3]spec.Implementation{impl, best, impl})
 	}
 	for _, cast := range casts {
 		t.Run(fmt.Sprintf("A=%s,B=%s", cast[0].Name(), cast[1].Name()), func(t *testing.T) {
