@@ -2,7 +2,6 @@ package layers
 
 import (
 	"bytes"
-	"crypto/subtle"
 	"fmt"
 	"math/big"
 
@@ -69,8 +68,7 @@ func split(c *suite.Case, gen in, points []spec.Point) {
 	}
 	for i, x := range points {
 		message := gen["message"].([]byte)
-		sum, want := make([]byte, len(message)), make([]byte, len(message))
-		subtle.XORBytes(sum, shares[0].Payloads[i], shares[1].Payloads[i])
+		sum, want := xor(shares[0].Payloads[i], shares[1].Payloads[i]), make([]byte, len(message))
 		if x == gen["alpha"] {
 			want = message
 		}

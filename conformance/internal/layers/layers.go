@@ -7,6 +7,7 @@ package layers
 
 import (
 	"crypto/sha256"
+	"crypto/subtle"
 	"maps"
 	"math/big"
 	"slices"
@@ -91,4 +92,10 @@ func with(base, changes in) in {
 	merged := maps.Clone(base)
 	maps.Copy(merged, changes)
 	return merged
+}
+
+func xor(x, y []byte) []byte {
+	z := make([]byte, len(x))
+	subtle.XORBytes(z, x, y)
+	return z
 }

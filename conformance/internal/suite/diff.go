@@ -24,7 +24,11 @@ func (op *Operation) Compare(want, got json.RawMessage) *Difference {
 	if bytes.Equal(want, got) {
 		return nil
 	}
-	return place{"out", op.Section}.compareJSON(op.out, want, got)
+	d := place{"out", op.Section}.compareJSON(op.out, want, got)
+	if d != nil && op.plain {
+		d.Section = op.Section
+	}
+	return d
 }
 
 // A place is a position in an output.

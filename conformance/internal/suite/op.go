@@ -26,6 +26,7 @@ type Operation struct {
 	// bind returns the operation on impl, or nil if impl does not have it.
 	bind  func(impl any) func(in any) (any, error)
 	parts func(c *Case, in any)
+	plain bool
 }
 
 // An Op is an [Operation] with its types.
@@ -56,6 +57,13 @@ func Define[Impl, Input, Output any](name, section string, run func(Impl, Input)
 // first intermediate value that differs.
 func (op Op[Input, Output]) Parts(build func(*Case, Input)) {
 	op.parts = func(c *Case, in any) { build(c, in.(Input)) }
+}
+
+// Plain makes a wrong answer cite the operation's own section, whatever the
+// field. It is for operations that only carry fields, and compute none.
+func (op Op[Input, Output]) Plain() Op[Input, Output] {
+	op.plain = true
+	return op
 }
 
 // Together says that the operations share state, so a port has all or none.

@@ -1,0 +1,75 @@
+// Package conformance runs the Express conformance suite from a Go test: the
+// committed vectors, and then random cases against the reference
+// implementation. It is what "express conform" runs; see docs/porting.md.
+//
+//	func TestConformance(t *testing.T) {
+//		conformance.Test(t, myport.New(), conformance.Options{})
+//	}
+package conformance
+
+import (
+	"cmp"
+	"strings"
+	"testing"
+
+	"github.com/express/express/conformance/runner"
+	"github.com/express/express/spec"
+)
+
+// Options adjust a test. The zero value runs the same cases every time.
+type Options struct {
+	// Seed selects the random cases.
+	Seed uint64
+	// Random is the number of random cases of each kind. Zero means 20, or 2
+	// under go test -short.
+	Random int
+	// Cases, if not empty, limits the test to these ids or prefixes of ids,
+	// like the command's --case.
+	Cases []string
+	// KnownFailures is the text of a list of cases that are expected to fail,
+	// like the file of the command's --known-failures.
+	KnownFailures string
+}
+
+// Test fails t unless impl conforms.
+//
+// Messages are encoded with package spec, unless impl has its own codec: five
+// methods named and typed like [spec.Encode], [spec.Decode],
+// [spec.DecodeElement], [spec.FormatCard] and [spec.ParseCard].
+func Test(t testing.TB, impl spec.Implementation, o Options) {
+	t.Helper()
+	test(t, runner.Implementation(impl), o)
+}
+
+// TestCommand fails t unless the adapter that command starts conforms. It is
+// for a port that has types of its own, or only some of the operations.
+func TestCommand(t testing.TB, command []string, o Options) {
+	t.Helper()
+	if len(command) == 0 {
+		t.Fatal("conformance: the adapter's command is empty")
+	}
+	test(t, runner.Command(command[0], command[1:]...), o)
+}
+
+func test(t testing.TB, target runner.Target, o Options) {
+	t.Helper()
+	known, err := runner.ReadKnownFailures(strings.NewReader(o.KnownFailures))
+	if err != nil {
+		t.Fatal("conformance: KnownFailures:", err)
+	}
+	random := 20
+	if testing.Short() {
+		random = 2
+	}
+	report, err := runner.Run(t.Context(), target, runner.Options{Seed: o.Seed, Random: cmp.Or(o.Random, random), Cases: o.Cases, Known: known})
+	if err != nil {
+		t.Fatal("conformance:", err)
+	}
+	var text strings.Builder
+	_ = report.WriteText(&text) // a strings.Builder takes everything
+	if report.Passed {
+		t.Log(text.String())
+	} else {
+		t.Error(text.String())
+	}
+}

@@ -1,0 +1,19 @@
+//go:build unix
+
+package runner
+
+import (
+	"os"
+	"os/exec"
+	"syscall"
+)
+
+// isolate gives the adapter a process group of its own. It is often the child
+// of a launcher (go run, cargo run, a shell), and both must end on a time-out.
+func isolate(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} }
+
+// terminate ignores errors, which mean that there is nothing left to end.
+func terminate(p *os.Process) {
+	_ = syscall.Kill(-p.Pid, syscall.SIGKILL)
+	_ = p.Kill() // in case it has left its group
+}

@@ -1,0 +1,90 @@
+package runner
+
+import (
+	"encoding/xml"
+	"fmt"
+	"io"
+	"strings"
+)
+
+type junitCounts struct {
+	Name     string `xml:"name,attr"`
+	Tests    int    `xml:"tests,attr"`
+	Failures int    `xml:"failures,attr"`
+	Skipped  int    `xml:"skipped,attr"`
+}
+
+type junitSuites struct {
+	XMLName xml.Name `xml:"testsuites"`
+	junitCounts
+	Suites []junitSuite `xml:"testsuite"`
+}
+
+type junitSuite struct {
+	junitCounts
+	Cases []junitCase `xml:"testcase"`
+}
+
+type junitCase struct {
+	Class   string     `xml:"classname,attr"`
+	Name    string     `xml:"name,attr"`
+	Time    string     `xml:"time,attr"`
+	Failure *junitNote `xml:"failure"`
+	Skipped *junitNote `xml:"skipped"`
+}
+
+type junitNote struct {
+	Message string `xml:"message,attr"`
+	Text    string `xml:",chardata"`
+}
+
+// WriteJUnit writes the report as JUnit XML. A known failure is a skipped test.
+// One more test, "run", fails if the report has problems.
+func (r *Report) WriteJUnit(w io.Writer) error {
+	all := junitSuites{junitCounts: junitCounts{Name: printable(r.Port)}}
+	for _, group := range r.groups() {
+		cases := make([]junitCase, len(group))
+		for i, result := range group {
+			cases[i] = r.junitCase(result)
+		}
+		all.add(groupOf(group[0].ID), cases...)
+	}
+	run := junitCase{Class: "run", Name: "run", Time: "0"}
+	if len(r.Problems) > 0 {
+		run.Failure = &junitNote{Message: r.Problems[0], Text: strings.Join(r.Problems, "\n")}
+	}
+	all.add("run", run)
+
+	text, err := xml.MarshalIndent(all, "", "  ")
+	if err == nil {
+		_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, text)
+	}
+	return err
+}
+
+func (r *Report) junitCase(result Result) junitCase {
+	c := junitCase{Class: groupOf(result.ID), Name: result.ID, Time: fmt.Sprintf("%.3f", result.Seconds)}
+	switch result.Status {
+	case Failed:
+		c.Failure = &junitNote{Message: printable(result.Failure.Kind + ": " + result.Failure.Section), Text: r.explain(result)}
+	case Known:
+		c.Skipped = &junitNote{Message: "known failure", Text: r.explain(result)}
+	case Skipped:
+		c.Skipped = &junitNote{Message: "the port has none of its operations"}
+	}
+	return c
+}
+
+func (all *junitSuites) add(name string, cases ...junitCase) {
+	s := junitSuite{junitCounts{Name: name, Tests: len(cases)}, cases}
+	for _, c := range cases {
+		if c.Failure != nil {
+			s.Failures++
+		}
+		if c.Skipped != nil {
+			s.Skipped++
+		}
+	}
+	all.Tests, all.Failures, all.Skipped = all.Tests+s.Tests, all.Failures+s.Failures, all.Skipped+s.Skipped
+	all.Suites = append(all.Suites, s)
+}
