@@ -1,0 +1,139 @@
+package home
+
+import (
+	"errors"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/express/express/spec"
+)
+
+func (u *user) cover(rounds int) error {
+	return u.Cover(u.t.Context(), u, testSize, Schedule{Every: time.Minute, Rounds: rounds}, u.report)
+}
+
+func (u *user) queue(card *spec.Card, document []byte, options SendOptions) error {
+	_, err := u.Queue(u.t.Context(), u.deployment, card, document, options)
+	return err
+}
+
+func (u *user) queued() []string {
+	return must(filepath.Glob(filepath.Join(u.dir, "queue", "*", "*.json")))
+}
+
+// The disk is slow, so that a receipt stored for one kind of write alone would
+// show in the time of the proof.
+func TestQueuedPartsTakeThePlaceOfCover(t *testing.T) {
+	const rounds = 9
+	for name, fates := range map[string][]fate{"no failures": nil, "lost replies": {succeeds, landsUnheard, vanishes, landsUnheard}} {
+		traffic := func(documents ...[]byte) (seen []string) {
+			synctest.Test(t, func(t *testing.T) {
+				owner, writer, card := meet(t, 5)
+				typist := &user{Home: At(writer.dir), world: writer.world, t: t}
+				time.AfterFunc(30*time.Second, func() {
+					for _, document := range documents {
+						succeed(t, typist.queue(card, document, SendOptions{}))
+					}
+				})
+				writer.fates, writer.latency = fates, time.Second
+				writer.slowDisk(3*time.Second, "")
+				if err := writer.cover(rounds); (err == nil) != (fates == nil) {
+					t.Errorf("%s: got %v", name, err)
+				}
+				seen = writer.seen()
+				owner.expect("tips", documents...)
+
+				dummy := must(express.CoverCard(card.Table, strings.NewReader(strings.Repeat("x", 32))))
+				landed := rounds - strings.Count(name, "lost")
+				if n := writer.writesTo(card); n+writer.writesTo(dummy) != landed || n != 2*len(documents) || writer.queued() != nil {
+					t.Errorf("%s: %d writes to the card, %d to the dummy, and %q left", name, n, writer.writesTo(dummy), writer.queued())
+				}
+			})
+			return seen
+		}
+		idle := traffic()
+		if !slices.Contains(idle, "  480.000 keys for 256 bytes") || !slices.Contains(idle, "  484.000 proof") {
+			t.Errorf("%s: the traffic was %q", name, idle)
+		}
+		sameTraffic(t, name+": a queue", traffic(document(3*testRoom), document(1)), idle)
+	}
+}
+
+func TestAQueuedDocumentSurvivesACrashAtAnyPoint(t *testing.T) {
+	for n, crashed := 1, true; crashed; n++ {
+		synctest.Test(t, func(t *testing.T) {
+			owner, writer, card := meet(t, 2)
+			succeed(t, writer.queue(card, document(2*testRoom), SendOptions{}))
+			mend := writer.crashAt(n)
+			err := writer.cover(2)
+			if crashed = mend(); crashed != (err != nil) {
+				t.Errorf("a crash at write %d gave %v", n, err)
+			}
+			succeed(t, writer.cover(3))
+			if writer.writesTo(card) != 2 || writer.queued() != nil {
+				t.Errorf("after a crash at write %d: %d writes, and %q left", n, writer.writesTo(card), writer.queued())
+			}
+			owner.expect("tips", document(2*testRoom))
+		})
+	}
+}
+
+func TestTheQueueCountsTowardsReuse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		owner, writer, card := meet(t, 3)
+		succeed(t, writer.send(card, document(1), SendOptions{}))
+		succeed(t, writer.queue(card, document(2), SendOptions{}))
+		for _, c := range []struct {
+			length int
+			want   error
+		}{{2 * testRoom, ErrMayBeUnread}, {3 * testRoom, spec.ErrLimit}} {
+			if err := writer.queue(card, document(c.length), SendOptions{}); !errors.Is(err, c.want) {
+				t.Errorf("queueing %d bytes gave %v, want %v", c.length, err, c.want)
+			}
+		}
+		if err := writer.queue(card, document(2), SendOptions{}); err == nil {
+			t.Error("a document was queued twice")
+		}
+
+		// A direct send takes the mailboxes that the queue counted on.
+		succeed(t, writer.send(card, document(2*testRoom), SendOptions{}))
+		succeed(t, writer.cover(2))
+		if len(writer.queued()) != 1 || len(writer.reported(EventCover)) != 2 || len(writer.reported(EventError)) == 0 {
+			t.Errorf("the events were %+v", writer.events)
+		}
+		owner.expect("tips", document(1), document(2*testRoom))
+		succeed(t, writer.queue(card, document(3), SendOptions{Reuse: yes}))
+		succeed(t, writer.cover(2))
+		owner.expect("tips", document(2), document(3))
+	})
+}
+
+func TestACardThatTheAuditRefusesIsTriedOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, writer, card := meet(t, 2)
+		succeed(t, writer.queue(card, document(2*testRoom), SendOptions{}))
+		writer.fates = []fate{refusedByAudit}
+		if err := writer.cover(3); !errors.Is(err, spec.ErrAudit) || len(writer.reported(EventCover)) != 2 {
+			t.Errorf("got %v after %+v", err, writer.events)
+		}
+		if kept := must(filepath.Glob(filepath.Join(writer.dir, "queue", "*", "*.refused"))); len(kept) != 1 {
+			t.Errorf("the document was not kept: %q", kept)
+		}
+	})
+}
+
+func TestOneHomeSendsOneStreamOfCover(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		u := newWorld().newUser(t)
+		time.AfterFunc(time.Second, func() {
+			if err := u.cover(1); err == nil || !strings.Contains(err.Error(), "another command") {
+				t.Errorf("a second cover gave %v", err)
+			}
+		})
+		succeed(t, u.cover(2))
+	})
+}
