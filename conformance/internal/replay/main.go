@@ -33,7 +33,7 @@ func main() {
 // covered fails if the runs never reached something that they are there to try.
 func covered(seen map[string]int) error {
 	for _, step := range []string{
-		"crash", "drop", "delay", "proof written", "proof aborted", "proof unauthorized",
+		"crash", "drop", "delay", "proof written", "proof aborted", "inquiry written", "inquiry aborted",
 		"read shared", "reply early", "reply unknown",
 	} {
 		if seen[step] == 0 {
@@ -64,6 +64,9 @@ func replay(traces io.Reader) (seen map[string]int, err error) {
 		}
 		if err != nil {
 			return nil, fmt.Errorf("%s, line %d, %q: %w", run, number, lines.Text(), err)
+		}
+		if step.name == "proof" && step.args[2] == 0 {
+			step.name = "inquiry"
 		}
 		seen[strings.TrimSpace(step.name+" "+step.outcome)]++
 	}
