@@ -1,0 +1,100 @@
+name: Nightly
+
+on:
+  schedule:
+    - cron: "17 2 * * *"
+  workflow_dispatch:
+    inputs:
+      time:
+        description: How long to fuzz each target, up to 5h
+        default: 30m
+
+permissions:
+  contents: read
+
+env:
+  SEED: ${{ github.run_id }}
+
+jobs:
+  targets:
+    runs-on: ubuntu-latest
+    timeout-minutes: 5
+    outputs:
+      list: ${{ steps.find.outputs.list }}
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - id: find
+        run: |
+          list=$(fuzz/run -l)
+          echo "list=$list" >>"$GITHUB_OUTPUT"
+
+  fuzz:
+    needs: targets
+    runs-on: ubuntu-latest
+    timeout-minutes: 330
+    strategy:
+      fail-fast: false
+      matrix:
+        target: ${{ fromJSON(needs.targets.outputs.list) }}
+    env:
+      TARGET: ${{ matrix.target }}
+      FUZZ_TIME: ${{ inputs.time || '30m' }}
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      # A cache cannot be overwritten, so each run saves its own and starts from the newest.
+      - id: corpus
+        uses: actions/cache/restore@v5
+        with:
+          path: ~/corpus
+          key: corpus-${{ matrix.target }}-${{ github.run_id }}-${{ github.run_attempt }}
+          restore-keys: corpus-${{ matrix.target }}-
+      - run: fuzz/run -t "$FUZZ_TIME" -c ~/corpus "$TARGET"
+      - if: ${{ !cancelled() }}
+        uses: actions/cache/save@v5
+        with:
+          path: ~/corpus
+          key: ${{ steps.corpus.outputs.cache-primary-key }}
+      - if: failure()
+        uses: actions/upload-artifact@v7
+        with:
+          name: failure-${{ matrix.target }}
+          path: "**/testdata/fuzz/${{ matrix.target }}/"
+
+  # go test repeats one seed. These take a new one each night, and run for longer.
+  properties-and-games:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: go test ./conformance/properties -timeout 40m -rapid.checks 5000 -rapid.seed "$SEED"
+      - if: ${{ !cancelled() }}
+        run: go test ./conformance/games -games.matrix -games.seed "$SEED"
+      - if: ${{ !cancelled() }}
+        run: go run ./cmd/express games --rounds 1000 --seed "$SEED"
+
+  chaos:
+    runs-on: ubuntu-latest
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: go test ./cmd/express -run 'TestChaos$' -timeout 40m -v -chaos.rounds 200 -chaos.seed "$SEED"
