@@ -38,7 +38,7 @@ func checkText[M spec.Message](t *testing.T, input, prefix string, parse func(st
 	for _, text := range []string{input, prefix + base32.StdEncoding.WithPadding(base32.NoPadding).EncodeToString(summed)} {
 		m, err := parse(text)
 		if err != nil {
-			classOf(t, err)
+			_ = classOf(t, err)
 			continue
 		}
 		formatted := must(format(m))

@@ -22,7 +22,7 @@ func FuzzWrite(f *testing.F) {
 		f.Add(s.random, s.message, s.edits, s.cast, s.claimed)
 	}
 	f.Fuzz(func(t *testing.T, random, message, edits []byte, cast, claimed byte) {
-		writeInput{random, message, edits, cast, claimed}.check(t)
+		_, _ = writeInput{random, message, edits, cast, claimed}.check(t)
 	})
 }
 
