@@ -23,7 +23,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -89,11 +88,15 @@ func Open(dir string, deployment spec.Deployment, party spec.Party, restore func
 	} else if err != nil {
 		return nil, err
 	}
-	if err := db.inspect(identity(deployment, party)); err != nil {
+	if err := db.open(&bbolt.Options{ReadOnly: true}); err != nil {
 		return nil, err
 	}
+	err := db.bolt.View(func(tx *bbolt.Tx) error { return db.inspect(tx, identity(deployment, party)) })
+	if err == nil {
+		err = restore(db)
+	}
 	// Opening it afresh also lets go of the pages that were mapped to be read.
-	if err := errors.Join(restore(db), db.Close()); err != nil {
+	if err := errors.Join(err, db.Close()); err != nil {
 		return nil, err
 	}
 	return db, db.open(&bbolt.Options{})
@@ -114,73 +117,43 @@ func (db *DB) open(options *bbolt.Options) (err error) {
 // Close closes the database. Every change that was synced is on disk already.
 func (db *DB) Close() error { return db.bolt.Close() }
 
-// inspect opens the database for reading, and checks all of it.
-func (db *DB) inspect(want []byte) (err error) {
-	// bbolt trusts its pages, and meets a bad one with a panic or a fault.
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if recover() != nil {
-			err = damaged(db.path(), "one of its pages is not valid")
-		}
-		if err != nil && db.bolt != nil {
-			_ = db.Close() // err is the one that matters
-		}
-	}()
-	if err := db.open(&bbolt.Options{ReadOnly: true, PreLoadFreelist: true}); err != nil {
+// inspect checks all of the database, and that it is the one wanted.
+func (db *DB) inspect(tx *bbolt.Tx, want []byte) error {
+	file, err := os.Open(db.path())
+	if err != nil {
 		return err
 	}
-	return db.bolt.View(func(tx *bbolt.Tx) error {
-		if err := db.checkPages(tx); err != nil {
-			return err
-		}
-		got, err := db.get(tx, metaBucket, []byte(identityKey))
-		switch {
-		case err != nil:
-			return err
-		case len(got) == 0:
-			return damaged(db.path(), "it does not say whose it is")
-		case got[0] != version:
-			return spec.ErrVersion.Errorf("%s has version %d, and this program reads only version %d", db.path(), got[0], version)
-		case !bytes.Equal(got, want):
-			return spec.ErrMismatch.Errorf("%s is the state of another server or deployment", db.path())
-		}
-		return nil
-	})
-}
-
-// checkPages checks every value, and then the tree that holds them. bbolt does
-// the second on a goroutine of its own, where a fault could not be caught, so
-// the first looks up each key and thereby touches the pages beforehand.
-func (db *DB) checkPages(tx *bbolt.Tx) error {
-	if info, err := os.Stat(db.path()); err != nil {
+	defer func() { _ = file.Close() }()
+	if info, err := file.Stat(); err != nil {
 		return err
 	} else if info.Size() < tx.Size() {
 		return damaged(db.path(), "it has been cut short")
 	}
-	err := tx.ForEach(func(name []byte, bucket *bbolt.Bucket) error {
-		return bucket.ForEach(func(key, _ []byte) error {
-			value, err := db.get(tx, string(name), key)
-			if err == nil && value == nil {
-				return damaged(db.path(), "its keys are out of order")
-			}
+	if err := checkPages(file, tx); err != nil {
+		return damaged(db.path(), "%w", err)
+	}
+	err = tx.ForEach(func(name []byte, bucket *bbolt.Bucket) error {
+		return bucket.ForEach(func(key, stored []byte) error {
+			_, err := db.verify(string(name), key, stored)
 			return err
 		})
 	})
 	if err != nil {
 		return err
 	}
-	// After a first fault the checker is left blocked, rather than let loose on
-	// a broken tree. Its text is dropped: it quotes keys, which are addresses.
-	if <-tx.Check(bbolt.WithKVStringer(mute{})) != nil {
-		return damaged(db.path(), "its pages do not form a tree")
+
+	switch got, err := db.get(tx, metaBucket, []byte(identityKey)); {
+	case err != nil:
+		return err
+	case len(got) == 0:
+		return damaged(db.path(), "it does not say whose it is")
+	case got[0] != version:
+		return spec.ErrVersion.Errorf("%s has version %d, and this program reads only version %d", db.path(), got[0], version)
+	case !bytes.Equal(got, want):
+		return spec.ErrMismatch.Errorf("%s is the state of another server or deployment", db.path())
 	}
 	return nil
 }
-
-type mute struct{}
-
-func (mute) KeyToString([]byte) string   { return "" }
-func (mute) ValueToString([]byte) string { return "" }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
@@ -211,6 +184,11 @@ func (db *DB) get(tx *bbolt.Tx, name string, key []byte) ([]byte, error) {
 	if stored == nil {
 		return nil, nil
 	}
+	return db.verify(name, key, stored)
+}
+
+// verify returns a stored value without its checksum.
+func (db *DB) verify(name string, key, stored []byte) ([]byte, error) {
 	n := len(stored) - crc32.Size
 	if n < 0 || binary.BigEndian.Uint32(stored[n:]) != checksum(name, key, stored[:n]) {
 		return nil, damaged(db.path(), "a value in the bucket %.40q has a wrong checksum", name)

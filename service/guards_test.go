@@ -1,0 +1,255 @@
+package service_test
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/base64"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/express/express/service"
+	"github.com/express/express/spec"
+)
+
+// Package conformance/deployment checks what any server must refuse. These
+// tests cover what needs this server's settings, keys or metrics.
+
+func (p *pair) dial(b spec.Party, identities ...tls.Certificate) *tls.Conn {
+	p.Helper()
+	config := p.d.Servers[b].TLSConfig()
+	config.Certificates = identities
+	conn, err := tls.Dial("tcp", p.d.Servers[b].Address, config)
+	p.check(err)
+	p.check(conn.SetDeadline(time.Now().Add(patience)))
+	p.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+// post sends a request whose body may be shorter than it claims.
+func (p *pair) post(conn net.Conn, path string, length int, body []byte) {
+	p.Helper()
+	_, err := fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: test\r\nContent-Length: %d\r\n\r\n%s", path, length, body)
+	p.check(err)
+}
+
+func (p *pair) response(conn net.Conn) (status int, body []byte) {
+	p.Helper()
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	p.check(err)
+	defer func() { _ = response.Body.Close() }()
+	return response.StatusCode, must(io.ReadAll(response.Body))
+}
+
+func (p *pair) wantRefusal(conn net.Conn, status int, class spec.Class) {
+	p.Helper()
+	got, body := p.response(conn)
+	message, _ := spec.Decode(body)
+	if refusal, ok := message.(*spec.Refusal); got != status || !ok || refusal.Class != class {
+		p.Fatalf("got %d %q, want %d %v", got, body, status, class)
+	}
+}
+
+func TestOnlyThePeerMayExchange(t *testing.T) {
+	p := newPair(t, nil)
+	// A mark that is ahead of B's would make B refuse its clients.
+	mark := bytes.Repeat([]byte{1}, 40)
+	stranger := t.TempDir()
+	must(service.CreateServer(stranger, "127.0.0.1:1"))
+	key := filepath.Join(stranger, "key.pem")
+	for _, identities := range [][]tls.Certificate{nil, {must(tls.LoadX509KeyPair(key, key))}, {p.identity(spec.B)}} {
+		conn := p.dial(spec.B, identities...)
+		p.post(conn, "/v1/peer/tables/160", len(mark), mark)
+		p.wantRefusal(conn, http.StatusForbidden, spec.ErrUnauthorized)
+	}
+
+	// A's certificate is public, and is no use without A's key.
+	forged := must(tls.LoadX509KeyPair(key, key))
+	forged.Certificate, forged.Leaf = p.identity(spec.A).Certificate, nil
+	conn := p.dial(spec.B, forged)
+	_, _ = fmt.Fprintf(conn, "POST /v1/peer/tables/160 HTTP/1.1\r\nHost: test\r\nContent-Length: 40\r\n\r\n%s", mark)
+	if reply, _ := io.ReadAll(conn); len(reply) > 0 {
+		t.Errorf("a forged certificate got the response %q", reply)
+	}
+	if strings.Contains(p.logs.String(), "rolled back") {
+		t.Error("a stranger's mark was believed")
+	}
+
+	conn = p.dial(spec.B, p.identity(spec.A))
+	p.post(conn, "/v1/peer/tables/160", len(mark), mark)
+	if status, body := p.response(conn); status != http.StatusOK || len(body) != 40 {
+		t.Errorf("the peer got %d %q", status, body)
+	}
+	conn = p.dial(spec.B, p.identity(spec.A))
+	p.post(conn, "/v1/peer/tables/160", 2<<20, nil)
+	p.wantRefusal(conn, http.StatusRequestEntityTooLarge, spec.ErrLimit)
+}
+
+func TestAnImpostorGetsNothing(t *testing.T) {
+	p := newPair(t, nil)
+	mailbox := p.register()
+	swapped := *p.d
+	swapped.Servers[spec.A].Address, swapped.Servers[spec.B].Address = p.d.Servers[spec.B].Address, p.d.Servers[spec.A].Address
+	err := p.newClient(&swapped).Write(p.ctx, mailbox.Address, make([]byte, testSize), nil)
+	if p.wantClass(err, spec.ErrMismatch); !strings.Contains(err.Error(), "its key is not the one") {
+		t.Errorf("got %v", err)
+	}
+
+	// Server A finds another key at B's address: its own.
+	p.stop(spec.A)
+	p.check(swapped.Save(filepath.Join(service.TrialDir(p.dir, spec.A), service.DeploymentFile)))
+	p.start(spec.A)
+	p.eventually("A refuses its peer", func() bool { return strings.Contains(p.problem(spec.A), "same deployment file") })
+}
+
+func TestSlowClientsAreCutOff(t *testing.T) {
+	p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 2 })
+	silent := must(net.Dial("tcp", p.d.Servers[spec.A].Address))
+	defer func() { _ = silent.Close() }()
+	p.check(silent.SetDeadline(time.Now().Add(patience)))
+	header, body := p.dial(spec.A), p.dial(spec.A)
+	must(io.WriteString(header, "POST /v1/tables/160 HTTP/1.1\r\nHo"))
+	p.post(body, "/v1/tables/160", 100, []byte("short"))
+
+	p.wantRefusal(body, http.StatusBadRequest, spec.ErrMalformed)
+	for _, conn := range []net.Conn{silent, header, body} {
+		if _, err := io.ReadAll(conn); errors.Is(err, os.ErrDeadlineExceeded) {
+			t.Error("the server kept a slow connection open")
+		}
+	}
+}
+
+func TestBodiesInHandAreBounded(t *testing.T) {
+	p := newPair(t, nil, testSize, spec.MaxSize)
+	path := fmt.Sprint("/v1/tables/", spec.MaxSize)
+	// Four such bodies take the whole budget, so one of five is refused unread.
+	statuses := make(chan int, 5)
+	var conns []net.Conn
+	for range cap(statuses) {
+		conn := p.dial(spec.A)
+		conns = append(conns, conn)
+		p.post(conn, path, spec.MaxSize, nil)
+		go func() {
+			if response, err := http.ReadResponse(bufio.NewReader(conn), nil); err == nil {
+				statuses <- response.StatusCode
+				_ = response.Body.Close()
+			} else {
+				statuses <- 0
+			}
+		}()
+	}
+	if status := <-statuses; status != http.StatusServiceUnavailable {
+		t.Errorf("got status %d", status)
+	}
+	mailbox := p.register()
+	p.wantRead(mailbox, 1, p.write(mailbox)) // small requests still pass
+
+	for _, conn := range conns {
+		_ = conn.Close()
+	}
+	if !testing.Short() {
+		mailbox = must(p.client.Register(p.ctx, spec.MaxSize, nil))
+		p.wantRead(mailbox, 1, p.write(mailbox))
+	}
+}
+
+func TestStalledWritesBlockNobody(t *testing.T) {
+	p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 3600 })
+	mailbox := p.register()
+	for range 20 {
+		p.stall(mailbox)
+	}
+	p.wantRead(mailbox, 1, p.write(mailbox))
+	for _, b := range parties {
+		if passes := p.metric(b, `express_audit_seconds_count{table="160"}`); passes != 1 {
+			t.Errorf("server %v made %v passes over the table, want 1", b, passes)
+		}
+	}
+}
+
+func TestPendingOperationsAreBoundedAndExpire(t *testing.T) {
+	for name, test := range map[string]struct {
+		size, room int
+		configure  func(*service.Config)
+	}{
+		"by count": {testSize, 3, func(c *service.Config) { c.MaxPending = 3 }},
+		"by bytes": {300 << 10, 4, func(c *service.Config) { c.MaxPendingMiB = 1 }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPair(t, test.configure, test.size)
+			mailbox := p.register()
+			for range test.room {
+				p.stall(mailbox)
+			}
+			ctx, cancel := context.WithCancelCause(p.ctx)
+			impatient := must(service.NewClient(p.d, service.ClientOptions{OnRetry: cancel}))
+			defer impatient.Close()
+			if _, err := impatient.Read(ctx, mailbox, 1); !errors.Is(err, spec.ErrBusy) {
+				t.Fatalf("got %v, want busy", err)
+			}
+
+			p.stopBoth()
+			p.config.TimeoutSeconds = 2
+			p.startBoth()
+			var proofs [2]*spec.ProofRequest
+			for range test.room {
+				proofs = p.stall(mailbox)
+			}
+			p.wantRead(mailbox, 1, nil) // it retries until there is room
+			p.eventually("all have expired", func() bool {
+				return p.metric(spec.A, fmt.Sprintf(`express_pending_operations{table="%d"}`, test.size)) == 0
+			})
+			_, err := p.client.Exchange(p.ctx, spec.A, test.size, proofs[spec.A])
+			p.wantClass(err, spec.ErrAborted)
+		})
+	}
+}
+
+func TestRegistrationsStopAtTheCapacity(t *testing.T) {
+	p := newPair(t, func(c *service.Config) { c.MaxMailboxes = 1500 })
+	p.wantClass(p.client.RegisterMany(p.ctx, testSize, 2500, nil), spec.ErrFull)
+	for _, b := range parties {
+		p.eventually("the table is full", func() bool { return p.servers[b].Status().Tables[0].Mailboxes == 1500 })
+	}
+}
+
+func TestLogsAndMetricsNameNothing(t *testing.T) {
+	p := newPair(t, nil)
+	mailbox := p.register()
+	contents := p.write(mailbox)
+	p.wantRead(mailbox, 1, contents)
+	stolen := mailbox
+	stolen.Keys = [2]spec.MailboxKey{}
+	_, err := p.client.Read(p.ctx, stolen, 2)
+	p.wantClass(err, spec.ErrUnauthorized)
+	garbage := must(net.Dial("tcp", p.d.Servers[spec.A].Address))
+	must(io.WriteString(garbage, "this is no TLS handshake\r\n\r\n"))
+	_, _ = io.ReadAll(garbage)
+	p.check(garbage.Close())
+
+	_, metrics := p.monitor(spec.A, "/metrics")
+	if p.metric(spec.A, `express_requests_total{reply="Written",request="ProofRequest",table="160"}`) != 1 {
+		t.Errorf("the write was not counted:\n%s", metrics)
+	}
+	p.stopBoth()
+	text := p.logs.String() + metrics
+	forms := []string{garbage.LocalAddr().String()}
+	for _, secret := range [][]byte{mailbox.Address[:], mailbox.Keys[0][:], mailbox.Keys[1][:], contents} {
+		forms = append(forms, hex.EncodeToString(secret[:6]), base64.StdEncoding.EncodeToString(secret[:6]), strings.Trim(fmt.Sprint(secret[:6]), "[]"))
+	}
+	for _, form := range forms {
+		if strings.Contains(text, form) {
+			t.Errorf("the logs or metrics hold %q:\n%s", form, text)
+		}
+	}
+}
