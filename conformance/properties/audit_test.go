@@ -65,12 +65,34 @@ func TestSketchMatchesGnark(t *testing.T) {
 	})
 }
 
+// A sum that is reduced once, at its end, needs its last subtraction only if it
+// lands near 0. So here the last coefficient is solved for, to put c on a boundary.
+func TestSumsOnBoundaries(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		rand := drawRand(t)
+		for n := 1; n <= 4; n++ {
+			var leaves, coefficients []spec.Block
+			rest := edgyElement(rand)
+			for i := range n {
+				leaf, r := asLeaf(edgy(rand)), edgy(rand)
+				w := reference.Reduce(leaf)
+				if i == n-1 {
+					r = forge.Div(rest, w).Block()
+				}
+				rest = reference.Sub(rest, reference.Mul(w, reference.Reduce(r)))
+				leaves, coefficients = append(leaves, leaf), append(coefficients, r)
+			}
+			checkSketch(t, spec.Party(rand.IntN(2)), spec.Seed{}, leaves, coefficients)
+		}
+	})
+}
+
 // The largest terms give an accumulator that is reduced late the most carries.
 func TestSketchOfTheLargestTerms(t *testing.T) {
 	ones := fromLimbs(1<<64-1, 1<<64-1)
 	for _, r := range []spec.Block{ones, forge.PlusP(0), fromLimbs(1<<64-160, 1<<64-1), fromLimbs(0, 1<<63)} {
-		for b, n := range []int{1537, 3} {
-			checkSketch(t, spec.Party(b), spec.Seed{}, slices.Repeat([]spec.Block{asLeaf(ones)}, n), slices.Repeat([]spec.Block{r}, n))
+		for i, n := range []int{2, 2, 1537} {
+			checkSketch(t, spec.Party(i%2), spec.Seed{}, slices.Repeat([]spec.Block{asLeaf(ones)}, n), slices.Repeat([]spec.Block{r}, n))
 		}
 	}
 }
