@@ -11,7 +11,12 @@ import (
 // Dialing returns the reference implementation of dialing. It has no state.
 //
 // Spec: section 17. Paper: section 6.2.
-func Dialing() spec.Dialing { return express{} }
+func Dialing() spec.ExactDialing { return express{} }
+
+// SealsFromRand marks SealDial as reproducible.
+//
+// Spec: Algorithm 61 (SealDial). Paper: none.
+func (express) SealsFromRand() {}
 
 // Publish returns what a journalist prints beside their name.
 //

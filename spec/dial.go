@@ -67,6 +67,14 @@ type Dialing interface {
 	NewBoardServer(config BoardConfig, rand io.Reader) (BoardServer, error)
 }
 
+// An ExactDialing is a [Dialing] whose SealDial takes its ephemeral key from rand,
+// so that its rows can be compared byte for byte. ref's is one, and fast's is not.
+type ExactDialing interface {
+	Dialing
+	// SealsFromRand does nothing but say so.
+	SealsFromRand()
+}
+
 // A BoardServer is one party's state machine for a board (section 17.5). Its
 // FromClient is Algorithm 69, and its FromPeer also has Algorithm 71.
 type BoardServer interface {
