@@ -32,6 +32,7 @@ func TestMain(m *testing.M) {
 //
 //	exits CODE ARGS...    runs express, which must end with that code
 //	setenvfile NAME FILE  sets a variable to a file's text, trimmed
+//	setenvword NAME FILE  sets a variable to a file's first word
 //	windows FROM TO       copies a text file as UTF-16 with CRLF and a byte-order mark
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
@@ -49,7 +50,7 @@ func TestScripts(t *testing.T) {
 			return nil
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits": scriptExits, "setenvfile": scriptSetenvFile, "windows": scriptWindows,
+			"exits": scriptExits, "setenvfile": scriptSetenvFile, "setenvword": scriptSetenvWord, "windows": scriptWindows,
 		},
 	})
 }
@@ -92,6 +93,11 @@ func scriptSetenvFile(ts *testscript.TestScript, negated bool, args []string) {
 		ts.Fatalf("usage: setenvfile NAME FILE")
 	}
 	ts.Setenv(args[0], strings.TrimSpace(ts.ReadFile(args[1])))
+}
+
+func scriptSetenvWord(ts *testscript.TestScript, negated bool, args []string) {
+	scriptSetenvFile(ts, negated, args)
+	ts.Setenv(args[0], append(strings.Fields(ts.Getenv(args[0])), "")[0])
 }
 
 func scriptWindows(ts *testscript.TestScript, negated bool, args []string) {
