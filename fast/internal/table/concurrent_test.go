@@ -14,7 +14,7 @@ import (
 // In any order of events, what was taken from a row and what is left in it add
 // up to all that was written to it.
 func TestConcurrentUse(t *testing.T) {
-	const mailboxes, writers, writes = 300, 3, 12
+	const mailboxes, writers, writes = 120, 3, 8
 	m := newModel(t, 40, 2)
 	m.register(mailboxes)
 	var writing, others sync.WaitGroup

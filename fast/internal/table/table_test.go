@@ -110,11 +110,15 @@ func (m *model) step() (full bool) {
 }
 
 func TestAgainstModel(t *testing.T) {
+	rounds := 4
+	if testing.Short() {
+		rounds = 1
+	}
 	for threads, size := range []int{1, 37, 160, 5000} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			m := newModel(t, size, threads+1)
 			m.register(40)
-			for range 4 {
+			for range rounds {
 				for range 25 {
 					if m.step() {
 						m.Flush()
