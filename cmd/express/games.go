@@ -29,6 +29,7 @@ func newGames() *cobra.Command {
   simulation  malicious servers that try to tell real writes from simulated ones
   control     faults that the simulation game must notice
   dialing     an attack on each rule of dialing, D1 to D8, with controls as for gap
+  messaging   the same for documents and conversations, C1 to C5
 
 With no ID, all are played. The exit status is 1 if any game goes the wrong way.`,
 		Example: `  express games gap

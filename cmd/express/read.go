@@ -113,7 +113,7 @@ func (f *readFlags) show(cmd *cobra.Command, name string, found home.Finding) (e
 		fmt.Fprintf(stderr, "%s waiting: run 'express read %s' again.\n", plural(found.Waiting, "more message"), name)
 	}
 	if found.Damaged > 1 || (found.Damaged > 0 && found.Message != nil) {
-		fmt.Fprintf(stderr, "Lost to damage: %s.\n", plural(found.Damaged, "write"))
+		fmt.Fprintf(stderr, "Damaged mailboxes: %d. What was written to them is lost.\n", found.Damaged)
 	}
 	for _, d := range found.Incomplete {
 		fmt.Fprintf(stderr, "Incomplete: %v.\n", d)

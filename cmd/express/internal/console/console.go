@@ -12,6 +12,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/term"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 // maxTyped is where package term stops taking keys for a line.
@@ -28,11 +30,11 @@ type Console struct {
 }
 
 // Open takes over the terminal if in and out are one. Otherwise it cuts in into
-// lines with split.
+// lines with split, and takes UTF-16 too if it starts with a byte-order mark.
 func Open(in io.Reader, out, notes io.Writer, prompt string, split bufio.SplitFunc) (*Console, error) {
 	keyboard, screen := descriptor(in), descriptor(out)
 	if keyboard < 0 || screen < 0 {
-		lines := bufio.NewScanner(in)
+		lines := bufio.NewScanner(&textReader{raw: bufio.NewReader(in)})
 		lines.Split(split)
 		return &Console{Out: out, Notes: notes, lines: lines, restore: func() {}}, nil
 	}
@@ -59,6 +61,25 @@ func Open(in io.Reader, out, notes io.Writer, prompt string, split bufio.SplitFu
 		_, _ = io.WriteString(out, "\n")
 	}
 	return c, nil
+}
+
+// A textReader drops a byte-order mark, and turns UTF-16 that has one into UTF-8.
+type textReader struct {
+	raw  *bufio.Reader
+	text io.Reader
+}
+
+func (r *textReader) Read(p []byte) (int, error) {
+	if r.text == nil {
+		r.text = r.raw
+		// Looking for a mark waits for three bytes, which would hold up a short line.
+		if first, err := r.raw.Peek(1); err != nil {
+			return 0, err
+		} else if first[0] == 0xef || first[0] >= 0xfe {
+			r.text = transform.NewReader(r.raw, unicode.BOMOverride(transform.Nop))
+		}
+	}
+	return r.text.Read(p)
 }
 
 // descriptor returns that of a terminal, or -1 for any other stream.
