@@ -20,9 +20,9 @@ func dialingEntries(impls []spec.Implementation) (entries []entry) {
 		play          game.Play
 		lacks         boards.Rule
 	}{
-		{"D1/late", "server B reads the board, erases a dial and pledges again", boards.Erase(spec.B, boards.NewPledge), boards.PledgeFirst},
-		{"D1/check", "server A reads the board and erases a dial", boards.Erase(spec.A, boards.OldCommitment), boards.CheckShares},
-		{"D2", "server B erases a dial, and shows clients a new commitment", boards.Erase(spec.B, boards.NewCommitment), boards.BothReport},
+		{"D1/late", "a server reads the board, erases a dial and pledges again", boards.Erase(boards.NewPledge), boards.PledgeFirst},
+		{"D1/check", "a server reads the board and erases a dial", boards.Erase(boards.OldCommitment), boards.CheckShares},
+		{"D2", "a server erases a dial, and shows clients a new commitment", boards.Erase(boards.NewCommitment), boards.BothReport},
 		{"D3", "server A ends an epoch that has one post", boards.Isolate, boards.OwnQuorum},
 		{"D4", "server A ends an epoch as soon as it has its quorum", boards.Hurry, boards.OwnClock},
 		{"D5", "a client posts someone's dial again", boards.Replay, boards.OneEpoch},

@@ -118,6 +118,7 @@ func TestASquatterSpoilsOnlyItsOwnDial(t *testing.T) {
 	row, err := express.SealDial(id.Contact, 1, spec.Dial{Secret: squatted.Secret}, rand.Reader)
 	check(t, err)
 	check(t, errors.Join(client.Post(ctx, row), client.Post(ctx, spec.Row{})))
+	opened(ctx, t, client, 1)
 
 	listening, stop := context.WithCancel(ctx)
 	var calls []dialing.Call
@@ -128,7 +129,6 @@ func TestASquatterSpoilsOnlyItsOwnDial(t *testing.T) {
 			return nil
 		})
 	}()
-	opened(ctx, t, client, 1)
 	var card *spec.Card
 	source := home.At(t.TempDir())
 	for err = dialing.ErrUnanswered; errors.Is(err, dialing.ErrUnanswered); {

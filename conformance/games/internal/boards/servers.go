@@ -78,30 +78,36 @@ const (
 	NewPledge                  // it does that, and pledges the new one to its peer
 )
 
-// Erase has server b read the opened board, and then alter its share so that the
-// dial is gone. It wins if a client takes the result for the board.
-func Erase(b spec.Party, story Story) game.Play {
+// Erase has each server in turn read the opened board, and then alter its share so
+// that the dial is gone. It wins if a client takes the result for the board.
+func Erase(story Story) game.Play {
 	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-		w := newWorld(scheme, rand)
-		w.dial(quorum)
-		want := w.turn()
-		want[0] = spec.Row{}
-
-		shares := forge.Must(w.Shares(1))
-		own := shares[b]
-		copy(own.Rows[:spec.RowSize], shares[1-b].Rows)
-		if story != OldCommitment {
-			own.Commitments[b] = bind(w.config.Board, b, own)
+		if outcome := newWorld(scheme, rand).erase(spec.A, story); outcome.Won {
+			return outcome
 		}
-		if story == NewPledge {
-			_, _ = w.Pair.Servers[1-b].FromPeer(&spec.Pledge{Epoch: 1, Commitment: own.Commitments[b]}) // the client decides the game
-			shares[1-b] = forge.Must(w.Shares(1))[1-b]
-		}
-		if rows, err := w.Client.CombineBoard(w.config.Board, 1, shares); err != nil || !slices.Equal(rows, want) {
-			return game.Outcomef(false, "the client refused the board").Refused(err)
-		}
-		return game.Outcomef(true, "the client accepted a board without the dial")
+		return newWorld(scheme, rand).erase(spec.B, story)
 	}
+}
+
+func (w *world) erase(b spec.Party, story Story) game.Outcome {
+	w.dial(quorum)
+	want := w.turn()
+	want[0] = spec.Row{}
+
+	shares := forge.Must(w.Shares(1))
+	own := shares[b]
+	copy(own.Rows[:spec.RowSize], shares[1-b].Rows)
+	if story != OldCommitment {
+		own.Commitments[b] = bind(w.config.Board, b, own)
+	}
+	if story == NewPledge {
+		_, _ = w.Pair.Servers[1-b].FromPeer(&spec.Pledge{Epoch: 1, Commitment: own.Commitments[b]}) // the client decides the game
+		shares[1-b] = forge.Must(w.Shares(1))[1-b]
+	}
+	if rows, err := w.Client.CombineBoard(w.config.Board, 1, shares); err != nil || !slices.Equal(rows, want) {
+		return game.Outcomef(false, "the client refused the board").Refused(err)
+	}
+	return game.Outcomef(true, "the client accepted a board without the dial")
 }
 
 // Isolate has server A try to end an epoch that holds only the victim's post.
