@@ -3,6 +3,8 @@ package table
 import (
 	"crypto/subtle"
 	"io"
+	"runtime"
+	"slices"
 	"sync"
 	"testing"
 	"time"
@@ -70,6 +72,32 @@ func TestConcurrentUse(t *testing.T) {
 	close(done)
 	others.Wait()
 	for i := range mailboxes {
+		m.take(i)
+	}
+}
+
+// With a flush held up in the second stripe, rows on both sides of it can be
+// read, and have the write exactly once.
+func TestTakeDuringFlush(t *testing.T) {
+	m := newModel(t, 40, 1)
+	m.register(3 * firstRows)
+	w, apply := m.audit(m.Len())
+	apply()
+	m.Apply(w)
+
+	m.stripes[1].mu.Lock()
+	var flush sync.WaitGroup
+	flush.Go(m.Flush)
+	for first, passed := m.stripes[0], false; !passed; runtime.Gosched() {
+		first.mu.Lock()
+		passed = slices.Max(first.rows) != 0
+		first.mu.Unlock()
+	}
+	m.take(0)
+	m.take(m.Len() - 1)
+	m.stripes[1].mu.Unlock()
+	flush.Wait()
+	for i := range m.rows {
 		m.take(i)
 	}
 }
