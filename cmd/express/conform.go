@@ -57,7 +57,7 @@ against the reference implementation. It exits with 0 only if the port passes.`,
 	f.StringVar(&flags.json, "json", "", "write a JSON report to this `file`, or - for standard output")
 	f.StringVar(&flags.junit, "junit", "", "write a JUnit report to this `file`, or - for standard output")
 	f.BoolVar(&flags.trace, "trace", false, "print every request and response to standard error")
-	return cmd
+	return withDeploymentCheck(cmd, flags)
 }
 
 // run completes the options, has test make a report, and delivers it.

@@ -1,0 +1,131 @@
+package deployment_test
+
+import (
+	"bytes"
+	"crypto/tls"
+	"io"
+	"log"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/express/express/conformance/deployment"
+	"github.com/express/express/conformance/runner"
+	"github.com/express/express/service"
+	"github.com/express/express/spec"
+)
+
+func start(t *testing.T) (trial *service.Trial, dir string) {
+	dir = t.TempDir()
+	trial, err := service.StartTrial(dir, []int{1, 20000}, service.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if err := trial.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return trial, dir
+}
+
+func run(t *testing.T, d *service.Deployment, cases ...string) (passed bool, text string) {
+	report, err := deployment.Run(t.Context(), d, [2]string{}, runner.Options{Cases: cases, Timeout: 2 * time.Minute})
+	var out strings.Builder
+	if err == nil {
+		err = report.WriteText(&out)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return report.Passed, out.String()
+}
+
+func TestOurServersPass(t *testing.T) {
+	t.Parallel()
+	trial, _ := start(t)
+	if passed, text := run(t, trial.Deployment); !passed {
+		t.Error(text)
+	}
+}
+
+// A fault replaces some of server B's replies.
+type fault func(request, reply spec.Message) spec.Message
+
+func refusal(class spec.Class, instead spec.Message) fault {
+	return func(_, reply spec.Message) spec.Message {
+		if r, ok := reply.(*spec.Refusal); ok && r.Class == class {
+			return instead
+		}
+		return reply
+	}
+}
+
+// faulty returns the deployment with a front for B that has the fault, takes
+// TLS 1.2, and knows nothing of peers.
+func faulty(t *testing.T, trial *service.Trial, dir string, f fault) *service.Deployment {
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		r.Body = io.NopCloser(bytes.NewReader(body))
+		recorded := httptest.NewRecorder()
+		trial.Servers[spec.B].Handler().ServeHTTP(recorded, r)
+		response := recorded.Body.Bytes()
+		if reply, err := spec.Decode(response); err == nil {
+			request, _ := spec.Decode(body)
+			response, _ = spec.Encode(f(request, reply))
+		}
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		w.Header().Set("Cache-Control", "no-store")
+		w.WriteHeader(recorded.Code)
+		_, _ = w.Write(response)
+	}))
+	key := filepath.Join(service.TrialDir(dir, spec.B), "key.pem")
+	identity, err := tls.LoadX509KeyPair(key, key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	server.TLS = &tls.Config{Certificates: []tls.Certificate{identity}}
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.StartTLS()
+	t.Cleanup(server.Close)
+	d := *trial.Deployment
+	d.Servers[spec.B].Address = server.Listener.Addr().String()
+	return &d
+}
+
+func TestFaultyServersFail(t *testing.T) {
+	t.Parallel()
+	trial, dir := start(t)
+	none := func(_, reply spec.Message) spec.Message { return reply }
+	if passed, text := run(t, faulty(t, trial, dir, none), "deployment/table", "deployment/write/replay"); !passed {
+		t.Fatalf("the front alone makes checks fail:\n%s", text)
+	}
+	for id, f := range map[string]fault{
+		"tls/version":        none,
+		"peer/stranger":      none,
+		"register/duplicate": refusal(spec.ErrDuplicate, &spec.Registered{}),
+		"write/everywhere":   refusal(spec.ErrAudit, &spec.Written{}),
+		"write/replay":       refusal(spec.ErrReplay, &spec.Challenge{}),
+		"write/hijack":       refusal(spec.ErrUnauthorized, &spec.Refusal{Class: spec.ErrAudit}),
+		"read/out-of-order":  refusal(spec.ErrOrder, &spec.Acked{}),
+		"write/cover": func(_, reply spec.Message) spec.Message {
+			if written, ok := reply.(*spec.Written); ok {
+				written.Position++
+			}
+			return reply
+		},
+		"table/20000": func(_, reply spec.Message) spec.Message {
+			if read, ok := reply.(*spec.ReadReply); ok {
+				read.Ciphertext[len(read.Ciphertext)-1] ^= 1
+			}
+			return reply
+		},
+	} {
+		if passed, text := run(t, faulty(t, trial, dir, f), "deployment/"+id); passed {
+			t.Errorf("%s missed its fault:\n%s", id, text)
+		}
+	}
+}
