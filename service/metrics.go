@@ -1,6 +1,7 @@
 package service
 
 import (
+	"math"
 	"net/http"
 	"reflect"
 	"time"
@@ -70,6 +71,7 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 	gauge("express_log_position", "Entries ever added to the log.", func() float64 { return float64(n.machine.Status().Position) })
 	gauge("express_pending_operations", "Operations under way.", func() float64 { return float64(n.machine.Status().Pending) })
 	gauge("express_deferred_writes", "Accepted writes that wait for a pass over the table.", func() float64 { return float64(n.deferred.Load()) })
+	gauge("express_checkpoint_due", "1 from when a checkpoint is due until it is written.", func() float64 { return min(1, math.Floor(n.logLoad())) })
 	gauge("express_log_writes", "Writes that a restart would replay.", func() float64 {
 		writes, _ := n.store.Logged()
 		return float64(writes)

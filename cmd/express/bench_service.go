@@ -1,0 +1,56 @@
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/express/express/cmd/express/internal/endtoend"
+)
+
+func init() { benchCommands = append(benchCommands, newBenchService) }
+
+func newBenchService() *cobra.Command {
+	var config endtoend.Config
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "service",
+		Short: "Measure two real servers end to end, with TLS and fsync",
+		Long: `Starts both servers as processes on this machine, and measures registration, a
+write followed by a read, sustained writes, memory, and a restart after SIGKILL.
+Deferred work and checkpoints are counted, and every message is read back.
+
+The servers and the clients share the cores, so the rate to compare with is half
+of what 'express bench kernel' gives one server on all of them. That is measured
+in the same run.`,
+		Example: `  express bench service
+  express bench service --mailboxes 1000000 --dir /var/tmp --json`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			if err := config.Check(); err != nil {
+				return exitError{exitUsage, err}
+			}
+			if config.Program, err = os.Executable(); err != nil {
+				return err
+			}
+			if isTerminal(cmd.ErrOrStderr()) {
+				config.Progress = func(step string) { fmt.Fprintf(cmd.ErrOrStderr(), "%s...\n", step) }
+			}
+			result, err := endtoend.Run(cmd.Context(), config)
+			if err != nil {
+				return err
+			}
+			return printMeasurement(cmd, result, asJSON)
+		},
+	}
+	flags := cmd.Flags()
+	flags.IntVar(&config.Mailboxes, "mailboxes", 100000, "mailboxes in the table")
+	flags.IntVar(&config.Size, "size", 1024, "bytes in a mailbox")
+	flags.IntVar(&config.Rounds, "rounds", 16, "writes, each followed by a read, to time one at a time")
+	flags.IntVar(&config.Writes, "writes", 256, "writes to time under sustained load")
+	flags.IntVar(&config.Clients, "clients", 8, "clients that write at once")
+	flags.StringVar(&config.Dir, "dir", "", "a `DIR` on the disk to measure (default: the temporary directory)")
+	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
+	return cmd
+}

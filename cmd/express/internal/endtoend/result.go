@@ -1,0 +1,65 @@
+package endtoend
+
+import (
+	"fmt"
+	"strings"
+)
+
+// Work is what was asked of the servers.
+type Work struct {
+	Mailboxes int `json:"mailboxes"` // the dummy included
+	Size      int `json:"size"`
+	Rounds    int `json:"rounds"`
+	Writes    int `json:"writes"`
+	Clients   int `json:"clients"`
+}
+
+// A Result is what [Run] measured.
+type Result struct {
+	Work
+	Kernel    string `json:"kernel"`
+	Processor string `json:"processor"`
+	Cores     int    `json:"cores"` // which both servers and all clients share
+
+	RegisterSeconds float64 `json:"register_seconds"`
+	WriteBytes      int64   `json:"write_protocol_bytes"` // to and from both servers
+
+	WriteSeconds float64 `json:"write_seconds"` // a median
+	ReadSeconds  float64 `json:"read_seconds"`  // a median, with the acknowledgement
+	// RoundSeconds is the mean of a write and a read, with their deferred work.
+	RoundSeconds float64 `json:"write_and_read_seconds"`
+
+	WritesPerSecond       float64 `json:"writes_per_second"`
+	Checkpoints           int     `json:"checkpoints"` // that each server wrote meanwhile
+	KernelWritesPerSecond float64 `json:"kernel_writes_per_second"`
+	KernelShare           float64 `json:"kernel_share"` // the first rate over the second
+
+	TableBytes      int64 `json:"table_bytes"`
+	PeakMemoryBytes int64 `json:"peak_memory_bytes"` // of the larger server; 0 if not known
+
+	RestartSeconds float64 `json:"restart_seconds"` // of both at once
+	ReplayedWrites int     `json:"replayed_writes"`
+}
+
+// String is the result as a table for people.
+func (r *Result) String() string {
+	memory := "not known on this system"
+	if r.PeakMemoryBytes > 0 {
+		memory = fmt.Sprintf("%.0f MB at most in a server, for a table of %.0f MB", float64(r.PeakMemoryBytes)/1e6, float64(r.TableBytes)/1e6)
+	}
+	var b strings.Builder
+	for _, row := range [][2]string{
+		{"machine", fmt.Sprintf("%s on %s, %d cores for both servers and the clients", r.Kernel, r.Processor, r.Cores)},
+		{"registration", fmt.Sprintf("%.2f s for %d mailboxes of %d bytes", r.RegisterSeconds, r.Mailboxes, r.Size)},
+		{"write", fmt.Sprintf("%.1f ms and %d protocol bytes", r.WriteSeconds*1e3, r.WriteBytes)},
+		{"read", fmt.Sprintf("%.1f ms, with its acknowledgement", r.ReadSeconds*1e3)},
+		{"write and read", fmt.Sprintf("%.1f ms with deferred work, the mean of %d", r.RoundSeconds*1e3, r.Rounds)},
+		{"sustained", fmt.Sprintf("%.1f writes a second (%d writes, %d clients, %d checkpoints)", r.WritesPerSecond, r.Writes, r.Clients, r.Checkpoints)},
+		{"kernel alone", fmt.Sprintf("%.1f writes a second; the service reaches %.0f%% of that", r.KernelWritesPerSecond, 100*r.KernelShare)},
+		{"memory", memory},
+		{"restart", fmt.Sprintf("%.2f s after SIGKILL, with %d writes to replay", r.RestartSeconds, r.ReplayedWrites)},
+	} {
+		fmt.Fprintf(&b, "%-16s%s\n", row[0], row[1])
+	}
+	return b.String()
+}
