@@ -53,13 +53,22 @@ func formatText(prefix string, m Message) (string, error) {
 	return prefix + "-" + cardAlphabet.EncodeToString(x), nil
 }
 
+// header is how the version and the suite start in base32.
+const header = "AEA"
+
 // parseText undoes formatText. Its errors call the message by this name.
 func parseText[M Message](prefix, name, text string) (none M, _ error) {
 	if len(text) > MaxCardText {
 		return none, ErrLimit.Errorf("the text has %d bytes, and a %s has at most %d", len(text), name, MaxCardText)
 	}
 	body, ok := strings.CutPrefix(strings.Map(foldCardRune, text), prefix)
-	if !ok {
+	switch {
+	case ok:
+	case strings.HasPrefix(body, cardPrefix+header):
+		return none, ErrMalformed.Errorf("this is a card, not a contact: send to it without dialing")
+	case strings.HasPrefix(body, contactPrefix+header):
+		return none, ErrMalformed.Errorf("this is a contact, not a card: dial it to get one")
+	default:
 		return none, ErrMalformed.Errorf("this is not a %s: a %[1]s starts with %s-", name, prefix)
 	}
 	x, err := cardAlphabet.DecodeString(body)

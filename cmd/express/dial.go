@@ -20,7 +20,7 @@ const exitUnanswered = 8
 type dialFlags struct {
 	clientFlags
 	dialing.DialOptions
-	to          string
+	to, file    string
 	cover, json bool
 }
 
@@ -45,18 +45,24 @@ introduction makes another dial.`,
 	f.add(cmd, 0)
 	cmd.Flags().StringVar(&f.to, "to", "", "the journalist's `CONTACT`, or a file that holds it")
 	cmd.Flags().StringVar(&f.Introduction, "introduction", "", fmt.Sprintf("a `TEXT` of at most %d bytes for the journalist", spec.MaxIntroduction))
+	cmd.Flags().StringVar(&f.file, "introduction-file", "", "a `FILE` with that text, which keeps it out of the shell's history")
 	cmd.Flags().BoolVar(&f.cover, "cover", false, "dial no one, so as to give cover to those who do")
 	cmd.Flags().IntVar(&f.Epochs, "epochs", dialing.DefaultEpochs, "take part in `N` epochs; an unusual number stands out")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 	cmd.MarkFlagsOneRequired("to", "cover")
 	cmd.MarkFlagsMutuallyExclusive("to", "cover")
-	cmd.MarkFlagsMutuallyExclusive("introduction", "cover")
+	cmd.MarkFlagsMutuallyExclusive("introduction", "introduction-file", "cover")
 	return cmd
 }
 
 func (f *dialFlags) run(cmd *cobra.Command, _ []string) (err error) {
 	if !f.cover {
 		if f.To, err = contactFrom(f.to); err != nil {
+			return err
+		}
+	}
+	if f.file != "" {
+		if f.Introduction, err = dialing.LoadIntroduction(f.file); err != nil {
 			return err
 		}
 	}
@@ -92,9 +98,6 @@ func (f *dialFlags) run(cmd *cobra.Command, _ []string) (err error) {
 
 // contactFrom returns the contact in the file of this name, or else in this text.
 func contactFrom(value string) (*spec.Contact, error) {
-	if _, err := cardFrom(value); err == nil {
-		return nil, errors.New("this is a card, not a contact: there is no need to dial, and 'express send' takes it")
-	}
 	if _, err := os.Stat(value); err == nil {
 		return dialing.LoadContact(value)
 	}

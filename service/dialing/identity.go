@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
@@ -123,6 +124,17 @@ func LoadContact(path string) (*spec.Contact, error) {
 		return nil, fmt.Errorf("the contact in %s: %w", path, err)
 	}
 	return contact, nil
+}
+
+// LoadIntroduction reads an introduction from a file, in UTF-8 or UTF-16, without
+// the white space that editors leave around it.
+func LoadIntroduction(path string) (string, error) {
+	data, err := files.Read(path, 4096)
+	text := strings.TrimSpace(strings.ReplaceAll(string(files.Text(data)), "\r\n", "\n"))
+	if strings.ContainsRune(text, utf8.RuneError) {
+		return "", spec.ErrMalformed.Errorf("%s is neither UTF-8 nor UTF-16; save it as UTF-8", path)
+	}
+	return text, err
 }
 
 // A Call is a dial that a journalist has taken up.
