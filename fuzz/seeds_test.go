@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"reflect"
-	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -61,7 +60,23 @@ func vectorInputs[In any](tb testing.TB, op string, atLeast int) (inputs []In) {
 	return inputs
 }
 
-var encodedMessage = regexp.MustCompile(`"(0101(?:[0-9a-f]{2})+)"`)
+// allVectorMessages is every different string in the vectors that is a message in hex.
+var allVectorMessages = sync.OnceValue(func() (messages [][]byte) {
+	seen := map[string]bool{}
+	for _, step := range must(vectorSteps()) {
+		for text := range strings.SplitSeq(string(step.In)+string(step.Out), `"`) {
+			if !strings.HasPrefix(text, "0101") || seen[text] {
+				continue
+			}
+			seen[text] = true
+			data, _ := hex.DecodeString(text)
+			if _, err := spec.Decode(data); err == nil {
+				messages = append(messages, data)
+			}
+		}
+	}
+	return messages
+})
 
 // messageTypes is the number of types in section 8.2. Later sections add more.
 const messageTypes = 20
@@ -70,15 +85,10 @@ const messageTypes = 20
 // anywhere in the vectors. It fails unless they are of that many types.
 func vectorMessages(tb testing.TB, perType int) (messages [][]byte) {
 	tb.Helper()
-	seen, counts := map[string]bool{}, map[byte]int{}
-	for _, step := range must(vectorSteps()) {
-		for _, match := range encodedMessage.FindAllStringSubmatch(string(step.In)+string(step.Out), -1) {
-			data := must(hex.DecodeString(match[1]))
-			if _, err := spec.Decode(data); err == nil && !seen[match[1]] && counts[data[2]] < perType {
-				seen[match[1]] = true
-				counts[data[2]]++
-				messages = append(messages, data)
-			}
+	counts := map[byte]int{}
+	for _, data := range allVectorMessages() {
+		if counts[data[2]]++; counts[data[2]] <= perType {
+			messages = append(messages, data)
 		}
 	}
 	if len(counts) < messageTypes {

@@ -12,7 +12,9 @@ import (
 // operations and then interferes with them, and may deliver the message too.
 func FuzzServers(f *testing.F) {
 	for i, message := range vectorMessages(f, 1) {
-		f.Add(sha3.SumSHAKE128(message, 40+4*i), message)
+		if !testing.Short() || i < 3 {
+			f.Add(sha3.SumSHAKE128(message, 40+4*i), message)
+		}
 	}
 	f.Fuzz(func(t *testing.T, script, message []byte) {
 		var extra []spec.Message

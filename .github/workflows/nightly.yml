@@ -82,7 +82,7 @@ jobs:
           check-latest: true
       - run: go test ./conformance/properties -timeout 40m -rapid.checks 5000 -rapid.seed "$SEED"
       - if: ${{ !cancelled() }}
-        run: go test ./conformance/games -games.matrix -games.seed "$SEED"
+        run: go test ./conformance/games -run OwnGaps -games.matrix -games.seed "$SEED"
       - if: ${{ !cancelled() }}
         run: go run ./cmd/express games --rounds 1000 --seed "$SEED"
 

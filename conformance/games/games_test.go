@@ -34,10 +34,23 @@ func both() []spec.Implementation {
 	return []spec.Implementation{ref.New(), fast.Default()}
 }
 
+// fullOnly skips, with -short, a test of the games themselves.
+func fullOnly(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this tests the controls, which do not depend on the build")
+	}
+}
+
+// lengthy matches the games that take dozens of writes.
+var lengthy = regexp.MustCompile(`^gap/(G3|G6|G7|G8|G9|G10|G14|4\.1)\b|/all-but-one$`)
+
 // check plays an entry, and demands that the last game's detail has this text. A
 // game that ends the right way for another reason shows nothing.
 func check(t *testing.T, e entry, detail string) {
 	t.Run(e.id, func(t *testing.T) {
+		if testing.Short() && lengthy.MatchString(e.id) {
+			t.Skip("too long for -short")
+		}
 		result := e.run(both(), *seed)
 		if !result.OK() || !strings.Contains(result.Plays[len(result.Plays)-1].Detail, detail) {
 			t.Errorf("want %q, with -games.seed=%d:\n%v", detail, *seed, result)
@@ -79,8 +92,11 @@ func TestSoundness(t *testing.T) {
 // All strategies see keys and proofs from one distribution, so two of them play
 // enough rounds for the statistics. The others need few: what they could gain is structural.
 func TestSimulation(t *testing.T) {
-	full := simulationEntries(MinRounds)
-	for i, e := range simulationEntries(8) {
+	full, few := simulationEntries(MinRounds), 8
+	if testing.Short() {
+		few = 2
+	}
+	for i, e := range simulationEntries(few) {
 		if strings.HasSuffix(e.id, "/curious") && !testing.Short() {
 			e = full[i]
 		}
@@ -89,6 +105,7 @@ func TestSimulation(t *testing.T) {
 }
 
 func TestEachDistinguisherFires(t *testing.T) {
+	fullOnly(t)
 	statistical := map[string]string{
 		"control/bit": "bit 0 of the token is 1", "control/xor": "bits 0 and 1 of the token differ", "control/bias": "some bit of the proof share",
 	}
@@ -117,6 +134,7 @@ func allRules() (all []variant.Rule) {
 
 // A control that lost every message would let the adversaries of loss win for nothing.
 func TestControlsDeliverHonestMessages(t *testing.T) {
+	fullOnly(t)
 	schemes := map[string]spec.Implementation{}
 	for _, rule := range allRules() {
 		schemes[string(rule)] = without(rule)()
@@ -138,6 +156,7 @@ func TestControlsDeliverHonestMessages(t *testing.T) {
 // An attack must lose when the control gets its rule back, or any one of its rules.
 // With -games.matrix it must also lose whichever other rule is left out.
 func TestAttacksNeedTheirOwnGaps(t *testing.T) {
+	fullOnly(t)
 	for i, e := range gapEntries() {
 		lacks, others := gaps[i].lacks, []variant.Rule{"none"}
 		if len(lacks) > 1 {
@@ -159,6 +178,7 @@ func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 }
 
 func TestOnlyThePointOneLeaks(t *testing.T) {
+	fullOnly(t)
 	sim := hiding.Sim{Lacks: rules(variant.RefuseNodes)}
 	for point := range uint8(3) {
 		outcome := hiding.Simulation(servers.QueryAt(point), sim, 8)(without(variant.RefuseNodes)(), forge.NewRand(*seed, "nodes"))
@@ -177,6 +197,7 @@ func (h hasty) Confirm(requests [2]*spec.RegisterRequest, replies [2]*spec.Regis
 
 // This is the residual risk of G10. Real servers and writers cannot remove it.
 func TestAWriteToAnUnregisteredAddressExposesIt(t *testing.T) {
+	fullOnly(t)
 	for _, impl := range both() {
 		if outcome := hiding.Naming(servers.Withhold(spec.B))(hasty{impl}, forge.NewRand(*seed, "hasty")); !outcome.Won {
 			t.Errorf("%s: %+v", impl.Name(), outcome)
@@ -203,7 +224,7 @@ func TestAWinOrACrashFailsTheReport(t *testing.T) {
 }
 
 func TestOptions(t *testing.T) {
-	options := Options{Seed: 5, Only: []string{"GAP/g4", "gap/G8"}}
+	options := Options{Seed: 5, Only: []string{"GAP/g12", "gap/G1"}}
 	first := forge.Must(collect(t.Context(), fast.Default(), options))
 	if again := forge.Must(collect(t.Context(), fast.Default(), options)); len(first) != 3 || !reflect.DeepEqual(first, again) {
 		t.Errorf("one seed gave\n%v\nand\n%v", first, again)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/subtle"
 	"io"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -59,7 +60,7 @@ func TestKeysShareAPointFunction(t *testing.T) {
 
 func TestEveryDepth(t *testing.T) {
 	rand := forge.NewRand(seed(t), "depths")
-	for depth := 1; depth <= spec.MaxDepth; depth++ {
+	for _, depth := range thinned(upTo(spec.MaxDepth), 9) {
 		for _, key := range checkPointFunction(t, rand, depth, 16, 3) {
 			x := point(rand, depth)
 			agreed(t, "Walk", nil, func(impl spec.Implementation, _ io.Reader) ([]spec.Block, error) { return impl.Walk(key, x) })
@@ -68,11 +69,12 @@ func TestEveryDepth(t *testing.T) {
 }
 
 // everySize is each length to 130, and those around each power of two to 32 KiB.
-func everySize() (list []int) {
-	for size := 1; size <= 130; size++ {
-		list = append(list, size)
+func everySize() []int {
+	list, largest := upTo(130), 32<<10
+	if testing.Short() {
+		largest = 1 << 10
 	}
-	for size := 256; size <= 32<<10; size *= 2 {
+	for size := 256; size <= largest; size *= 2 {
 		list = append(list, around(size)...)
 		list = append(list, size-16, size-size/4+7)
 	}
@@ -81,7 +83,7 @@ func everySize() (list []int) {
 
 func TestEveryMessageLength(t *testing.T) {
 	rand := forge.NewRand(seed(t), "lengths")
-	for _, size := range everySize() {
+	for _, size := range thinned(everySize(), 3) {
 		checkPointFunction(t, rand, 9, size, 1+rand.IntN(5))
 	}
 }
@@ -90,12 +92,9 @@ func TestEveryMessageLength(t *testing.T) {
 // and shares one more level of the tree at each power of two.
 func TestEveryNumberOfPoints(t *testing.T) {
 	rand := forge.NewRand(seed(t), "points")
-	list := around(64, 72, 96, 128, 384)
-	for n := range 51 {
-		list = append(list, n)
-	}
-	if !testing.Short() {
-		list = append(list, around(256, 768, 1536)...)
+	list := slices.Concat([]int{0}, upTo(50), around(64, 72, 96, 128, 256, 384, 768, 1536))
+	if testing.Short() {
+		list = slices.Concat([]int{0, 1, 385}, around(8, 12, 24))
 	}
 	for _, n := range list {
 		depth := []int{spec.MaxDepth, 1 + rand.IntN(24)}[rand.IntN(2)]

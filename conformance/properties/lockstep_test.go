@@ -32,12 +32,20 @@ func TestServersInLockStep(t *testing.T) {
 	})
 }
 
+// aboutTheSuite skips, with -short, a test of the scripts themselves.
+func aboutTheSuite(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this tests the suite, which does not depend on the build")
+	}
+}
+
 func randomScript(i int) []byte {
 	return forge.NewRand(uint64(i), "script").Bytes(scriptHeader + 60*scriptStep)
 }
 
 // Agreement would say little if the scripts stopped at the first checks.
 func TestScriptsReachEveryReplyAndClass(t *testing.T) {
+	aboutTheSuite(t)
 	missing := []string{
 		"Pending", "Registered", "Challenge", "Written", "ReadReply", "Acked", "Offer", "Accept", "Query", "Answer", "Proposal", "Decision",
 		"malformed", "mismatch", "unauthorized", "conflict", "duplicate", "full", "busy", "unknown", "early", "order",
@@ -68,6 +76,7 @@ func (r rigged) NewServer(config spec.Config, rand io.Reader) (spec.Server, erro
 }
 
 func TestLockStepSeesSmallDifferences(t *testing.T) {
+	aboutTheSuite(t)
 	for name, rig := range map[string]func(*spec.Config, io.Reader){
 		"capacity": func(c *spec.Config, _ io.Reader) { c.Capacity++ },
 		"pending":  func(c *spec.Config, _ io.Reader) { c.Pending++ },

@@ -37,17 +37,47 @@ func (t threaded) Name() string {
 func TestMain(m *testing.M) {
 	// Runs are repeatable unless -rapid.seed or RAPID_SEED says otherwise.
 	if os.Getenv("RAPID_SEED") == "" {
-		if err := flag.Set("rapid.seed", "1"); err != nil {
-			panic(err)
+		set("rapid.seed", "1")
+	}
+	flag.Parse()
+	threadCounts := []int{1, 3}
+	if checks := flag.Lookup("rapid.checks"); testing.Short() {
+		threadCounts = []int{3}
+		if checks.Value.String() == "100" {
+			set(checks.Name, "30") // of which rapid runs a fifth
 		}
 	}
 	for _, kernel := range fast.Kernels() {
-		for _, threads := range []int{1, 3} {
+		for _, threads := range threadCounts {
 			kernels = append(kernels, threaded{forge.Must(fast.New(fast.Options{Kernel: kernel, Threads: threads})), threads})
 		}
 		everyone = append(everyone, kernels[len(kernels)-1])
 	}
 	os.Exit(m.Run())
+}
+
+func set(name, value string) {
+	if err := flag.Set(name, value); err != nil {
+		panic(err)
+	}
+}
+
+// thinned returns the list, or with -short every nth item of it, back from the last.
+func thinned[T any](list []T, n int) (kept []T) {
+	for i, item := range list {
+		if !testing.Short() || (len(list)-1-i)%n == 0 {
+			kept = append(kept, item)
+		}
+	}
+	return kept
+}
+
+// upTo returns the numbers from 1 to n.
+func upTo(n int) (list []int) {
+	for i := range n {
+		list = append(list, i+1)
+	}
+	return list
 }
 
 // seed gives tests that do not use rapid the same seed as those that do.

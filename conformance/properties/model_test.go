@@ -219,7 +219,7 @@ func TestServersFollowTheModel(t *testing.T) {
 			parameters := gopter.DefaultTestParametersWithSeed(int64(s))
 			parameters.MinSuccessfulTests, parameters.MinSize, parameters.MaxSize = 3, 100, 400
 			if testing.Short() {
-				parameters.MinSuccessfulTests = 1
+				parameters.MinSuccessfulTests, parameters.MinSize = 1, 30
 			}
 			result := commands.Prop(&commands.ProtoCommands{
 				InitialStateGen: gen.Const(model{}),

@@ -76,14 +76,10 @@ func eachKernel(t *testing.T, f func(*testing.T, spec.Implementation)) {
 // A table always has its dummy, so 1 is its least size. fast's slabs end at 48,
 // 96, 192 and so on, and from 1536 rows a slab has several stripes.
 func TestTablesOfEverySize(t *testing.T) {
-	list := around(32, 36, 48, 64, 96)
-	for n := 1; n <= 26; n++ {
-		list = append(list, n)
+	list := slices.Concat(upTo(26), around(32, 36, 48, 64, 96, 192, 384), []int{769, 1536, 1537, 3073})
+	if testing.Short() {
+		list = []int{1, 13, 49}
 	}
-	if !testing.Short() {
-		list = append(list, slices.Concat(around(192, 384), []int{769, 1536, 1537, 3073})...)
-	}
-	slices.Sort(list)
 	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
 		l := newLedger(t, impl, 33)
 		for _, n := range list {
@@ -102,10 +98,7 @@ func TestTablesOfEverySize(t *testing.T) {
 
 func TestTablesOfEveryMessageLength(t *testing.T) {
 	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
-		for i, size := range everySize() {
-			if testing.Short() && i%8 != 0 {
-				continue
-			}
+		for i, size := range thinned(everySize(), 37) {
 			l := newLedger(t, impl, size)
 			l.grow(3 + i%3)
 			l.write(i % 2)
@@ -119,7 +112,9 @@ func TestTablesOfEveryMessageLength(t *testing.T) {
 func TestQueuedWrites(t *testing.T) {
 	eachKernel(t, func(t *testing.T, impl spec.Implementation) {
 		shapes := [][3]int{{100, 5, 15}, {256, 5, 16}, {1024, 5, 17}, {17, 5, 33}} // size, mailboxes, writes
-		if !testing.Short() && impl == everyone[1] {
+		if testing.Short() {
+			shapes = shapes[2:3]
+		} else if impl == everyone[1] {
 			shapes = append(shapes, [3]int{32 << 10, 35, 17})
 		}
 		for _, shape := range shapes {

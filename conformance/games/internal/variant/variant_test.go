@@ -17,7 +17,7 @@ import (
 func TestWithEveryRuleTheServersAreRefs(t *testing.T) {
 	scripts := uint64(20)
 	if testing.Short() {
-		scripts = 4
+		scripts = 2
 	}
 	for seed := range scripts {
 		if err := properties.LockStep(ref.New(), Without(fast.Default()), forge.NewRand(seed, "script").Bytes(120)); err != nil {
