@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/express/express/conformance/internal/suite"
 )
 
 // KnownFailures lists the cases that a port is expected to fail. The zero
@@ -62,22 +64,32 @@ func (k KnownFailures) stale(ids []string, results []Result) (faults []string) {
 	for _, result := range results {
 		status[result.ID] = result.Status
 	}
+	mayFail := func(id string) bool {
+		s, ran := status[id]
+		return s == Known || !ran
+	}
 	for _, entry := range k.entries {
-		matched, needed := false, strings.HasPrefix(entry.text, "random/") || entry.text == "random"
-		for _, id := range ids {
-			if entry.matches(id) {
-				s, ran := status[id]
-				matched, needed = true, needed || s == Known || !ran
-			}
+		matched := slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !entry.matches(id) })
+		switch {
+		case slices.ContainsFunc(matched, mayFail), entry.namesRandomCases():
+		case len(matched) == 0:
+			faults = append(faults, fmt.Sprintf("The known failure %s matches no case; remove line %d of the list.", entry.text, entry.line))
+		default:
+			faults = append(faults, fmt.Sprintf("The known failure %s does not fail; remove line %d of the list.", entry.text, entry.line))
 		}
-		if needed {
-			continue
-		}
-		why := "does not fail"
-		if !matched {
-			why = "matches no case"
-		}
-		faults = append(faults, fmt.Sprintf("The known failure %s %s; remove line %d of the list.", entry.text, why, entry.line))
 	}
 	return faults
+}
+
+// namesRandomCases reports whether the entry is about some kind of random
+// case, however many of those this run has.
+func (e knownEntry) namesRandomCases() bool {
+	for _, layer := range suite.Layers() {
+		for kind := range layer.Random {
+			if strings.HasPrefix(e.text, "random") && (e.matches(suite.RandomID(kind, 0)) || strings.HasPrefix(e.text, "random/"+kind+"/")) {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -29,7 +29,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	if len(failed) > shownFailures {
 		fmt.Fprintf(&b, "\n%d more cases failed. The JSON and JUnit reports list them all.\n", len(failed)-shownFailures)
 	}
-	if len(r.Untested) > 0 {
+	if len(r.Untested) > 0 && len(r.Results) != 1 { // the replay of one case leaves nearly all untested
 		fmt.Fprintf(&b, "\nUntested: %s\n", strings.Join(abbreviate(r.Untested), ", "))
 	}
 	if len(r.Unknown) > 0 {

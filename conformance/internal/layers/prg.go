@@ -37,10 +37,7 @@ func init() {
 		Name: "prg", Order: 20,
 		Description: "The PRG for the tree and for payloads (section 3).",
 		Vectors:     prgVectors,
-		Random: map[string]func(*suite.Case){"prg": func(c *suite.Case) {
-			prgExpand.Call(c, in{"salt": c.Block(), "x": anyBlock(c)})
-			prgStream.Call(c, in{"salt": c.Block(), "leaf": anyBlock(c), "size": suite.Pick(c, c.Between(1, 64), c.Between(1, 5000))})
-		}},
+		Random:      map[string]func(*suite.Case){"prg": randomPRG},
 	})
 }
 
@@ -93,4 +90,13 @@ func prgVectors(f *suite.File) {
 			prgStream.Fail(c, spec.ErrLimit, in{"salt": c.Block(), "leaf": c.Block(), "size": size.value})
 		})
 	}
+}
+
+func randomPRG(c *suite.Case) {
+	size := suite.Pick(c, c.Between(1, 64), c.Between(1, 5000))
+	if c.Between(1, 25) == 1 {
+		size += 1 << 20 // the counter reaches its third byte, which no file has room for
+	}
+	prgExpand.Call(c, in{"salt": c.Block(), "x": anyBlock(c)})
+	prgStream.Call(c, in{"salt": c.Block(), "leaf": anyBlock(c), "size": size})
 }
