@@ -40,7 +40,11 @@ func Encode(m Message) ([]byte, error) {
 	if v := reflect.ValueOf(m); v.Kind() != reflect.Pointer || v.IsNil() {
 		return nil, ErrMalformed.Errorf("there is no message")
 	}
-	return encode(func(c *codec) {
+	capacity := 256
+	if keyed, ok := m.(*WriteRequest); ok {
+		capacity = keyed.Key.capacity()
+	}
+	return encode(capacity, func(c *codec) {
 		c.fixed("header", []byte{Version, Suite, m.code()})
 		m.fields(c)
 	})
@@ -74,8 +78,8 @@ func Decode(data []byte) (Message, error) {
 	return m, nil
 }
 
-func encode(fields func(*codec)) ([]byte, error) {
-	c := codec{out: cryptobyte.NewBuilder(make([]byte, 0, 256))}
+func encode(capacity int, fields func(*codec)) ([]byte, error) {
+	c := codec{out: cryptobyte.NewBuilder(make([]byte, 0, capacity))}
 	fields(&c)
 	if c.err != nil {
 		return nil, c.err

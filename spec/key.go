@@ -33,7 +33,13 @@ func (k *Key) Public() ([]byte, error) {
 	if k == nil {
 		return nil, k.Check()
 	}
-	return encode(k.publicFields)
+	return encode(k.capacity(), k.publicFields)
+}
+
+// capacity is enough bytes for any message that holds the key. Growing a buffer
+// to that size would be a fifth of a writer's time.
+func (k *Key) capacity() int {
+	return 128 + 17*min(len(k.Corrections), MaxDepth) + min(len(k.W), MaxSize)
 }
 
 func (*Key) code() uint8 { return 0x01 }
