@@ -19,6 +19,8 @@ import (
 func init() { commands = append(commands, newServe) }
 
 type serveFlags struct {
+	web struct{ listen, cert, key string }
+
 	dir, listen, metrics string
 	threads              int
 	json                 bool
@@ -42,6 +44,10 @@ needs one of the tokens in it.`,
 	cmd.Flags().StringVar(&f.metrics, "metrics", "", "serve /metrics and /health on `HOST:PORT`, without TLS")
 	cmd.Flags().IntVar(&f.threads, "threads", 0, "the most cores for one pass over a table (default: all)")
 	cmd.Flags().BoolVar(&f.json, "json", false, "log in JSON")
+	cmd.Flags().StringVar(&f.web.listen, "web-listen", "", "also answer browsers on `HOST:PORT`")
+	cmd.Flags().StringVar(&f.web.cert, "web-cert", "", "the PEM `FILE` with the certificate chain for browsers")
+	cmd.Flags().StringVar(&f.web.key, "web-key", "", "the PEM `FILE` with that certificate's key")
+	cmd.MarkFlagsRequiredTogether("web-listen", "web-cert", "web-key")
 	require(cmd, "dir")
 	return cmd
 }
@@ -74,6 +80,17 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 		defer func() { _ = monitor.Close() }()
 		go func() { _ = monitor.Serve(listener) }() // a failure shows as a failed scrape
 		log.Info("serving metrics", "listen", listener.Addr().String())
+	}
+	if f.web.listen != "" {
+		listener, err := net.Listen("tcp", f.web.listen)
+		if err != nil {
+			return fmt.Errorf("--web-listen: %w", err)
+		}
+		stop, err := server.ServeBrowsers(listener, f.web.cert, f.web.key)
+		if err != nil {
+			return fmt.Errorf("the certificate for browsers: %w", err)
+		}
+		defer stop()
 	}
 	listener, err := net.Listen("tcp", cmp.Or(f.listen, server.ListenAddress()))
 	if err != nil {
