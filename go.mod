@@ -2,6 +2,9 @@ module github.com/express/express
 
 go 1.26.0
 
+// Some npm packages hold Go files.
+ignore ./service/web/node_modules
+
 require (
 	github.com/anishathalye/porcupine v1.3.1
 	github.com/dustin/go-humanize v1.1.0

@@ -38,5 +38,5 @@ With no --size, mailboxes have 1024 bytes or as many as the file needs. With no
 	cmd.Flags().IntVar(&size, "size", demo.DefaultSize, "`BYTES` in each mailbox, of which sealing takes 44")
 	cmd.Flags().StringVar(&options.File, "file", "", "send this `FILE`, or - for standard input (default: a short note)")
 	cmd.Flags().StringVar(&options.Out, "out", "", "save what arrives in this `FILE`")
-	return cmd
+	return withWebDemo(cmd)
 }

@@ -1,0 +1,167 @@
+// Algorithm 51 (Deliver). Nothing here knows whether a write is real or cover, so the two make the
+// same requests, wait alike and give up alike.
+
+import { pair, type Pair, type Random } from "../protocol/bytes.js";
+import type { Table } from "../protocol/codec.js";
+import { decodeChallenge, decodeWritten } from "../protocol/messages.js";
+import { beginWrite, sameChallenge } from "../protocol/write.js";
+import { post, type Setback } from "./post.js";
+
+/** A setback, or the caller's decision to stop. */
+export type Reason = Setback | "stopped";
+
+/**
+ * How a write ended. After `failed` it has not taken effect and never will. After `unknown` it may
+ * have, so a second write to that mailbox could destroy both.
+ */
+export type Outcome = { state: "written" } | { state: "failed" | "unknown"; reason: Reason };
+
+/** Where a write stands. Until `proving`, it cannot have taken effect. */
+export interface Progress {
+  state: "sending" | "proving";
+  /** Whether a server has been busy or out of reach during this stage. */
+  delayed: boolean;
+}
+
+export interface Link {
+  /** The base URL of each server, with no slash at the end. */
+  servers: Pair<string>;
+  random: Random;
+  /** The milliseconds for which to try to get challenges, and then as long again for an outcome. */
+  patience: number;
+  stop: AbortSignal;
+  report(progress: Progress): void;
+}
+
+/** The milliseconds allowed for a request, besides one for every 8 bytes that it uploads. */
+const REQUEST_TIMEOUT = 60_000;
+
+export async function deliver(
+  link: Link,
+  table: Table,
+  address: Uint8Array,
+  contents: Uint8Array,
+): Promise<Outcome> {
+  const deadline = performance.now() + link.patience;
+  const pause = backoff();
+  for (let delayed = false; ; delayed = true) {
+    link.report({ state: "sending", delayed });
+    const write = beginWrite(table, address, contents, link.random);
+    const [challenges, refusal] = await step(link, table, {
+      state: "sending",
+      requests: write.requests,
+      decode: decodeChallenge,
+      patience: deadline - performance.now(),
+      // Pending beside a challenge means that a server has lost its half.
+      repeats: (setback, otherDone) => setback === "busy" || (setback === "pending" && !otherDone),
+    });
+    if (refusal && refusal !== "pending" && refusal !== "unavailable") {
+      return { state: "failed", reason: refusal };
+    }
+    const [a, b] = challenges;
+    if (a && b && sameChallenge([a, b])) {
+      const outcome = await settle(link, table, write.finish([a, b], link.random));
+      if (outcome.state !== "failed" || outcome.reason !== "aborted") return outcome;
+    }
+    link.report({ state: "sending", delayed: true });
+    await pause(link.stop);
+    if (link.stop.aborted) return { state: "failed", reason: "stopped" };
+    if (performance.now() >= deadline) return { state: "failed", reason: "unavailable" };
+  }
+}
+
+/** Step 5: sends the proofs until the table of section 10.2 gives an outcome. */
+async function settle(link: Link, table: Table, proofs: Pair<Uint8Array>): Promise<Outcome> {
+  link.report({ state: "proving", delayed: false });
+  const [[a, b], reason] = await step(link, table, {
+    state: "proving",
+    requests: proofs,
+    decode: decodeWritten,
+    patience: link.patience,
+    repeats: (setback) => setback === "pending" || setback === "busy" || setback === "unavailable",
+  });
+  if (a !== undefined && a === b) return { state: "written" };
+  if (reason && reason !== "aborted" && reason !== "audit") return { state: "unknown", reason };
+  if (reason && a === undefined && b === undefined) return { state: "failed", reason };
+  return { state: "unknown", reason: "diverged" };
+}
+
+interface Step<T> {
+  state: Progress["state"];
+  requests: Pair<Uint8Array>;
+  decode: (reply: Uint8Array) => T;
+  patience: number;
+  repeats(setback: Setback, otherDone: boolean): boolean;
+}
+
+/**
+ * Sends both requests at once, and repeats each as the step says. It returns both replies, or
+ * those that it has and the first reason to go no further.
+ */
+async function step<T extends object | bigint>(
+  link: Link,
+  table: Table,
+  plan: Step<T>,
+): Promise<[Pair<T | undefined>, Reason | undefined]> {
+  const replies: Pair<T | undefined> = [undefined, undefined];
+  let reason: Reason | undefined;
+  const ended = new AbortController();
+  const end = (why: Reason) => {
+    reason ??= why;
+    ended.abort();
+  };
+  const release = whenever(link.stop, plan.patience, () => {
+    end(link.stop.aborted ? "stopped" : "unavailable");
+  });
+
+  await Promise.all(
+    pair(async (b) => {
+      const url = `${link.servers[b]}/v1/tables/${table.size}`;
+      const pause = backoff();
+      while (!ended.signal.aborted) {
+        const request = new AbortController();
+        const abort = request.abort.bind(request);
+        const finished = whenever(ended.signal, REQUEST_TIMEOUT + table.size / 8, abort);
+        const reply = await post(url, plan.requests[b], plan.decode, request.signal);
+        finished();
+        if (typeof reply !== "string") {
+          replies[b] = reply;
+          return;
+        }
+        abort(); // Closes a body that was too long to read.
+        if (!plan.repeats(reply, replies[1 - b] !== undefined)) end(reply);
+        if (!reason) link.report({ state: plan.state, delayed: true });
+        await pause(ended.signal);
+      }
+    }),
+  );
+  release();
+  return [replies, reason];
+}
+
+/** Returns a function whose random waits double from about 50 ms to about 5 s (section 16.4). */
+function backoff(): (signal: AbortSignal) => Promise<void> {
+  let mean = 25;
+  return (signal) => {
+    mean = Math.min(2 * mean, 5000);
+    // A server sees these waits, and could predict Math.random from them.
+    const factor = 0.5 + crypto.getRandomValues(new Uint8Array(1))[0] / 256;
+    return new Promise((resolve) => whenever(signal, mean * factor, resolve));
+  };
+}
+
+/** Calls `action` once, on the signal or after `delay` ms. Returns a function that cancels it. */
+function whenever(signal: AbortSignal, delay: number, action: () => void): () => void {
+  const fire = () => {
+    cancel();
+    action();
+  };
+  const cancel = () => {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", fire);
+  };
+  const timer = setTimeout(fire, delay);
+  signal.addEventListener("abort", fire);
+  if (signal.aborted) fire();
+  return cancel;
+}

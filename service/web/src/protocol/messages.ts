@@ -1,0 +1,74 @@
+// The messages of a write (sections 8.1 and 8.2). Those of a mailbox's owner are in owner.ts.
+
+import type { Share } from "./audit.js";
+import { concat, u32, u64, u8, zeros, type Party } from "./bytes.js";
+import { decodeMessage, encodeMessage, readU64, readUint, Type } from "./codec.js";
+import type { PublicPart } from "./dpf.js";
+import { check, CLASSES, MAX_DETAIL, type ErrorClass } from "./errors.js";
+
+export interface Challenge {
+  seed: Uint8Array;
+  position: bigint;
+}
+
+export interface Refusal {
+  kind: ErrorClass;
+  detail: string;
+}
+
+export function encodePublic({ salt, S, T, W }: PublicPart): Uint8Array {
+  const bits = zeros((T.length + 7) >> 3);
+  T.forEach((bit, j) => (bits[j >> 3] |= bit << (j & 7)));
+  return concat(u8(T.length / 2), u32(W.length), salt, S, bits, W);
+}
+
+/** Encodes the field `key`, given the result of encodePublic. */
+export function encodeKey(party: Party, root: Uint8Array, shared: Uint8Array): Uint8Array {
+  return concat(u8(party), root, shared);
+}
+
+export function encodeWriteRequest(
+  deployment: Uint8Array,
+  token: Uint8Array,
+  key: Uint8Array,
+): Uint8Array {
+  return encodeMessage(Type.WriteRequest, deployment, token, key);
+}
+
+export function encodeProofRequest(
+  id: Uint8Array,
+  token: Uint8Array,
+  { seed, position }: Challenge,
+  share: Share,
+): Uint8Array {
+  return encodeMessage(Type.ProofRequest, id, token, seed, u64(position), ...share);
+}
+
+/** Returns the operation's id. */
+export function decodePending(bytes: Uint8Array): Uint8Array {
+  return decodeMessage(Type.Pending, bytes, (take) => take(32));
+}
+
+export function decodeChallenge(bytes: Uint8Array): Challenge {
+  return decodeMessage(Type.Challenge, bytes, (take) => ({
+    seed: take(16),
+    position: readU64(take),
+  }));
+}
+
+/** Returns the write's position in the log. */
+export function decodeWritten(bytes: Uint8Array): bigint {
+  return decodeMessage(Type.Written, bytes, readU64);
+}
+
+export function decodeRefusal(bytes: Uint8Array): Refusal {
+  return decodeMessage(Type.Refusal, bytes, (take) => {
+    const code = readUint(take, 1);
+    check(code >= 1 && code <= CLASSES.length, "malformed", "class");
+    const length = readUint(take, 2);
+    check(length <= MAX_DETAIL, "limit", "detail");
+    const detail = String.fromCharCode(...take(length));
+    check(/^[ -~]*$/.test(detail), "malformed", "detail");
+    return { kind: CLASSES[code - 1], detail };
+  });
+}

@@ -1,0 +1,5 @@
+// The browser tests run in one process, so that they start Chromium and the servers once.
+
+import "./tips.js";
+import "./cover.js";
+import "./failures.js";

@@ -1,0 +1,119 @@
+// The cover script: silent until the visitor opts in, and then just like a tip.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Page } from "playwright-core";
+import { isProof, pending, refusal } from "../replies.js";
+import { host, type Fault } from "./network.js";
+import { express, inspect, proxies, sendTip, sites, verdict, visit } from "./rig.js";
+
+/** Hosts the opt-in page with no delay, and with the box ticked in its markup, which is no consent. */
+async function coverPage(dir: string): Promise<string> {
+  const edit = (name: string, text: string) =>
+    name === "cover.html"
+      ? text.replace("async", 'data-delay="0"').replace("data-express-cover", "checked $&")
+      : text;
+  return `${await host(dir, edit)}/cover.html`;
+}
+
+/** Ticks the box, and returns the result of the cover write. */
+function optIn(page: Page): Promise<unknown> {
+  return page.evaluate(
+    () =>
+      new Promise((resolve) => {
+        document.addEventListener("express-cover", (event) => {
+          resolve((event as CustomEvent).detail);
+        });
+        document.querySelector("input")?.click();
+      }),
+  );
+}
+
+/** What each server has seen, apart from the contents of the bodies. */
+function wire() {
+  return proxies.map(({ seen }) =>
+    seen.map(({ line, headers, body }) => ({ line, headers, type: body[2], length: body.length })),
+  );
+}
+
+test("a cover write reaches two real servers, and changes no mailbox", async (t) => {
+  express.mailbox("bystander");
+  const { page, errors } = await visit(t, await coverPage(sites.direct));
+  assert.deepEqual(await optIn(page), { state: "written" });
+  await inspect(page, "cover");
+  express.run("read bystander", { code: 3 });
+  assert.deepEqual(errors, []);
+});
+
+test("nothing happens before the visitor opts in, or after they opt out", async (t) => {
+  const { page } = await visit(t, "about:blank");
+  const activity: string[] = [];
+  page.on("request", (request) => activity.push(request.url().replace(/^http:.*\//, "")));
+  page.on("worker", () => activity.push("worker"));
+  const visitQuietly = async (url: string) => {
+    activity.length = 0;
+    await page.goto(url);
+    await sleep(500);
+    assert.deepEqual(activity.sort(), ["cover.html", "express.min.js", "style.css"]);
+    assert.deepEqual(wire(), [[], []]);
+    assert.equal(await page.isChecked("input"), false);
+    assert.deepEqual(await page.context().storageState(), { cookies: [], origins: [] });
+  };
+  const url = await coverPage(sites.proxied);
+  await visitQuietly(url);
+
+  // The choice holds on the next visit. Taking it back ends a write that is under way.
+  await optIn(page);
+  const arrivals = proxies.map(
+    (proxy) =>
+      new Promise((resolve) => {
+        proxy.fault = () => (resolve(null), "hang");
+      }),
+  );
+  const started = page.waitForEvent("worker");
+  await page.reload();
+  const worker = await started;
+  await Promise.all(arrivals);
+  await Promise.all([worker.waitForEvent("close"), page.uncheck("input")]);
+  for (const proxy of proxies) proxy.reset();
+  await visitQuietly(url);
+});
+
+/** Gives the first proofs these replies, and passes all else on. */
+function atProofs(...replies: Uint8Array[]): (request: Buffer) => Fault {
+  return (request) => (isProof(request) ? replies.shift() : undefined) ?? "pass";
+}
+
+for (const [name, faults, types] of [
+  ["when all goes well", [], [0x11, 0x12]],
+  ["when a server stalls", [pending, refusal("busy")], [0x11, 0x12, 0x12, 0x12]],
+] as const) {
+  test(`a tip and a cover write from another site look the same ${name}`, async (t) => {
+    const { page } = await visit(t, await host(sites.proxied));
+    // Cookies ignore ports, so this one would go to the servers too.
+    await page
+      .context()
+      .addCookies([{ name: "reader", value: "7", url: proxies[0].origin, sameSite: "None" }]);
+    proxies[0].fault = atProofs(...faults);
+    await sendTip(page, express.mailbox(`wire${faults.length}`), "A real tip.");
+    assert.match(await verdict(page), /^Your tip was delivered/);
+    const tip = wire();
+
+    for (const proxy of proxies) proxy.reset();
+    proxies[0].fault = atProofs(...faults);
+    await page.goto(await coverPage(sites.proxied));
+    assert.deepEqual(await optIn(page), { state: "written" });
+    assert.deepEqual(wire(), tip);
+
+    assert.deepEqual(
+      tip[0].map(({ type }) => type),
+      types,
+    );
+    for (const { line, headers } of tip.flat()) {
+      assert.equal(line, "POST /v1/tables/1024");
+      assert.equal(headers[headers.indexOf("Origin") + 1], "null");
+      assert.doesNotMatch(headers.join(), /cookie|referer/i);
+    }
+  });
+}

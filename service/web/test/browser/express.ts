@@ -1,0 +1,126 @@
+// Runs the express command: two real servers, and the journalist's side.
+
+import { execFileSync, spawn, spawnSync, type ChildProcess } from "node:child_process";
+import { createHash, X509Certificate } from "node:crypto";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { createServer, type AddressInfo, type Server } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pair, type Pair } from "../../src/protocol/bytes.js";
+
+const EXPRESS = process.env.EXPRESS ?? "express";
+
+/** Starts a server on a free loopback port, and returns HOST:PORT. */
+export async function listen(server: Server): Promise<string> {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return `127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
+
+async function freeAddresses(n: number): Promise<string[]> {
+  const servers = Array.from({ length: n }, () => createServer());
+  const addresses = await Promise.all(servers.map(listen));
+  await Promise.all(servers.map((server) => once(server.close(), "close")));
+  return addresses;
+}
+
+/** A command that runs until it is stopped. */
+export class Daemon {
+  private readonly child: ChildProcess;
+  private readonly closed: Promise<unknown>;
+  private output = "";
+
+  constructor(args: string[], cwd?: string) {
+    this.child = spawn(EXPRESS, args, { cwd });
+    this.closed = once(this.child, "close");
+    for (const stream of [this.child.stdout, this.child.stderr]) {
+      stream?.setEncoding("utf8").on("data", (text: string) => {
+        this.output += text;
+        this.child.emit("output");
+      });
+    }
+  }
+
+  /** Waits until the command has printed a match, and returns it. */
+  async prints(pattern: RegExp): Promise<string> {
+    for (;;) {
+      const match = pattern.exec(this.output);
+      if (match) return match[0];
+      if (this.child.exitCode !== null) throw new Error(`no ${pattern.source} in:\n${this.output}`);
+      await Promise.race([once(this.child, "output"), this.closed]);
+    }
+  }
+
+  async stop(): Promise<number | null> {
+    this.child.kill("SIGINT");
+    await this.closed;
+    return this.child.exitCode;
+  }
+}
+
+export class Deployment {
+  readonly dir = mkdtempSync(join(tmpdir(), "express-web-"));
+  /** Where the servers answer browsers. */
+  origins: Pair<string> = ["", ""];
+  private servers: Daemon[] = [];
+
+  async start(): Promise<void> {
+    const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1";
+    const names = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout web.key -out web.crt";
+    execFileSync("openssl", `${request} ${names}`.split(" "), { cwd: this.dir, stdio: "pipe" });
+
+    const [a, b, ...web] = await freeAddresses(4);
+    this.run(`init --dir trial --addr-a ${a} --addr-b ${b} --sizes 1024 --no-dialing`);
+    this.origins = pair((party) => `https://${web[party]}`);
+    this.servers = pair((party) => {
+      const flags = `--web-listen ${web[party]} --web-cert web.crt --web-key web.key`;
+      return new Daemon(`serve --dir trial/${"ab"[party]} ${flags}`.split(" "), this.dir);
+    });
+    await Promise.all(this.servers.map((server) => server.prints(/serving browsers/)));
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.servers.map((server) => server.stop()));
+    rmSync(this.dir, { recursive: true });
+  }
+
+  /** The certificate for browsers, and its key. */
+  tls(): { cert: Buffer; key: Buffer } {
+    const [cert, key] = ["web.crt", "web.key"].map((name) => readFileSync(join(this.dir, name)));
+    return { cert, key };
+  }
+
+  /** The flag that makes Chromium trust that certificate and no other. */
+  trustFlag(): string {
+    const key = new X509Certificate(this.tls().cert).publicKey;
+    const pin = createHash("sha256").update(key.export({ type: "spki", format: "der" }));
+    return `--ignore-certificate-errors-spki-list=${pin.digest("base64")}`;
+  }
+
+  /** Runs a command that must end with this exit code, and returns its output. */
+  run(words: string | string[], { input = "", code = 0 } = {}): Buffer {
+    const args = typeof words === "string" ? words.split(" ") : words;
+    const env = { ...process.env, EXPRESS_HOME: join(this.dir, "home") };
+    const { status, stdout, stderr, error } = spawnSync(EXPRESS, args, {
+      cwd: this.dir,
+      env,
+      input,
+    });
+    if (error) throw new Error("cannot run express; set EXPRESS to its path", { cause: error });
+    if (status !== code) throw new Error(`express ${args[0]}: exit ${status}: ${String(stderr)}`);
+    return stdout;
+  }
+
+  /** Registers a card's mailboxes, and returns the card. */
+  mailbox(name: string, count = 1): string {
+    const flags = `--deployment trial/deployment.json --count ${count}`;
+    return String(this.run(`mailbox new ${name} ${flags}`)).trim();
+  }
+
+  /** Writes the pages for servers at these origins, and returns their directory. */
+  site(name: string, [a, b]: Pair<string>): string {
+    const flags = `--deployment trial/deployment.json --server-a ${a} --server-b ${b}`;
+    this.run([...`web ${name} ${flags} --name`.split(" "), "The Example Post"]);
+    return join(this.dir, name);
+  }
+}

@@ -1,0 +1,96 @@
+// Algorithm 51 against scripted servers: every row of section 10.2, and what may be sent twice.
+
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { deliver, type Outcome, type Reason } from "../../src/network/deliver.js";
+import { zeros, type Pair } from "../../src/protocol/bytes.js";
+import { challenge, isProof, pending, refusal, written } from "../replies.js";
+
+/** A body with status 200, a whole response, a broken connection, silence, or the user stopping. */
+type Move = Uint8Array | (() => Response | Promise<Response>) | "break" | "hang" | "stop";
+
+interface Case {
+  name: string;
+  /** Each server's answers in order. After its last, a server hangs. */
+  a: Move[];
+  b: Move[];
+  patience?: number;
+  outcome: Outcome;
+  /** A's requests: W for a write and P for a proof, numbered by the attempt that they belong to. */
+  sent: string;
+}
+
+const C = challenge();
+const OK = written();
+const done: Outcome = { state: "written" };
+const failed = (reason: Reason): Outcome => ({ state: "failed", reason });
+const unknown = (reason: Reason): Outcome => ({ state: "unknown", reason });
+const respond = (body: Uint8Array, status = 200) => new Response(new Uint8Array(body), { status });
+const later = (body: Uint8Array) => () => sleep(20, respond(body));
+const endless = () =>
+  new Response(new ReadableStream({ pull: (body) => { body.enqueue(zeros(100)); } })); // prettier-ignore
+
+// prettier-ignore
+const cases: Case[] = [
+  { name: "a plain write", a: [C, OK], b: [C, OK], outcome: done, sent: "W1 P1" },
+  { name: "busy repeats the same keys", a: [refusal("busy"), C, OK], b: [C, OK], outcome: done, sent: "W1 W1 P1" },
+  { name: "Pending at both repeats the same keys", a: [pending, C, OK], b: [pending, C, OK], outcome: done, sent: "W1 W1 P1" },
+  { name: "Pending beside a challenge takes new keys", a: [C, C, OK], b: [later(pending), C, OK], outcome: done, sent: "W1 W2 P2" },
+  { name: "a broken connection takes new keys", a: ["break", C, OK], b: ["hang", C, OK], outcome: done, sent: "W1 W2 P2" },
+  { name: "unequal challenges get no proof", a: [challenge(1), C, OK], b: [C, C, OK], outcome: done, sent: "W1 W2 P2" },
+  { name: "a refusal before the proof", a: [() => respond(refusal("mismatch"), 404)], b: [], outcome: failed("mismatch"), sent: "W1" },
+  { name: "Written before any proof is not success", a: [OK, refusal("limit")], b: [OK], outcome: failed("limit"), sent: "W1 W2" },
+  { name: "stopping before the proof", a: [C], b: ["stop"], outcome: failed("stopped"), sent: "W1" },
+  { name: "silence before the proof", a: [], b: [], patience: 30, outcome: failed("unavailable"), sent: "W1" },
+  { name: "only the proof is repeated", a: [C, "break", pending, refusal("unavailable"), OK], b: [C, OK], outcome: done, sent: "W1 P1 P1 P1 P1" },
+  { name: "responses that are no reply", a: [C, endless, () => respond(OK, 500), OK.subarray(0, 9), OK], b: [C, OK], outcome: done, sent: "W1 P1 P1 P1 P1" },
+  { name: "aborted takes new keys at once", a: [C, refusal("aborted"), C, OK], b: [C, "hang", C, OK], outcome: done, sent: "W1 P1 W2 P2" },
+  { name: "audit", a: [C, refusal("audit")], b: [C], outcome: failed("audit"), sent: "W1 P1" },
+  { name: "expired", a: [C, refusal("expired")], b: [C], outcome: unknown("expired"), sent: "W1 P1" },
+  { name: "another refusal of the proof", a: [C, refusal("conflict")], b: [C], outcome: unknown("conflict"), sent: "W1 P1" },
+  { name: "unequal positions", a: [C, OK], b: [C, written(1n)], outcome: unknown("diverged"), sent: "W1 P1" },
+  { name: "aborted beside Written", a: [C, later(refusal("aborted"))], b: [C, OK], outcome: unknown("diverged"), sent: "W1 P1" },
+  { name: "audit beside Written", a: [C, OK], b: [C, later(refusal("audit"))], outcome: unknown("diverged"), sent: "W1 P1" },
+  { name: "stopping after the proof", a: [C, OK], b: [C, "stop"], outcome: unknown("stopped"), sent: "W1 P1" },
+  { name: "Written from one, then silence", a: [C, OK], b: [C], patience: 1000, outcome: unknown("unavailable"), sent: "W1 P1" },
+];
+
+/** Names each request by its kind and by the attempt whose token it carries. */
+function label(requests: Uint8Array[]): string {
+  const tokens: string[] = [];
+  const names = requests.map((request) => {
+    const at = isProof(request) ? 35 : 19;
+    const token = request.subarray(at, at + 16).join();
+    if (!tokens.includes(token)) tokens.push(token);
+    return `${isProof(request) ? "P" : "W"}${tokens.indexOf(token) + 1}`;
+  });
+  // What has one name must be the same bytes: two proofs for one pair of keys reveal the address.
+  names.forEach((name, i) => {
+    assert.deepEqual(requests[i], requests[names.indexOf(name)]);
+  });
+  return names.join(" ");
+}
+
+for (const { name, a, b, patience = 60_000, outcome, sent } of cases) {
+  test(name, async (t) => {
+    const stop = new AbortController();
+    const requests: Pair<Uint8Array[]> = [[], []];
+    t.mock.method(globalThis, "fetch", async (url: string, { body, signal }: RequestInit) => {
+      const party = url.startsWith("a/") ? 0 : 1;
+      const move = [a, b][party].at(requests[party].push(body as Uint8Array) - 1) ?? "hang";
+      if (typeof move === "function") return move();
+      if (typeof move !== "string") return respond(move);
+      if (move === "stop") stop.abort();
+      if (move === "hang") await sleep(60_000, null, signal ? { signal } : {});
+      throw new TypeError("fetch failed");
+    });
+
+    const servers: Pair<string> = ["a", "b"];
+    const link = { servers, random: randomBytes, patience, stop: stop.signal, report: () => null };
+    const table = { deployment: zeros(16), size: 64 };
+    assert.deepEqual(await deliver(link, table, zeros(16), zeros(64)), outcome);
+    assert.equal(label(requests[0]), sent);
+  });
+}
