@@ -79,7 +79,7 @@ func (n *node) checkpoint() error {
 }
 
 // idleFlush is how long deferred writes wait for others to share their pass.
-const idleFlush = 100 * time.Millisecond
+const idleFlush = 2 * time.Millisecond
 
 // flushDeferred adds accepted writes to the table, when enough of them have
 // gathered or the table is idle. Otherwise the machine would do it in the middle
