@@ -63,6 +63,9 @@ func registerVectors(f *suite.File) {
 	confirm("a-changes-address", "A confirms another address than the one chosen.", true, spec.ErrDiverged, [2]byte{1, 0})
 	confirm("b-changes-address", "B confirms another address than the one chosen.", true, spec.ErrDiverged, [2]byte{0, 1})
 	confirm("both-change-address", "The servers agree, on another address than the one chosen.", true, spec.ErrDiverged, [2]byte{1, 1})
+	f.Case("register/randomness-in-keys", "Algorithm 29, step 1", "The source ends inside B's key.", func(c *suite.Case) {
+		clientRegister.Fail(c, spec.ErrRandomness, in{"table": newTableID(c, 1), "address": c.Block(), "rand": c.Bytes(63)})
+	})
 	f.Case("register/randomness", "Algorithm 29", "The source ends inside the name.", func(c *suite.Case) {
 		clientRegister.Fail(c, spec.ErrRandomness, in{"table": newTableID(c, 1), "address": nil, "rand": c.Bytes(79)})
 	})
@@ -91,6 +94,9 @@ func writerVectors(f *suite.File) {
 			clientBegin.Fail(c, spec.ErrMismatch, with(beginInput(c, 16), in{"contents": c.Bytes(n)}))
 		})
 	}
+	f.Case("write/randomness-in-gen", "Algorithm 31, step 2", "The source ends inside B's root.", func(c *suite.Case) {
+		clientBegin.Fail(c, spec.ErrRandomness, with(beginInput(c, 8), in{"rand": c.Bytes(47)}))
+	})
 	f.Case("write/randomness", "Algorithm 31, step 3", "The source ends inside B's token.", func(c *suite.Case) {
 		clientBegin.Fail(c, spec.ErrRandomness, with(beginInput(c, 8), in{"rand": c.Bytes(79)}))
 	})
