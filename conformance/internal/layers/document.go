@@ -307,7 +307,7 @@ func hostilePartVectors(f *suite.File) {
 	} {
 		gatherCase(f, m.name, "2", m.comment, func(_ *suite.Case, g *gatherer) { g.refuse(m.class, m.message) })
 	}
-	gatherCase(f, "no-room", "2", "The mailboxes are too small for any data.", func(c *suite.Case, g *gatherer) {
+	gatherCase(f, "no-room", "2", "The mailboxes are too small for any data.", func(_ *suite.Case, g *gatherer) {
 		g.card.Table.Size = 72
 		g.refuse(spec.ErrLimit, partBytes(spec.DocumentID{}, 0, 0, nil))
 	})
