@@ -21,8 +21,9 @@ import (
 
 const (
 	// stripeBytes and stripeRows bound a stripe. They keep a job, and so the
-	// longest wait of a read behind a flush, to a few milliseconds.
-	stripeBytes = 1 << 20
+	// longest wait of a read behind a flush, to some milliseconds, and leave
+	// rows of 32 KiB enough to fill every kernel's lanes.
+	stripeBytes = 2 << 20
 	stripeRows  = 4 * dpf.Tile
 	// slabBytes bounds one allocation, unless a single row is larger.
 	slabBytes = 32 << 20

@@ -7,6 +7,8 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/klauspost/cpuid/v2"
@@ -54,11 +56,19 @@ func Median(samples []float64) float64 {
 	return (samples[(n-1)/2] + samples[n/2]) / 2
 }
 
-// rawAES returns the seconds that a block takes, over a run of about n.
-func rawAES(n int) float64 {
+// rawAES returns the seconds that a block takes, when each of so many threads
+// runs about n of them.
+func rawAES(threads, n int) float64 {
+	var blocks atomic.Int64
+	run := func() { blocks.Add(int64(workload.RawAES(n))) }
 	seconds, _ := Time(func() error {
-		n = workload.RawAES(n)
+		var others sync.WaitGroup
+		for range threads - 1 {
+			others.Go(run)
+		}
+		run()
+		others.Wait()
 		return nil
 	})
-	return seconds / float64(n)
+	return seconds / float64(blocks.Load())
 }

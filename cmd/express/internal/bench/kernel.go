@@ -71,6 +71,9 @@ type Result struct {
 	AESNsPerBlock     float64 `json:"aes_ns_per_block"` // on one core
 	LimitBlocks       float64 `json:"limit_blocks"`     // 128 + size/16, or 128 for a rejected write
 	LimitNsPerMailbox float64 `json:"limit_ns_per_mailbox"`
+	// AESSpeedup is how much faster raw AES is on all the threads than on one.
+	// It falls short of their number where they share a core or a clock budget.
+	AESSpeedup float64 `json:"aes_speedup"`
 	// Ratio is NsPerMailbox over the limit, which is shared among the threads.
 	Ratio float64 `json:"ratio"`
 	// MedianRatio is that of the median round to the median AES sample.
@@ -89,7 +92,7 @@ type run struct {
 	count   int          // the mailboxes so far
 	address spec.Address // of the last one
 
-	aes, appends, audits []float64
+	aes, aesTogether, appends, audits []float64
 }
 
 // Kernel measures one server's whole cost for a write, with samples of raw AES
@@ -134,6 +137,7 @@ func start(ctx context.Context, c Config) (*run, error) {
 	if err = errors.Join(implErr, err); err != nil {
 		return nil, err
 	}
+	c.Threads = cmp.Or(c.Threads, runtime.GOMAXPROCS(0))
 	r := &run{Config: c, impl: impl, table: table}
 	for ; r.count < c.Mailboxes; r.count++ {
 		if r.count%(1<<16) == 0 && ctx.Err() != nil {
@@ -154,7 +158,11 @@ func (r *run) limitBlocks() float64 {
 // sampleAES times as many blocks as a write should take, within bounds that
 // keep the clock's error small and the run short.
 func (r *run) sampleAES() {
-	r.aes = append(r.aes, rawAES(int(min(max(r.limitBlocks()*float64(r.count), 1<<18), 1<<24))))
+	blocks := int(min(max(r.limitBlocks()*float64(r.count), 1<<18), 1<<24))
+	r.aes = append(r.aes, rawAES(1, blocks))
+	if r.Threads > 1 {
+		r.aesTogether = append(r.aesTogether, rawAES(min(r.Threads, runtime.GOMAXPROCS(0)), blocks))
+	}
 }
 
 // round runs a batch of writes, and returns the seconds for one at one mailbox.
@@ -197,11 +205,10 @@ func (r *run) round(ctx context.Context, batch int) (float64, error) {
 func (r *run) result(writes []float64, client float64) *Result {
 	const ns = 1e9
 	best, aes := slices.Index(writes, slices.Min(writes)), slices.Min(r.aes)
-	threads := cmp.Or(r.Threads, runtime.GOMAXPROCS(0))
-	blocks := r.limitBlocks() / float64(threads)
+	blocks := r.limitBlocks() / float64(r.Threads)
 	result := &Result{
 		Kernel: strings.TrimPrefix(r.impl.Name(), "fast/"), Processor: Processor(),
-		Mailboxes: r.Mailboxes, Size: r.Size, Threads: threads, Batch: r.Batch, Rejected: r.Rejected, Rounds: len(writes),
+		Mailboxes: r.Mailboxes, Size: r.Size, Threads: r.Threads, Batch: r.Batch, Rejected: r.Rejected, Rounds: len(writes),
 
 		NsPerMailbox:        writes[best] * ns,
 		AuditNsPerMailbox:   r.audits[best] * ns,
@@ -218,6 +225,10 @@ func (r *run) result(writes []float64, client float64) *Result {
 		ClientAESBlocks: client / aes,
 	}
 	result.MedianRatio = Median(writes) / (blocks * Median(r.aes))
+	result.AESSpeedup = 1
+	if r.Threads > 1 {
+		result.AESSpeedup = aes / slices.Min(r.aesTogether)
+	}
 	return result
 }
 
@@ -236,6 +247,9 @@ func (r *Result) String() string {
 	row("one write", "%.3f ms", r.NsPerMailbox*float64(r.Mailboxes)/1e6)
 	row("per mailbox", "%.1f ns (walk and sums %.1f, payload %.1f)", r.NsPerMailbox, r.AuditNsPerMailbox, r.PayloadNsPerMailbox)
 	row("raw AES", "%.3f ns a block on one core (%s)", r.AESNsPerBlock, r.AESKernel)
+	if r.Threads > 1 {
+		row("", "%.2fx as fast on %d threads", r.AESSpeedup, r.Threads)
+	}
 	row("limit", "%.1f ns (%g blocks)", r.LimitNsPerMailbox, r.LimitBlocks)
 	row("ratio", "%.2fx the limit (median %.2fx)", r.Ratio, r.MedianRatio)
 	row("new mailbox", "%.0f ns to append", r.AppendNs)
