@@ -69,7 +69,7 @@ func (r *Results) plot(f figure, path string) error {
 	canvas := vgsvg.New(width, height)
 	page := draw.New(canvas)
 	page.SetColor(color.White) // for pages with a dark background
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	p.Draw(draw.Crop(page, 8, -legendWidth, noteHeight, -8))
 	legend.Draw(draw.Crop(page, width-legendWidth+10, 0, 0, -8))
 	page.FillText(legend.TextStyle, vg.Point{X: 8, Y: 8},

@@ -19,10 +19,11 @@ import (
 	"github.com/express/express/spec"
 )
 
+// Threshold is the |t| above which the two groups are taken to differ.
+const Threshold = 10
+
+// The bounds on the number of timings of one operation.
 const (
-	// Threshold is the |t| above which the two groups are taken to differ.
-	Threshold = 10
-	// MinSamples and MaxSamples bound the timings of one operation.
 	MinSamples = 100
 	MaxSamples = 10_000_000
 )
