@@ -115,7 +115,7 @@ func Kernel(ctx context.Context, c Config) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	client, err := Repeat(ctx, 1, span/10, func() (float64, error) { return timeClient(r.impl, c.Size) })
+	client, err := Repeat(ctx, 3, span/10, func() (float64, error) { return timeClient(r.impl, c.Size) })
 	if err != nil {
 		return nil, err
 	}
