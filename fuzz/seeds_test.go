@@ -1,12 +1,13 @@
 package fuzz
 
 import (
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"iter"
 	"reflect"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/express/express/spec"
@@ -20,30 +21,33 @@ func (h *hexBytes) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-var vectorSteps = sync.OnceValues(func() (steps []vectors.Step, err error) {
-	for _, name := range vectors.Names() {
-		file, err := vectors.Load(name)
-		if err != nil {
-			return nil, err
-		}
-		for _, c := range file.Cases {
-			steps = append(steps, c.Steps...)
+// vectorLines yields the lines of the vector files that contain text. A step is
+// one line. Every worker process loads the seeds, and under instrumentation it
+// would take seconds to parse the files whole.
+func vectorLines(text string) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for _, name := range vectors.Names() {
+			for line := range bytes.Lines(must(vectors.FS.ReadFile(name + ".json"))) {
+				if bytes.Contains(line, []byte(text)) && !yield(bytes.TrimRight(line, ",\n")) {
+					return
+				}
+			}
 		}
 	}
-	return steps, nil
-})
+}
 
 // vectorInputs returns the input of each vector step whose operation starts with
 // op. It fails unless there are at least atLeast, and if a field of In is absent
 // from one, so that a renamed operation or field cannot leave a target unseeded.
 func vectorInputs[In any](tb testing.TB, op string, atLeast int) (inputs []In) {
 	tb.Helper()
-	for _, step := range must(vectorSteps()) {
-		if !strings.HasPrefix(step.Op, op) {
-			continue
-		}
+	for line := range vectorLines(`"op":"` + op) {
+		var step vectors.Step
 		var in In
 		var present map[string]json.RawMessage
+		if err := json.Unmarshal(line, &step); err != nil {
+			tb.Fatalf("a step of %s is not one line: %v", op, err)
+		}
 		if err := errors.Join(json.Unmarshal(step.In, &in), json.Unmarshal(step.In, &present)); err != nil {
 			tb.Fatalf("%s: %v", step.Op, err)
 		}
@@ -60,24 +64,6 @@ func vectorInputs[In any](tb testing.TB, op string, atLeast int) (inputs []In) {
 	return inputs
 }
 
-// allVectorMessages is every different string in the vectors that is a message in hex.
-var allVectorMessages = sync.OnceValue(func() (messages [][]byte) {
-	seen := map[string]bool{}
-	for _, step := range must(vectorSteps()) {
-		for text := range strings.SplitSeq(string(step.In)+string(step.Out), `"`) {
-			if !strings.HasPrefix(text, "0101") || seen[text] {
-				continue
-			}
-			seen[text] = true
-			data, _ := hex.DecodeString(text)
-			if _, err := spec.Decode(data); err == nil {
-				messages = append(messages, data)
-			}
-		}
-	}
-	return messages
-})
-
 // messageTypes is the number of types in section 8.2. Later sections add more.
 const messageTypes = 20
 
@@ -85,10 +71,21 @@ const messageTypes = 20
 // anywhere in the vectors. It fails unless they are of that many types.
 func vectorMessages(tb testing.TB, perType int) (messages [][]byte) {
 	tb.Helper()
-	counts := map[byte]int{}
-	for _, data := range allVectorMessages() {
-		if counts[data[2]]++; counts[data[2]] <= perType {
-			messages = append(messages, data)
+	const start = `"0101` // of a string of hex, with version 1 and suite 1
+	seen, counts := map[string]bool{}, map[string]int{}
+	for line := range vectorLines(start) {
+		for _, rest := range bytes.Split(line, []byte(start))[1:] {
+			body, _, _ := bytes.Cut(rest, []byte(`"`))
+			code := string(body[:min(len(body), 2)])
+			if counts[code] == perType || seen[string(body)] {
+				continue
+			}
+			seen[string(body)] = true
+			data, _ := hex.DecodeString(start[1:] + string(body))
+			if _, err := spec.Decode(data); err == nil {
+				counts[code]++
+				messages = append(messages, data)
+			}
 		}
 	}
 	if len(counts) < messageTypes {
