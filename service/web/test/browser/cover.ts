@@ -25,6 +25,7 @@ function optIn(page: Page): Promise<unknown> {
         document.addEventListener("express-cover", (event) => {
           resolve((event as CustomEvent).detail);
         });
+        setTimeout(resolve, 90_000, "no cover write ended");
         document.querySelector("input")?.click();
       }),
   );
