@@ -107,7 +107,7 @@ func TestSimulation(t *testing.T) {
 func TestEachDistinguisherFires(t *testing.T) {
 	fullOnly(t)
 	statistical := map[string]string{
-		"control/bit": "bit 0 of the token is 1", "control/xor": "bits 0 and 1 of the token differ", "control/bias": "some bit of the proof share",
+		"control/bit": "bit 0 of the token is set", "control/xor": "bits 0 and 1 of the token differ", "control/bias": "some bit of the proof share",
 	}
 	structural := map[string]string{
 		"control/repeat": "a block of the root repeats", "control/masks": "f and g of c·c are equal: true",

@@ -104,14 +104,14 @@ func distinguish(a, b *sample, alpha float64) string {
 		x, y := a.parts[name], b.parts[name]
 		for i := range x.ones {
 			if differ(x.ones[i], y.ones[i]) {
-				return report(fmt.Sprintf("bit %d of %s is 1", i, name), x.ones[i], y.ones[i])
+				return report(fmt.Sprintf("bit %d of %s is set", i, name), x.ones[i], y.ones[i])
 			}
 			if differ(x.changes[i], y.changes[i]) {
 				return report(fmt.Sprintf("bits %d and %d of %s differ", i, i+1, name), x.changes[i], y.changes[i])
 			}
 		}
 		if x.raw && hoeffding(x.total, y.total, n*len(x.ones)) < level {
-			return report("some bit of "+name+" is 1", x.total, y.total)
+			return report("some bit of "+name+" is set", x.total, y.total)
 		}
 	}
 	return ""
