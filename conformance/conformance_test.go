@@ -28,7 +28,7 @@ func sample() []string {
 	if !testing.Short() {
 		return nil
 	}
-	return []string{"field", "prg", "dpf", "audit", "integrity", "client", "transcripts/whole", "transcripts/audit", "digests/*/100", "random/as-server-b"}
+	return []string{"field", "prg", "dpf", "audit/sketch", "audit/whole", "client/write", "transcripts/whole/batch", "transcripts/audit/every-mailbox", "digests/*/100", "random/as-server-b"}
 }
 
 // TestRef reads the committed files, so it does not merely compare ref with itself.

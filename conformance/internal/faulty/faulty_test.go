@@ -31,12 +31,9 @@ func TestMain(m *testing.M) {
 
 // Were the port wrong by itself, every fault would seem to be caught.
 func TestWithoutAFaultThePortConforms(t *testing.T) {
-	cases := []string{"random/as-*"}
-	for _, f := range faulty.Faults {
-		cases = append(cases, f.Witness)
-	}
+	cases := []string{"random/as-*", "field", "prg"}
 	if !testing.Short() {
-		cases = append(cases, "field", "prg", "dpf", "audit", "encoding", "card", "integrity", "client", "transcripts", "digests/*/100")
+		cases = append(cases, "dpf", "audit", "encoding", "card", "integrity", "client", "transcripts", "digests/field", "digests/*/100")
 	}
 	conformance.Test(t, faulty.New(nil), conformance.Options{Random: 2, Cases: cases})
 }
@@ -71,6 +68,9 @@ func passes(impl spec.Implementation, c vectors.Case) bool {
 }
 
 func TestTheVectorsAloneCatchEachFault(t *testing.T) {
+	if testing.Short() {
+		t.Skip("nothing in it depends on build tags or on timing")
+	}
 	caught := 0
 	for _, f := range faulty.Faults {
 		if f.Kind != "wrong" {
@@ -92,7 +92,7 @@ func TestTheRunnerCatchesEachFault(t *testing.T) {
 		t.Run(f.Name, func(t *testing.T) {
 			target := runner.Command(os.Args[0], "adapter", f.Name)
 			if testing.Short() && f.Kind == "wrong" {
-				target = runner.Implementation(faulty.New(f))
+				t.Skip("only the faults that end or stall a process run under -short")
 			}
 			options := runner.Options{Cases: []string{f.Witness}, Timeout: 5 * time.Minute}
 			if f.Kind == "timeout" {

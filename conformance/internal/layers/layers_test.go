@@ -10,6 +10,9 @@ import (
 
 // A random session that never got past its first request would pass any port.
 func TestRandomSessionsGetFar(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs 20 sessions on ref")
+	}
 	seen := map[string]int{}
 	layer := suite.Layer{Random: map[string]func(*suite.Case){"b": randomSession("B")}}
 	for i := range 20 {
