@@ -71,7 +71,7 @@ func TestFaultyDeploymentFiles(t *testing.T) {
 		{"a.example.org", `\u001b]0;x`, spec.ErrMalformed, `\x1b`},
 		{"1024", "32768", spec.ErrMalformed, "two tables"},
 		{"1024", "0", spec.ErrLimit, "size is 0"},
-		{"1024", `"1024"`, spec.ErrMalformed, "line 8"},
+		{"1024", `"1024"`, spec.ErrMalformed, `line 8: "size" cannot`},
 		{`"tables"`, `"table"`, spec.ErrLimit, "0 tables"},
 	} {
 		_, err := service.ParseDeployment([]byte(strings.Replace(file, test.old, test.new, 1)))

@@ -57,7 +57,9 @@ const (
 // DecodeJSON reads one JSON object, whose member "version" must be 1, into v.
 func DecodeJSON(data []byte, v any, members Members) error {
 	text := Text(data)
-	var header struct{ Version *int }
+	var header struct {
+		Version *int `json:"version"`
+	}
 	if err := json.Unmarshal(text, &header); err != nil {
 		return explain(text, err)
 	}
@@ -87,7 +89,8 @@ func explain(text []byte, err error) error {
 		if e.Field == "" {
 			return spec.ErrMalformed.Errorf("the file is not a JSON object")
 		}
-		return spec.ErrMalformed.Errorf("line %d: %q cannot be a JSON %s", line(e.Offset), e.Field, e.Value)
+		member := e.Field[strings.LastIndex(e.Field, ".")+1:] // the rest may name Go's types
+		return spec.ErrMalformed.Errorf("line %d: %q cannot be a JSON %s", line(e.Offset), member, e.Value)
 	}
 	return spec.ErrMalformed.Errorf("%s", strings.TrimPrefix(err.Error(), "json: "))
 }
