@@ -28,7 +28,7 @@ func FuzzDeploymentFile(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, err := service.ParseDeployment(data)
 		if err != nil {
-			classOf(t, err)
+			_ = classOf(t, err)
 			return
 		}
 		if again, err := service.ParseDeployment(must(json.Marshal(d))); err != nil || !reflect.DeepEqual(again, d) {
@@ -120,7 +120,7 @@ func FuzzRestore(f *testing.F) {
 		}
 		server, err := fast.Default().RestoreServer(config, rand.Reader, saved)
 		if err != nil {
-			classOf(t, err)
+			_ = classOf(t, err)
 			return
 		}
 		// The log may have registered mailboxes, whose entries the input need not have.

@@ -245,7 +245,7 @@ func TestLogsAndMetricsNameNothing(t *testing.T) {
 	text := p.logs.String() + metrics
 	forms := []string{garbage.LocalAddr().String()}
 	for _, secret := range [][]byte{mailbox.Address[:], mailbox.Keys[0][:], mailbox.Keys[1][:], contents} {
-		forms = append(forms, hex.EncodeToString(secret[:6]), base64.StdEncoding.EncodeToString(secret[:6]), strings.Trim(fmt.Sprint(secret[:6]), "[]"))
+		forms = append(forms, hex.EncodeToString(secret[:6]), base64.StdEncoding.EncodeToString(secret[:6]), strings.Trim(fmt.Sprintf("%d", secret[:6]), "[]"))
 	}
 	for _, form := range forms {
 		if strings.Contains(text, form) {

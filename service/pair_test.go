@@ -287,7 +287,7 @@ func newPort(t *testing.T) *port {
 	t.Cleanup(func() { _ = p.Close() })
 	go func() {
 		for {
-			conn, err := p.Listener.Accept()
+			conn, err := p.Accept()
 			if err != nil {
 				return
 			}

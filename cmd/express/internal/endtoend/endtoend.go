@@ -112,10 +112,10 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 
 func (r *run) kernel(ctx context.Context) error {
 	defer debug.FreeOSMemory()
-	result, err := bench.Kernel(ctx, bench.Config{Mailboxes: r.Config.Mailboxes, Size: r.Config.Size, Batch: 1, Rounds: 8})
+	result, err := bench.Kernel(ctx, bench.Config{Mailboxes: r.Mailboxes, Size: r.Size, Batch: 1, Rounds: 8})
 	if err == nil {
 		r.Kernel, r.Processor, r.Cores = result.Kernel, result.Processor, result.Threads
-		r.KernelWritesPerSecond = 1e9 / (2 * result.NsPerMailbox * float64(r.Config.Mailboxes))
+		r.KernelWritesPerSecond = 1e9 / (2 * result.NsPerMailbox * float64(r.Mailboxes))
 	}
 	return err
 }
@@ -139,7 +139,7 @@ func (r *run) kill() {
 // settle waits for all deferred work, and returns B's metrics.
 func (r *run) settle(ctx context.Context) (g gauges, err error) {
 	for _, server := range r.servers {
-		if g, err = server.settle(ctx, r.Config.Size); err != nil {
+		if g, err = server.settle(ctx, r.Size); err != nil {
 			return nil, err
 		}
 	}
@@ -159,9 +159,9 @@ func (r *run) timed(ctx context.Context, work func() error) (seconds float64, g 
 
 func (r *run) register(ctx context.Context) (err error) {
 	r.RegisterSeconds, _, err = r.timed(ctx, func() error {
-		return r.client.RegisterMany(ctx, r.Config.Size, r.Config.Mailboxes-1, func(batch []spec.Mailbox) {
-			for _, mailbox := range batch[:min(len(batch), r.Config.Clients-len(r.boxes))] {
-				r.boxes = append(r.boxes, &box{Mailbox: mailbox, holds: make([]byte, r.Config.Size)})
+		return r.client.RegisterMany(ctx, r.Size, r.Mailboxes-1, func(batch []spec.Mailbox) {
+			for _, mailbox := range batch[:min(len(batch), r.Clients-len(r.boxes))] {
+				r.boxes = append(r.boxes, &box{Mailbox: mailbox, holds: make([]byte, r.Size)})
 			}
 		})
 	})
@@ -169,7 +169,7 @@ func (r *run) register(ctx context.Context) (err error) {
 }
 
 func (r *run) write(ctx context.Context, b *box) error {
-	contents := make([]byte, r.Config.Size)
+	contents := make([]byte, r.Size)
 	if _, err := rand.Read(contents); err != nil {
 		return err
 	}
@@ -201,7 +201,7 @@ func (r *run) latency(ctx context.Context) error {
 
 	var writes, reads []float64
 	total, _, err := r.timed(ctx, func() error {
-		for range r.Config.Rounds {
+		for range r.Rounds {
 			write, writeErr := bench.Time(func() error { return r.write(ctx, r.boxes[0]) })
 			read, readErr := bench.Time(func() error { return r.read(ctx, r.boxes[0]) })
 			if err := errors.Join(writeErr, readErr); err != nil {
@@ -212,7 +212,7 @@ func (r *run) latency(ctx context.Context) error {
 		return nil
 	})
 	if err == nil {
-		r.WriteSeconds, r.ReadSeconds, r.RoundSeconds = bench.Median(writes), bench.Median(reads), total/float64(r.Config.Rounds)
+		r.WriteSeconds, r.ReadSeconds, r.RoundSeconds = bench.Median(writes), bench.Median(reads), total/float64(r.Rounds)
 	}
 	return err
 }
@@ -227,7 +227,7 @@ func (r *run) throughput(ctx context.Context) error {
 		clients, ctx := errgroup.WithContext(ctx)
 		for _, b := range r.boxes {
 			clients.Go(func() (err error) {
-				for err == nil && begun.Add(1) <= int64(r.Config.Writes) {
+				for err == nil && begun.Add(1) <= int64(r.Writes) {
 					err = r.write(ctx, b)
 				}
 				return err
@@ -239,7 +239,7 @@ func (r *run) throughput(ctx context.Context) error {
 		return err
 	}
 	r.Work.Clients = len(r.boxes)
-	r.WritesPerSecond = float64(r.Config.Writes) / seconds
+	r.WritesPerSecond = float64(r.Writes) / seconds
 	r.KernelShare = r.WritesPerSecond / r.KernelWritesPerSecond
 	r.Checkpoints = int(after("checkpoint_seconds_count") - before("checkpoint_seconds_count"))
 	r.ReplayedWrites = int(after("log_writes"))
