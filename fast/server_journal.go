@@ -154,6 +154,12 @@ const (
 	minHolders    = 3
 )
 
+func maxHolders(mailboxes int) int { return max(minHolders, heldLeafBytes/16/mailboxes) }
+
+// MaxUndecided returns how many audited writes can await their decision, at a
+// restored server, before one has to repeat its walk.
+func (s *Server) MaxUndecided() int { return maxHolders(s.table.Len()) }
+
 // hold counts an audit's leaves against the limit. Past it, the oldest holder
 // gives up its own: that one has most likely been proved at this server only.
 // Waiting for room instead would let such writes block all others.
@@ -162,7 +168,7 @@ func (j *journal) hold(c *check, mailboxes int) {
 		return
 	}
 	j.holders = append(j.holders, c)
-	for len(j.holders) > max(minHolders, heldLeafBytes/16/mailboxes) {
+	for len(j.holders) > maxHolders(mailboxes) {
 		j.release(j.holders[0])
 	}
 }

@@ -69,6 +69,7 @@ func (s *Server) restore(saved Saved) error {
 				return fmt.Errorf("record %d of the log: %w", serial, err)
 			}
 			s.journal.changes = nil // they are stored already
+			s.table.Flush()         // so that a replay holds no more leaves than a running server
 		}
 	}
 	s.config.Capacity = capacity

@@ -154,7 +154,10 @@ func FuzzPeerRoute(f *testing.F) {
 		}
 	})
 	post := func(body []byte) (int, []byte) {
-		response := must(transport.RoundTrip(must(http.NewRequest(http.MethodPost, "https://"+listener.Addr().String()+"/v1/peer/tables/48", bytes.NewReader(body)))))
+		response, err := transport.RoundTrip(must(http.NewRequest(http.MethodPost, "https://"+listener.Addr().String()+"/v1/peer/tables/48", bytes.NewReader(body))))
+		if err != nil {
+			panic(err) // a fuzz target may not call f's methods
+		}
 		defer func() { _ = response.Body.Close() }()
 		return response.StatusCode, must(io.ReadAll(response.Body))
 	}

@@ -156,6 +156,7 @@ func (n *node) advanced(proposal *spec.Proposal, reply spec.Message) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if op := n.ops[id]; op != nil && op.write { // any other stays pending
+		op.waiting = time.Time{}
 		n.wake(id)
 	}
 }

@@ -27,8 +27,9 @@ type node struct {
 
 	// A pass over the table uses every core, so one runs at a time. Audits
 	// take turn first, which lets a flush or a checkpoint go ahead of them.
-	turn chan struct{}
-	pass sync.Mutex
+	turn      chan struct{}
+	pass      sync.Mutex
+	lastAudit time.Duration // how long it took; for the holder of turn
 
 	deferred      atomic.Int64 // writes applied since the last flush
 	flushDue      signal
@@ -57,6 +58,7 @@ type operation struct {
 	write   bool
 	token   spec.Token // of a write
 	audited *spec.Seed // the attempt whose pass over the table is done
+	waiting time.Time  // since when it has awaited the other server's pass, if it does
 
 	// At A: when to call Advance next, if at all, and since when it has been
 	// called in vain.

@@ -136,7 +136,7 @@ func (n *node) audit(ctx context.Context, proof *spec.ProofRequest) error {
 	}
 	op.waiters++
 	n.mu.Unlock()
-	taken, err := n.auditInTurn(ctx, proof)
+	taken, err := n.auditInTurn(ctx, op, proof)
 	n.mu.Lock()
 	op.waiters--
 	if taken || errors.Is(err, spec.ErrBusy) {
@@ -149,13 +149,14 @@ func (n *node) audit(ctx context.Context, proof *spec.ProofRequest) error {
 }
 
 // auditInTurn waits for the table, and reports whether the machine took the proof.
-func (n *node) auditInTurn(ctx context.Context, proof *spec.ProofRequest) (taken bool, err error) {
+func (n *node) auditInTurn(ctx context.Context, op *operation, proof *spec.ProofRequest) (taken bool, err error) {
 	select {
 	case n.turn <- struct{}{}:
 		defer func() { <-n.turn }()
 	case <-ctx.Done():
 		return false, spec.ErrBusy.Errorf("too many proofs are waiting to be checked; retry")
 	}
+	n.keepPace(ctx)
 	n.pass.Lock()
 	defer n.pass.Unlock()
 	if err := n.roomInLog(); err != nil {
@@ -163,9 +164,33 @@ func (n *node) auditInTurn(ctx context.Context, proof *spec.ProofRequest) (taken
 	}
 	start := time.Now()
 	if _, err = n.machine.FromClient(proof); err == nil {
-		n.metrics.audits.Observe(time.Since(start).Seconds())
+		n.lastAudit = time.Since(start)
+		n.metrics.audits.Observe(n.lastAudit.Seconds())
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		op.waiting = time.Now()
 	}
 	return err == nil, err
+}
+
+// keepPace holds back the faster server, whose audits would otherwise run so far
+// ahead that they lose their leaves. A write that the other server has not
+// audited within a few passes' time counts no more: it may have no proof there.
+func (n *node) keepPace(ctx context.Context) {
+	ahead := func() (writes int) {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		recently := time.Now().Add(-6 * n.lastAudit)
+		for _, op := range n.ops {
+			if op.waiting.After(recently) {
+				writes++
+			}
+		}
+		return writes
+	}
+	for ctx.Err() == nil && ahead() >= n.machine.MaxUndecided() {
+		time.Sleep(min(n.lastAudit/16, 10*time.Millisecond))
+	}
 }
 
 // retained returns the reply to a read from the store.

@@ -78,6 +78,9 @@ func (t *Table) adopt(covered extent, crc uint32) error {
 	defer t.mu.Unlock()
 	return t.update(func(tx *bbolt.Tx, e *extent) error {
 		for serial := e.Checkpoint + 1; serial <= covered.Serial; serial++ {
+			if serial%shedEvery == 0 {
+				shed(tx)
+			}
 			if err := remove(tx, t.logBucket(), u64(serial)); err != nil {
 				return err
 			}

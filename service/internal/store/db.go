@@ -36,6 +36,9 @@ const (
 	version = 1
 	dbName  = "express.db"
 
+	// shedEvery is the number of records between two calls to shed.
+	shedEvery = 64
+
 	metaBucket  = "meta"
 	identityKey = "identity"
 )

@@ -11,7 +11,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 
 	"go.etcd.io/bbolt"
 
@@ -103,7 +102,15 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 	if len(registry) != count(tx, t.registryBucket()) {
 		return saved, incomplete
 	}
-	return fast.Saved{Registry: io.MultiReader(registry...), Log: slices.Values(records)}, nil
+	shed(tx)
+	log := func(yield func([]byte) bool) {
+		for i := 0; i < len(records) && yield(records[i]); i++ {
+			if i%shedEvery == 0 {
+				shed(tx)
+			}
+		}
+	}
+	return fast.Saved{Registry: io.MultiReader(registry...), Log: log}, nil
 }
 
 // openCheckpoint opens the current checkpoint, once all of it has been checked.

@@ -98,6 +98,9 @@ func (t *Table) saveAll(changes []fast.Change) error {
 }
 
 func (t *Table) save(tx *bbolt.Tx, e *extent, change fast.Change) error {
+	if change.Serial%shedEvery == 0 {
+		shed(tx)
+	}
 	e.Serial = change.Serial
 	e.Writes += uint64(change.Writes)
 	e.LogBytes += uint64(len(change.Record))
