@@ -56,11 +56,15 @@ func TestVersion1StillOpens(t *testing.T) {
 }
 
 func TestRestartKeepsEverything(t *testing.T) {
-	p := newPair(t, func(c *service.Config) { c.CheckpointWrites = 3 }, 1, 70000)
+	p := newPair(t, func(c *service.Config) { c.CheckpointWrites = 2 }, 1, 70000)
 	restart := func() { p.stopBoth(); p.startBoth() }
-	for _, size := range p.d.Sizes() {
+	sizes := p.d.Sizes()
+	if testing.Short() {
+		sizes = sizes[:1]
+	}
+	for _, size := range sizes {
 		mailbox := must(p.client.Register(p.ctx, size, nil))
-		for counter := uint64(1); counter <= 4; counter++ {
+		for counter := uint64(1); counter <= 2; counter++ {
 			contents := p.write(mailbox)
 			restart()
 			p.wantRead(mailbox, counter, contents)

@@ -68,6 +68,7 @@ func TestACrashAtEachStepOfTheCommit(t *testing.T) {
 	victims := [][]spec.Party{{spec.A, spec.B}, {spec.A}, {spec.B}}
 	if testing.Short() {
 		victims, pairing = victims[:1], nil
+		atEither = func(spec.Message) []crashPoint { return nil }
 	}
 
 	for name, test := range map[string]struct {
