@@ -159,7 +159,7 @@ func TestAWriteToNoMailboxIsRejectedOnce(t *testing.T) {
 func TestAnInterruptedSendIsDeliveredOnce(t *testing.T) {
 	for name, reaches := range map[string][2]bool{"neither": {}, "only A": {true, false}, "only B": {false, true}, "both": {true, true}} {
 		t.Run("proof reaches "+name, func(t *testing.T) {
-			p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 2 })
+			p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 1 })
 			owner, source := home.At(t.TempDir()), home.At(t.TempDir())
 			card, message := must(owner.Create(p.ctx, p.client, "tips", testSize, 1)), []byte("once")
 			ctx, interrupt := context.WithCancel(p.ctx)
