@@ -98,3 +98,17 @@ jobs:
           go-version: "1.26"
           check-latest: true
       - run: go test ./cmd/express -run 'TestChaos$' -timeout 40m -v -chaos.rounds 200 -chaos.seed "$SEED"
+
+  model:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: sudo apt-get update && sudo apt-get install -y spin
+      - run: spec/proofs/spin/check --deep
