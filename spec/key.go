@@ -54,11 +54,35 @@ func (k *Key) publicFields(c *codec) {
 	depth := c.count("depth", len(k.Corrections), 1, 1, MaxDepth)
 	size := c.count("size", len(k.W), 4, 1, MaxSize)
 	c.fixed("salt", k.Salt[:])
-	list(c, "correction words", &k.Corrections, depth, len(Block{}), func(cw *Correction) {
-		c.seedBlock("correction word", &cw.S)
-	})
+	k.wordFields(c, depth)
 	k.bitFields(c)
 	c.bytes("payload correction", &k.W, size)
+}
+
+// wordFields handles the correction words as one field. A field for each would
+// be a sixth of a writer's time.
+func (k *Key) wordFields(c *codec, depth int) {
+	if c.err != nil {
+		return
+	}
+	const width = len(Block{})
+	var buf [MaxDepth * width]byte
+	words := buf[:depth*width]
+	for i := range k.Corrections {
+		*(*Block)(words[i*width:]) = k.Corrections[i].S
+	}
+	c.fixed("correction words", words)
+	if c.reading() {
+		k.Corrections = make([]Correction, depth)
+		for i := range k.Corrections {
+			k.Corrections[i].S = Block(words[i*width:])
+		}
+	}
+	var bits byte
+	for i := range k.Corrections {
+		bits |= k.Corrections[i].S[0]
+	}
+	c.require(bits&1 == 0, "a correction word has its control bit set")
 }
 
 // bitFields packs the correction bits, two a level, from the low end of each byte.
@@ -69,10 +93,13 @@ func (k *Key) bitFields(c *codec) {
 	var buf [MaxDepth / 4]byte
 	depth := len(k.Corrections)
 	packed := buf[:(depth+3)/4]
-	for i, cw := range k.Corrections {
-		c.require(cw.T[0]|cw.T[1] <= 1, "a correction bit is neither 0 nor 1")
-		packed[i/4] |= (cw.T[0] | cw.T[1]<<1) << (2 * (i % 4))
+	var all uint8
+	for i := range k.Corrections {
+		t := &k.Corrections[i].T
+		all |= t[0] | t[1]
+		packed[i/4] |= (t[0] | t[1]<<1) << (2 * (i % 4))
 	}
+	c.require(all <= 1, "a correction bit is neither 0 nor 1")
 	c.fixed("correction bits", packed)
 	if !c.reading() {
 		return
