@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 	"unicode/utf16"
 
 	"github.com/rogpeppe/go-internal/testscript"
@@ -30,10 +31,12 @@ func TestMain(m *testing.M) {
 // TestScripts runs testdata/script. Each script has its own $EXPRESS_HOME, free
 // addresses in $ADDR_A, $ADDR_B and $ADDR_C, and these commands:
 //
-//	exits CODE ARGS...    runs express, which must end with that code
-//	setenvfile NAME FILE  sets a variable to a file's text, trimmed
-//	setenvword NAME FILE  sets a variable to a file's first word
-//	windows FROM TO       copies a text file as UTF-16 with CRLF and a byte-order mark
+//	exits CODE ARGS...       runs express, which must end with that code
+//	setenvfile NAME FILE     sets a variable to a file's text, trimmed
+//	setenvword NAME FILE     sets a variable to a file's first word
+//	windows FROM TO          copies a text file as UTF-16 with CRLF and a byte-order mark
+//	replace FROM TO OLD NEW  copies a text file, with one string in place of another
+//	await FILE TEXT          waits until a file has that text in it
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
 		Dir:                 filepath.Join("testdata", "script"),
@@ -51,6 +54,7 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": scriptExits, "setenvfile": scriptSetenvFile, "setenvword": scriptSetenvWord, "windows": scriptWindows,
+			"replace": scriptReplace, "await": scriptAwait,
 		},
 	})
 }
@@ -109,4 +113,30 @@ func scriptWindows(ts *testscript.TestScript, negated bool, args []string) {
 		data = append(data, byte(unit), byte(unit>>8))
 	}
 	ts.Check(os.WriteFile(ts.MkAbs(args[1]), data, 0o600))
+}
+
+func scriptReplace(ts *testscript.TestScript, negated bool, args []string) {
+	if negated || len(args) != 4 {
+		ts.Fatalf("usage: replace FROM TO OLD NEW")
+	}
+	before, after, found := strings.Cut(ts.ReadFile(args[0]), args[2])
+	if !found {
+		ts.Fatalf("%s does not have %q", args[0], args[2])
+	}
+	ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(before+args[3]+after), 0o600))
+}
+
+func scriptAwait(ts *testscript.TestScript, negated bool, args []string) {
+	if negated || len(args) != 2 {
+		ts.Fatalf("usage: await FILE TEXT")
+	}
+	for deadline := time.Now().Add(2 * time.Minute); ; time.Sleep(5 * time.Millisecond) {
+		data, err := os.ReadFile(ts.MkAbs(args[0]))
+		if strings.Contains(string(data), args[1]) {
+			return
+		}
+		if time.Now().After(deadline) {
+			ts.Fatalf("%s never had %q: %v\n%s", args[0], args[1], err, data)
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"net"
+	"os"
 	"slices"
 	"sync"
 	"testing"
@@ -24,19 +25,56 @@ func check(t *testing.T, err error) {
 	}
 }
 
-// start runs two servers whose epochs end at their second post.
-func start(t *testing.T) (_ context.Context, dir string, _ *service.Trial, _ *service.Client) {
+// A pair is two servers whose epochs end at their second post. It holds on to their
+// sockets, so that no other program can take a port while they restart.
+type pair struct {
+	dir     string
+	sockets [2]*os.File
+	client  *service.Client
+}
+
+func newPair(t *testing.T) (context.Context, *pair) {
 	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
 	t.Cleanup(cancel)
-	dir = t.TempDir()
-	trial, err := service.StartTrial(dir, []int{160}, service.Options{}, func(d *service.Deployment) {
+	p := &pair{dir: t.TempDir()}
+	var addresses [2]string
+	for b := range p.sockets {
+		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+		check(t, err)
+		addresses[b] = listener.Addr().String()
+		p.sockets[b], err = listener.File()
+		check(t, errors.Join(err, listener.Close()))
+		t.Cleanup(func() { check(t, p.sockets[b].Close()) })
+	}
+	d, err := service.CreateTrial(p.dir, addresses, []int{160}, func(d *service.Deployment) {
 		d.Dialing = &service.DialingSettings{Rows: 256, EpochMS: 100, Quorum: 2, Retained: 100}
 	})
 	check(t, err)
-	client, err := service.NewClient(trial.Deployment, service.ClientOptions{})
+	p.client, err = service.NewClient(d, service.ClientOptions{})
 	check(t, err)
-	t.Cleanup(client.Close)
-	return ctx, dir, trial, client
+	t.Cleanup(p.client.Close)
+	return ctx, p
+}
+
+// start runs the servers until stop is called, or the test ends.
+func (p *pair) start(t *testing.T) (servers [2]*service.Server, stop func()) {
+	ctx, cancel := context.WithCancel(t.Context())
+	var serving sync.WaitGroup
+	stop = func() { cancel(); serving.Wait() }
+	t.Cleanup(stop)
+	for b, socket := range p.sockets {
+		listener, err := net.FileListener(socket)
+		check(t, err)
+		server, err := service.Open(service.TrialDir(p.dir, spec.Party(b)), service.Options{})
+		check(t, err)
+		servers[b] = server
+		serving.Go(func() {
+			if err := errors.Join(server.Serve(ctx, listener), server.Close()); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+	return servers, stop
 }
 
 // opened waits for an epoch's board.
@@ -65,7 +103,9 @@ func sum(rows []spec.Row) (total spec.Row) {
 // An opened board, and a post that waits for its quorum, survive a restart from
 // the log and one from a checkpoint.
 func TestBoardsSurviveARestart(t *testing.T) {
-	ctx, dir, trial, client := start(t)
+	ctx, p := newPair(t)
+	client := p.client
+	servers, stop := p.start(t)
 	check(t, errors.Join(client.Post(ctx, spec.Row{1}), client.Post(ctx, spec.Row{2})))
 	first := opened(ctx, t, client, 1)
 	check(t, client.Post(ctx, spec.Row{4}))
@@ -73,24 +113,10 @@ func TestBoardsSurviveARestart(t *testing.T) {
 	if _, err := client.Board(ctx, 2); !errors.Is(err, spec.ErrEarly) {
 		t.Errorf("an epoch with one post: %v", err)
 	}
-	check(t, trial.Servers[spec.B].Checkpoint())
-	check(t, trial.Close())
+	check(t, servers[spec.B].Checkpoint())
+	stop()
 
-	serving, stop := context.WithCancel(ctx)
-	var servers sync.WaitGroup
-	defer servers.Wait()
-	defer stop()
-	for b := range trial.Servers {
-		server, err := service.Open(service.TrialDir(dir, spec.Party(b)), service.Options{})
-		check(t, err)
-		listener, err := net.Listen("tcp", server.ListenAddress())
-		check(t, err)
-		servers.Go(func() {
-			if err := errors.Join(server.Serve(serving, listener), server.Close()); err != nil {
-				t.Error(err)
-			}
-		})
-	}
+	p.start(t)
 	if again := opened(ctx, t, client, 1); !slices.Equal(again, first) || sum(first) != (spec.Row{3}) {
 		t.Error("the first board is not what was posted, or changed")
 	}
@@ -103,10 +129,11 @@ func TestBoardsSurviveARestart(t *testing.T) {
 // A dialer that has registered one of its card's addresses itself gets no
 // acknowledgement and leaves nothing behind. The next dial is not affected.
 func TestASquatterSpoilsOnlyItsOwnDial(t *testing.T) {
-	ctx, _, trial, client := start(t)
-	defer func() { check(t, trial.Close()) }()
+	ctx, p := newPair(t)
+	client := p.client
+	p.start(t)
 	express, desk := fast.Default(), home.At(t.TempDir())
-	id, err := dialing.NewIdentity(desk, trial.Deployment, "desk", 160, 2)
+	id, err := dialing.NewIdentity(desk, client.Deployment(), "desk", 160, 2)
 	check(t, err)
 	squatted := id.Contact.Card([32]byte{1})
 	address, _, err := express.Slot(squatted, 1)

@@ -91,6 +91,8 @@ func (r *recorder) record(t *testing.T, act func(*Home, *service.Client) error) 
 	r.mu.Unlock()
 	succeed(t, act(h, client))
 
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	var seen []string
 	for _, log := range r.log {
 		// How many writes follow the last reply of an operation is no part of it.
