@@ -56,12 +56,6 @@ If it is interrupted, run it again.`,
 			if !cmd.Flags().Changed("size") {
 				size = defaultSize(client.Deployment().Sizes())
 			}
-			if size < spec.SealOverhead {
-				return fmt.Errorf("a mailbox of %d bytes holds no message: sealing takes %d", size, spec.SealOverhead)
-			}
-			if count > 1 && size <= spec.SealOverhead+spec.PartOverhead {
-				return fmt.Errorf("mailboxes of %d bytes hold no part of a document: its seal and header take %d", size, spec.SealOverhead+spec.PartOverhead)
-			}
 			ctx, cancel := f.context(cmd)
 			defer cancel()
 			card, err := h.Create(ctx, client, args[0], size, count)

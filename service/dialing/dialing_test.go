@@ -195,6 +195,45 @@ func TestEveryRunMakesTheSameRequests(t *testing.T) {
 	}
 }
 
+// counter counts the rows that are checked for an answer.
+type counter struct {
+	spec.Dialing
+	rows int
+}
+
+func (c *counter) Acknowledged(card *spec.Card, row spec.Row) (bool, error) {
+	c.rows++
+	return c.Dialing.Acknowledged(card, row)
+}
+
+// A server can fill a board, and time the pause before a source's next request.
+func TestCoverSearchesEveryBoardAsADialDoes(t *testing.T) {
+	c := &counter{Dialing: express}
+	express = c
+	defer func() { express = c.Dialing }()
+	w := newWorld(t)
+	must(w.dial(w.id.Contact, "hello"))
+	dialing := c.rows
+	must(newWorld(t).dial(nil, ""))
+	if cover := c.rows - dialing; cover != dialing || cover == 0 {
+		t.Errorf("a dial checked %d rows, and cover %d", dialing, cover)
+	}
+}
+
+// Such a contact could be published, and no dial to it would ever be of use.
+func TestAnIdentityNeedsCardsThatWork(t *testing.T) {
+	d := *deployment
+	d.Tables = []service.TableSettings{{Size: 43}, {Size: 44}, {Size: 72}, {Size: 73}, {Size: 1 << 21}}
+	for _, c := range []struct {
+		size, count int
+		want        error
+	}{{43, 1, spec.ErrLimit}, {44, 1, nil}, {72, 2, spec.ErrLimit}, {73, 2, nil}, {1 << 21, 129, spec.ErrLimit}, {1 << 21, 128, nil}} {
+		if _, err := NewIdentity(home.At(t.TempDir()), &d, "desk", c.size, c.count); !errors.Is(err, c.want) {
+			t.Errorf("%d mailboxes of %d bytes gave %v, want %v", c.count, c.size, err, c.want)
+		}
+	}
+}
+
 func TestTheTwoNeedNeverBeOnlineTogether(t *testing.T) {
 	for _, expire := range []bool{false, true} {
 		w := newWorld(t)

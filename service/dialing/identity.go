@@ -67,11 +67,11 @@ func NewIdentity(h *home.Home, d *service.Deployment, name string, size, count i
 	if err != nil {
 		return nil, err
 	}
-	if size < spec.SealOverhead {
-		return nil, spec.ErrLimit.Errorf("a mailbox of %d bytes holds no message: sealing takes %d", size, spec.SealOverhead)
-	}
 	id.Deployment, id.secret = d, &spec.Identity{Table: table, Count: count, Secret: randomKey()}
 	if id.Contact, err = express.Publish(id.secret); err != nil {
+		return nil, err
+	}
+	if err := home.CheckShape(size, count); err != nil {
 		return nil, err
 	}
 	text, err := spec.FormatContact(id.Contact)

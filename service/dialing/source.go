@@ -24,6 +24,9 @@ const DefaultEpochs = 4
 // out the oldest.
 const maxUnfinished = 16
 
+// noTable is the table in cover's contacts and cards, which never leave the source.
+var noTable = spec.Table{Size: 1}
+
 // ErrUnanswered is reported by a run that ends before its dial is acknowledged.
 var ErrUnanswered = errors.New("the dial has not been acknowledged yet")
 
@@ -82,9 +85,13 @@ type source struct {
 	sourceFile
 	path string
 
-	to      *spec.Contact
-	message spec.Dial
-	own     *unfinished // this run's dial, or nil for cover
+	to           *spec.Contact
+	introduction []byte
+	own          *unfinished // this run's dial, or nil for cover
+	// sought are the dials whose answers it looks for. All unfinished ones are, since
+	// the cursor is theirs too. Cover adds one that was never made, because a server
+	// can time the search.
+	sought []*unfinished
 
 	// The dial's last row, until its board is in, and whether that had it.
 	sent   *spec.Row
@@ -98,10 +105,9 @@ func (s *session) dial(ctx context.Context, path string, options DialOptions, de
 	} else if epochs < 2 {
 		return spec.ErrLimit.Errorf("a run has %d epochs, and an answer takes at least 2", epochs)
 	}
-	c := &source{session: s, path: path, sourceFile: sourceFile{Version: 1}, to: options.To}
-	c.message.Introduction = []byte(options.Introduction)
+	c := &source{session: s, path: path, sourceFile: sourceFile{Version: 1}, to: options.To, introduction: []byte(options.Introduction)}
 	if c.to != nil { // what cannot be sealed must fail before anything is sent
-		if _, err := express.SealDial(c.to, 0, c.message, rand.Reader); err != nil {
+		if _, err := express.SealDial(c.to, 0, spec.Dial{Introduction: c.introduction}, rand.Reader); err != nil {
 			return err
 		}
 	}
@@ -146,9 +152,8 @@ func (c *source) begin() (err error) {
 		}
 	}
 	if c.to == nil {
-		return nil
-	}
-	if c.own == nil {
+		c.sought = []*unfinished{{card: &spec.Card{Table: noTable, Secret: randomKey(), Count: 1}}}
+	} else if c.own == nil {
 		d := unfinished{card: c.to.Card(randomKey())}
 		d.Purpose = c.purpose(d.card)
 		if d.Card, err = spec.FormatCard(d.card); err != nil {
@@ -157,13 +162,15 @@ func (c *source) begin() (err error) {
 		c.Dials = append(c.Dials[max(len(c.Dials)+1-maxUnfinished, 0):], d)
 		c.own = &c.Dials[len(c.Dials)-1]
 	}
-	c.message.Secret = c.own.card.Secret
+	for i := range c.Dials {
+		c.sought = append(c.sought, &c.Dials[i])
+	}
 	return nil
 }
 
 func (c *source) purpose(card *spec.Card) key {
 	digest := hmac.New(sha256.New, card.Secret[:])
-	digest.Write(slices.Concat([]byte("Express dial purpose"), c.to.Key[:], c.message.Introduction))
+	digest.Write(slices.Concat([]byte("Express dial purpose"), c.to.Key[:], c.introduction))
 	return key(digest.Sum(nil))
 }
 
@@ -190,14 +197,14 @@ func (c *source) save() error { return files.WriteJSON(c.path, c.sourceFile, fil
 
 // row is the dial until that has been seen intact, and otherwise a dial to no one.
 func (c *source) row(epoch uint64) (spec.Row, error) {
-	to, err := express.Publish(&spec.Identity{Table: spec.Table{Size: 1}, Count: 1, Secret: randomKey()})
+	to, err := express.Publish(&spec.Identity{Table: noTable, Count: 1, Secret: randomKey()})
 	if err != nil {
 		return spec.Row{}, err
 	}
 	message := spec.Dial{Secret: randomKey()}
 	dialing := c.own != nil && !c.own.Answered && !c.intact
 	if dialing {
-		to, message = c.to, c.message
+		to, message = c.to, spec.Dial{Secret: c.own.card.Secret, Introduction: c.introduction}
 	}
 	row, err := express.SealDial(to, epoch, message, rand.Reader)
 	if c.sent = nil; dialing {
@@ -206,7 +213,7 @@ func (c *source) row(epoch uint64) (spec.Row, error) {
 	return row, err
 }
 
-// scan looks for the answer to every unfinished dial, since the cursor is theirs too.
+// scan looks for the dial's last row, and for answers.
 func (c *source) scan(epoch uint64, rows []spec.Row) error {
 	if c.sent != nil && epoch >= c.posted {
 		if c.intact = epoch == c.posted && slices.Contains(rows, *c.sent); c.intact {
@@ -218,8 +225,7 @@ func (c *source) scan(epoch uint64, rows []spec.Row) error {
 	} else if rows == nil {
 		c.intact = false // the answer may have been there
 	}
-	for i := range c.Dials {
-		d := &c.Dials[i]
+	for _, d := range c.sought {
 		for _, row := range rows {
 			if row == (spec.Row{}) {
 				continue

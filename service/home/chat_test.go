@@ -222,12 +222,12 @@ func TestIncomingTextIsInert(t *testing.T) {
 }
 
 func TestLongLinesAreBrokenBetweenCharacters(t *testing.T) {
-	long := "x" + strings.Repeat("日", MaxLine)
-	scanner := bufio.NewScanner(strings.NewReader(long + "\r\n" + strings.Repeat("y", MaxLine) + "\nend"))
+	long := "x" + strings.Repeat("日", maxLine)
+	scanner := bufio.NewScanner(strings.NewReader(long + "\r\n" + strings.Repeat("y", maxLine) + "\nend"))
 	scanner.Split(ScanLines)
 	var lines []string
 	for scanner.Scan() {
-		if lines = append(lines, scanner.Text()); len(scanner.Text()) > MaxLine || !utf8.Valid(scanner.Bytes()) {
+		if lines = append(lines, scanner.Text()); len(scanner.Text()) > maxLine || !utf8.Valid(scanner.Bytes()) {
 			t.Errorf("line %d has %d bytes, or is not UTF-8", len(lines), len(scanner.Text()))
 		}
 	}
@@ -240,16 +240,16 @@ func TestBacklogsAreBounded(t *testing.T) {
 	a, b := talkers(t)
 	chat := must(a.OpenChat(t.Context(), "a", b.card))
 	line := strings.Repeat("x", 1023)
-	for range MaxBacklog / 1024 {
+	for range maxBacklog / 1024 {
 		succeed(t, chat.Say(line))
 	}
-	if err := chat.Say(""); !errors.Is(err, ErrBacklog) {
+	if err := chat.Say(""); !errors.Is(err, errBacklog) {
 		t.Errorf("one byte more gave %v", err)
 	}
 
 	// With no one to show it to, text is taken only as far as there is room.
-	chat.unshown, chat.side.Inbox = make([]byte, MaxBacklog-2), []byte("hello")
-	if left := must(chat.Close()); left != MaxBacklog || chat.side.Taken != 2 || string(chat.side.Inbox) != "llo" {
+	chat.unshown, chat.side.Inbox = make([]byte, maxBacklog-2), []byte("hello")
+	if left := must(chat.Close()); left != maxBacklog || chat.side.Taken != 2 || string(chat.side.Inbox) != "llo" {
 		t.Errorf("%d bytes are undelivered, %d are taken, and %q is not", left, chat.side.Taken, chat.side.Inbox)
 	}
 }
@@ -283,7 +283,7 @@ func TestChatRefusesCardsThatDoNotSuit(t *testing.T) {
 		want   error
 	}{
 		{"run", b.card, spec.ErrLimit}, {"a", run, spec.ErrMismatch}, {"a", a.card, spec.ErrMismatch}, {"a", &large, spec.ErrMismatch},
-		{"a", b.card, nil}, {"a", b.card, nil}, {"a", b.mailbox("third", 1), spec.ErrMismatch}, {"none", nil, ErrNoMailbox},
+		{"a", b.card, nil}, {"a", b.card, nil}, {"a", b.mailbox("third", 1), spec.ErrMismatch}, {"none", nil, errNoMailbox},
 	} {
 		if err := open(c.name, c.theirs); !errors.Is(err, c.want) {
 			t.Errorf("case %d: got %v, want %v", i, err, c.want)

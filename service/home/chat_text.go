@@ -14,25 +14,25 @@ import (
 )
 
 const (
-	// MaxLine is the most bytes in a line of a conversation. Longer ones are broken.
-	MaxLine = 16 << 10
-	// MaxBacklog is how many bytes may wait in either direction.
-	MaxBacklog = 64 << 10
+	// maxLine is the most bytes in a line of a conversation. Longer ones are broken.
+	maxLine = 16 << 10
+	// maxBacklog is how many bytes may wait in either direction.
+	maxBacklog = 64 << 10
 )
 
-// ErrBacklog is reported for a line that has to wait until the other side has
+// errBacklog is reported for a line that has to wait until the other side has
 // taken earlier ones.
-var ErrBacklog = errors.New("too much is waiting to be delivered")
+var errBacklog = errors.New("too much is waiting to be delivered")
 
 // ScanLines is a [bufio.SplitFunc] for a conversation's text. It drops line
-// ends, and breaks a line of more than [MaxLine] bytes between two characters.
+// ends, and breaks a line of more than 16 KiB between two characters.
 func ScanLines(data []byte, atEOF bool) (advance int, line []byte, _ error) {
-	if i := bytes.IndexByte(data[:min(len(data), MaxLine+1)], '\n'); i >= 0 {
+	if i := bytes.IndexByte(data[:min(len(data), maxLine+1)], '\n'); i >= 0 {
 		return i + 1, bytes.TrimSuffix(data[:i], []byte("\r")), nil
 	}
-	if len(data) > MaxLine {
-		n := MaxLine
-		for n > MaxLine-utf8.UTFMax+1 && !utf8.RuneStart(data[n]) {
+	if len(data) > maxLine {
+		n := maxLine
+		for n > maxLine-utf8.UTFMax+1 && !utf8.RuneStart(data[n]) {
 			n--
 		}
 		return n, data[:n], nil
@@ -44,11 +44,11 @@ func ScanLines(data []byte, atEOF bool) (advance int, line []byte, _ error) {
 }
 
 // Say adds a line to what this side sends. It does not wait, and may be called
-// from any goroutine.
+// from any goroutine. It fails only while too much is waiting to be delivered.
 func (c *Chat) Say(line string) (err error) {
 	c.update(func() {
-		if len(c.side.Outbox)+len(c.typed)+len(line)+1 > MaxBacklog {
-			err = ErrBacklog
+		if len(c.side.Outbox)+len(c.typed)+len(line)+1 > maxBacklog {
+			err = errBacklog
 		} else {
 			c.typed = append(append(c.typed, line...), '\n')
 		}
@@ -105,7 +105,7 @@ func (c *Chat) store(post func(Event)) error {
 	c.mu.Lock()
 	side, reads, typed, strays, unshown := c.side, c.reads, slices.Clone(c.typed), slices.Clone(c.strays), c.unshown
 	c.mu.Unlock()
-	taken := side.Inbox[:min(len(side.Inbox), max(0, MaxBacklog-len(unshown)))]
+	taken := side.Inbox[:min(len(side.Inbox), max(0, maxBacklog-len(unshown)))]
 	move := func(side *spec.Side, unshown []byte) []byte {
 		side.Outbox = slices.Concat(side.Outbox, typed)
 		side.Taken, side.Inbox = side.Taken+uint64(len(taken)), side.Inbox[len(taken):]

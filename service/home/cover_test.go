@@ -137,3 +137,27 @@ func TestOneHomeSendsOneStreamOfCover(t *testing.T) {
 		succeed(t, u.cover(2))
 	})
 }
+
+// Its user may lose patience with the queue at any part, and the disk may fail.
+func TestADirectSendTakesItsDocumentOutOfTheQueue(t *testing.T) {
+	for covered := range 2 {
+		for n, crashed := 1, true; crashed; n++ {
+			synctest.Test(t, func(t *testing.T) {
+				owner, writer, card := meet(t, 6)
+				whole, other := document(2*testRoom), document(1)
+				succeed(t, errors.Join(writer.queue(card, whole, SendOptions{}), writer.queue(card, other, SendOptions{})))
+				if covered > 0 {
+					succeed(t, writer.cover(covered))
+				}
+				mend := writer.crashAt(n)
+				_ = writer.send(card, whole, SendOptions{}) // cover sends whatever it leaves
+				crashed = mend()
+				succeed(t, writer.cover(4))
+				if writer.writesTo(card) != 3 || writer.queued() != nil {
+					t.Fatalf("after %d rounds and a crash at write %d: %d writes, and %q left", covered, n, writer.writesTo(card), writer.queued())
+				}
+				owner.expect("tips", whole, other)
+			})
+		}
+	}
+}

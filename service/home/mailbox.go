@@ -20,6 +20,21 @@ const maxCardBytes = 256 << 20
 // ErrExists is reported for a name that is in use.
 var ErrExists = errors.New("there is a mailbox with this name already")
 
+// CheckShape reports why a home does not register a card with count mailboxes of
+// size bytes, if it does not: nothing could be sent to it, or it is too large to read.
+func CheckShape(size, count int) error {
+	const overhead = spec.SealOverhead + spec.PartOverhead
+	switch {
+	case size < spec.SealOverhead:
+		return spec.ErrLimit.Errorf("a mailbox of %d bytes holds no message: sealing takes %d", size, spec.SealOverhead)
+	case count > 1 && size <= overhead:
+		return spec.ErrLimit.Errorf("mailboxes of %d bytes hold no part of a document: its seal and header take %d", size, overhead)
+	case count > maxCardBytes/size:
+		return spec.ErrLimit.Errorf("%d mailboxes of %d bytes are more than the %d bytes that one card may have", count, size, maxCardBytes)
+	}
+	return nil
+}
+
 // Create registers a fresh card's count mailboxes of size bytes under a name,
 // and returns the card. Called again after a failure or a crash, it finishes
 // the same registration.
@@ -60,7 +75,7 @@ func (h *Home) register(ctx context.Context, client *service.Client, name string
 
 	r, err := h.load(name)
 	switch {
-	case errors.Is(err, ErrNoMailbox):
+	case errors.Is(err, errNoMailbox):
 		r = fresh
 	case err != nil:
 		return nil, err
@@ -102,8 +117,8 @@ func (h *Home) newRecord(d *service.Deployment, name string, card *spec.Card) (*
 	if card.Assigned != nil {
 		return nil, spec.ErrMismatch.Errorf("a card with an assigned address is registered already")
 	}
-	if total := int64(card.Count) * int64(card.Table.Size); total > maxCardBytes {
-		return nil, spec.ErrLimit.Errorf("%d mailboxes of %d bytes are more than the %d bytes that one card may have", card.Count, card.Table.Size, maxCardBytes)
+	if err := CheckShape(card.Table.Size, card.Count); err != nil {
+		return nil, err
 	}
 	r := &record{Version: 1, Deployment: d, Card: text, home: h, name: name, dir: dir, card: card}
 	for range card.Count {
@@ -182,7 +197,7 @@ func (h *Home) records() (records []*record, failures error) {
 		}
 		if r, err := h.load(entry.Name()); err == nil {
 			records = append(records, r)
-		} else if !errors.Is(err, ErrNoMailbox) {
+		} else if !errors.Is(err, errNoMailbox) {
 			failures = errors.Join(failures, err)
 		}
 	}

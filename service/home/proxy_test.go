@@ -112,7 +112,7 @@ func TestRealAndCoverWritesLookAlikeToBothServers(t *testing.T) {
 	owner, ownerClient := At(t.TempDir()), must(service.NewClient(r.deployment, service.ClientOptions{}))
 	defer ownerClient.Close()
 	card := must(owner.Create(ctx, ownerClient, "tips", testSize, 8))
-	schedule, ignore := Schedule{Every: MinEvery, Rounds: 3}, func(Event) {}
+	schedule, ignore := Schedule{Every: minEvery, Rounds: 3}, func(Event) {}
 	whole := document(2*testRoom + 1)
 
 	cover := r.record(t, func(h *Home, c *service.Client) error { return h.Cover(ctx, c, testSize, schedule, ignore) })
@@ -140,7 +140,7 @@ func TestRealAndCoverWritesLookAlikeToBothServers(t *testing.T) {
 	for name, act := range map[string]func(*Home, *service.Client) error{
 		"cover of another size": func(h *Home, c *service.Client) error { return h.Cover(ctx, c, 1024, schedule, ignore) },
 		"one write too few": func(h *Home, c *service.Client) error {
-			return h.Cover(ctx, c, testSize, Schedule{Every: MinEvery, Rounds: 2}, ignore)
+			return h.Cover(ctx, c, testSize, Schedule{Every: minEvery, Rounds: 2}, ignore)
 		},
 		"cover that stores no receipt": func(_ *Home, c *service.Client) (err error) {
 			for i := 0; i < 3 && err == nil; i++ {
@@ -160,7 +160,7 @@ func TestEachTableHasADummyThatNoOneCanReadOrTake(t *testing.T) {
 	client := must(service.NewClient(r.deployment, service.ClientOptions{}))
 	defer client.Close()
 	for _, size := range r.deployment.Sizes() {
-		succeed(t, At(t.TempDir()).Cover(t.Context(), client, size, Schedule{Every: MinEvery, Rounds: 1}, func(Event) {}))
+		succeed(t, At(t.TempDir()).Cover(t.Context(), client, size, Schedule{Every: minEvery, Rounds: 1}, func(Event) {}))
 		card := must(client.CoverCard(size))
 		if _, err := client.Read(t.Context(), spec.Mailbox{Table: card.Table, Address: *card.Assigned}, 1); spec.ClassOf(err) != spec.ErrUnauthorized {
 			t.Errorf("reading the dummy of size %d gave %v", size, err)

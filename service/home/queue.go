@@ -1,9 +1,11 @@
 package home
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -23,6 +25,8 @@ type queueFile struct {
 	Card     string `json:"card"`
 	Document []byte `json:"document"`
 }
+
+func queueSuffix(card *spec.Card) string { return "-" + ledgerName(card) + ".json" }
 
 func tableName(table spec.Table) string { return fmt.Sprintf("%x-%d", table.Deployment, table.Size) }
 
@@ -48,7 +52,7 @@ func (h *Home) Queue(ctx context.Context, d *service.Deployment, card *spec.Card
 		return 0, spec.ErrLimit.Errorf("%d documents are queued already; is 'express cover' running?", len(paths))
 	}
 
-	ahead, last, suffix := 0, 0, "-"+ledgerName(card)+".json"
+	ahead, last, suffix := 0, 0, queueSuffix(card)
 	for _, path := range paths {
 		number, _, _ := strings.Cut(filepath.Base(path), "-")
 		n, _ := strconv.Atoi(number) // 0 for a file that is not ours
@@ -83,6 +87,22 @@ func (h *Home) Queue(ctx context.Context, d *service.Deployment, card *spec.Card
 	}
 	path := filepath.Join(h.queueDir(card.Table), fmt.Sprintf("%09d%s", last+1, suffix))
 	return waiting, h.storeJSON(path, queueFile{1, text, document})
+}
+
+// unqueue removes a document from the queue, if it is there. The caller holds the
+// lock of the card's ledger.
+func (h *Home) unqueue(card *spec.Card, document []byte) error {
+	paths, err := listJSON(h.queueDir(card.Table))
+	for _, path := range paths {
+		if !strings.HasSuffix(path, queueSuffix(card)) {
+			continue
+		}
+		// A file that does not load is never sent.
+		if _, waiting, err := loadQueued(path); err == nil && bytes.Equal(waiting, document) {
+			return files.Remove(path)
+		}
+	}
+	return err
 }
 
 func loadQueued(path string) (*spec.Card, []byte, error) {
@@ -120,6 +140,10 @@ func (h *Home) nextQueued(d *service.Deployment, table spec.Table, skipped func(
 			t, err = h.begin(atOnce, d, card, document)
 		}
 		if err == nil {
+			if _, gone := os.Stat(path); gone != nil { // sent or withdrawn while it was loading
+				t.ledger.unlock()
+				continue
+			}
 			if t.ledger.Pending != nil || t.left() == 0 || t.progress.InDoubt || t.fits(1) {
 				return &queued{t, path}
 			}

@@ -14,8 +14,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// ErrNoMailbox is reported for a name that the home does not have.
-var ErrNoMailbox = errors.New("there is no such mailbox")
+// errNoMailbox is reported for a name that the home does not have.
+var errNoMailbox = errors.New("there is no such mailbox")
 
 // maxRecordBytes allows for a deployment and the keys of the longest card.
 const maxRecordBytes = 1 << 20
@@ -59,7 +59,7 @@ func (h *Home) load(name string) (*record, error) {
 	}
 	r := &record{home: h, name: name, dir: dir}
 	if err := files.ReadJSON(r.path(), maxRecordBytes, r, files.IgnoreUnknown); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
+		return nil, fmt.Errorf("%w as %q in %s", errNoMailbox, name, h.dir)
 	} else if err != nil {
 		return nil, err
 	}
@@ -124,7 +124,7 @@ func (h *Home) lock(ctx context.Context, name string) (unlock func(), err error)
 		return nil, err
 	}
 	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
+		return nil, fmt.Errorf("%w as %q in %s", errNoMailbox, name, h.dir)
 	}
 	return lockFile(ctx, filepath.Join(dir, recordLock), fmt.Sprintf("%q", name))
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// MinEvery is the shortest period of a [Schedule].
-const MinEvery = 10 * time.Millisecond
+// minEvery is the shortest period of a [Schedule].
+const minEvery = 10 * time.Millisecond
 
 // A Schedule says when a client talks to the servers (section 19). The first
 // round is at once. A round that runs long costs the rounds that it overlaps.
@@ -20,8 +20,8 @@ type Schedule struct {
 }
 
 func (s Schedule) check() error {
-	if s.Every < MinEvery {
-		return spec.ErrLimit.Errorf("the time between rounds is %v, and must be at least %v", s.Every, MinEvery)
+	if s.Every < minEvery {
+		return spec.ErrLimit.Errorf("the time between rounds is %v, and must be at least %v", s.Every, minEvery)
 	}
 	if s.Rounds < 0 || s.Timeout < 0 {
 		return spec.ErrLimit.Errorf("neither the number of rounds nor the time-out can be negative")

@@ -41,7 +41,8 @@ type Delivery struct {
 
 // Send writes a document to a card, in as many parts as it takes. After a failure
 // or a crash, calling it again with the same card and document goes on where it
-// stopped and writes no part twice, or reports [service.ErrInDoubt].
+// stopped and writes no part twice, or reports [service.ErrInDoubt]. It does the
+// same for a document that [Home.Queue] left, and takes that out of the queue.
 func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
 	t, err := h.begin(ctx, servers.Deployment(), card, document)
 	if err != nil {
@@ -78,7 +79,11 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	if options.Delivered != nil {
 		options.Delivered(Delivery{Parts: len(t.messages), Earlier: earlier, Next: l.Next + 1, Free: card.Count - l.Unread})
 	}
-	if err := t.finish(); err != nil {
+	// The queue goes first. Once the ledger has forgotten, its copy would be a new message.
+	if err = h.unqueue(card, document); err == nil {
+		err = t.finish()
+	}
+	if err != nil {
 		return fmt.Errorf("the message was delivered, but that could not be recorded: %w", err)
 	}
 	return nil
