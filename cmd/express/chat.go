@@ -55,7 +55,7 @@ Either side, with the help of either server, can find the other's connection.`,
   express mailbox new source --deployment deployment.json > /dev/null   # the other
   express chat source --to card.txt`,
 		Args: cobra.ExactArgs(1),
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	cmd.Flags().StringVar(&f.to, "to", "", "the other side's `CARD`, or a file that holds it")
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved or the epoch has changed")
@@ -64,14 +64,10 @@ Either side, with the help of either server, can find the other's connection.`,
 	return cmd
 }
 
-func (f *chatFlags) run(cmd *cobra.Command, args []string) error {
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
+func (f *chatFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	mine, d, err := h.Card(args[0])
-	if err == nil && f.deployment != "" {
-		d, err = service.LoadDeployment(f.deployment)
+	if err == nil {
+		d, err = deploymentOr(f.deployment, d)
 	}
 	var theirs *spec.Card
 	if err == nil && f.to != "" {

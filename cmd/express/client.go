@@ -3,15 +3,18 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/service"
+	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
 )
 
@@ -22,6 +25,7 @@ const (
 	exitInDoubt     = 5 // a message may or may not have been delivered
 	exitIncomplete  = 6 // parts of a document have come, and others have not
 	exitMayBeUnread = 7 // sending would reuse a mailbox that may be unread
+	exitUnanswered  = 8 // a dial is not acknowledged yet
 )
 
 // clientFlags are the flags that the commands which talk to servers share.
@@ -65,19 +69,57 @@ func (f *clientFlags) tokens() (tokens [2]string, err error) {
 	return tokens, err
 }
 
-// client returns a client of --deployment, or of fallback if that was not given.
-func (f *clientFlags) client(cmd *cobra.Command, fallback *service.Deployment) (*service.Client, error) {
+// deploymentOr loads the file at path, or returns known if there is that and no path.
+func deploymentOr(path string, known *service.Deployment) (*service.Deployment, error) {
+	if path == "" && known != nil {
+		return known, nil
+	}
+	return service.LoadDeployment(path)
+}
+
+// connect calls use with the deadline of --timeout and a client of --deployment,
+// or of known if that was not given.
+func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use func(context.Context, *service.Client) error) error {
 	tokens, err := f.tokens()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	d := fallback
-	if f.deployment != "" || d == nil {
-		if d, err = service.LoadDeployment(f.deployment); err != nil {
-			return nil, err
+	d, err := deploymentOr(f.deployment, known)
+	if err != nil {
+		return err
+	}
+	client, err := service.NewClient(d, service.ClientOptions{Tokens: tokens, OnRetry: retryNotices(cmd.ErrOrStderr())})
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	ctx, cancel := f.context(cmd)
+	defer cancel()
+	if err = use(ctx, client); errors.Is(err, spec.ErrUnauthorized) && cmd.Flags().Lookup("token-a") != nil {
+		return fmt.Errorf("%w; pass it with --token-a or --token-b", err)
+	}
+	return err
+}
+
+// withHome makes a command's RunE from a function that needs the user's home.
+func withHome(run func(*cobra.Command, *home.Home, []string) error) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		h, err := home.Default()
+		if err != nil {
+			return err
 		}
+		return run(cmd, h, args)
 	}
-	return service.NewClient(d, service.ClientOptions{Tokens: tokens, OnRetry: retryNotices(cmd.ErrOrStderr())})
+}
+
+// chosenSize returns --size if it was given, and otherwise the deployment's smallest
+// that can hold a message.
+func chosenSize(cmd *cobra.Command, size int, d *service.Deployment) int {
+	if cmd.Flags().Changed("size") {
+		return size
+	}
+	sizes := d.Sizes()
+	return sizes[max(0, slices.IndexFunc(sizes, func(size int) bool { return size >= spec.SealOverhead }))]
 }
 
 // context returns the command's context, with the deadline of --timeout.
@@ -109,14 +151,28 @@ func printJSON(cmd *cobra.Command, v any) error {
 	return encoder.Encode(v)
 }
 
+// printText writes a line to standard output, or else the members of an object.
+func printText(cmd *cobra.Command, line string, asJSON bool, members map[string]any) error {
+	if asJSON {
+		return printJSON(cmd, members)
+	}
+	_, err := fmt.Fprintln(cmd.OutOrStdout(), line)
+	return err
+}
+
 // cardFrom returns the card in the file of this name, or else in this text.
 func cardFrom(value string) (*spec.Card, error) {
+	return fileOrText(value, service.LoadCard, spec.ParseCard)
+}
+
+// fileOrText loads value if a file has that name, and otherwise parses it.
+func fileOrText[T any](value string, load, parse func(string) (*T, error)) (*T, error) {
 	if _, err := os.Stat(value); err == nil {
-		return service.LoadCard(value)
+		return load(value)
 	}
-	card, err := spec.ParseCard(value)
+	parsed, err := parse(value)
 	if spec.ClassOf(err) == spec.ErrMalformed {
 		return nil, fmt.Errorf("%w, and there is no file of that name", err)
 	}
-	return card, err
+	return parsed, err
 }

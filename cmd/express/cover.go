@@ -29,7 +29,7 @@ To send without any change in your traffic, leave cover running and use
 		Example: `  express cover --deployment deployment.json
   express cover --deployment deployment.json --size 32768 --every 10m`,
 		Args: cobra.NoArgs,
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	f.add(cmd)
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "the deployment `FILE`")
@@ -38,11 +38,7 @@ To send without any change in your traffic, leave cover running and use
 	return cmd
 }
 
-func (f *coverFlags) run(cmd *cobra.Command, _ []string) error {
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
+func (f *coverFlags) run(cmd *cobra.Command, h *home.Home, _ []string) error {
 	d, err := service.LoadDeployment(f.deployment)
 	if err != nil {
 		return err
@@ -52,8 +48,5 @@ func (f *coverFlags) run(cmd *cobra.Command, _ []string) error {
 		return err
 	}
 	defer client.Close()
-	if !cmd.Flags().Changed("size") {
-		f.size = defaultSize(d.Sizes())
-	}
-	return h.Cover(cmd.Context(), client, f.size, f.Schedule, f.printer(cmd))
+	return h.Cover(cmd.Context(), client, chosenSize(cmd, f.size, d), f.Schedule, f.printer(cmd))
 }

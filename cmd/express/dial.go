@@ -1,21 +1,19 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/service"
 	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
 )
 
 func init() { commands = append(commands, newDial) }
-
-// exitUnanswered is the exit code of a dial that is not acknowledged yet.
-const exitUnanswered = 8
 
 type dialFlags struct {
 	clientFlags
@@ -40,7 +38,7 @@ introduction makes another dial.`,
 		Example: `  express dial --deployment deployment.json --to contact.txt --introduction 'About the March invoices' > card.txt
   express dial --deployment deployment.json --cover`,
 		Args: cobra.NoArgs,
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	f.add(cmd, 0)
 	cmd.Flags().StringVar(&f.to, "to", "", "the journalist's `CONTACT`, or a file that holds it")
@@ -55,9 +53,9 @@ introduction makes another dial.`,
 	return cmd
 }
 
-func (f *dialFlags) run(cmd *cobra.Command, _ []string) (err error) {
+func (f *dialFlags) run(cmd *cobra.Command, h *home.Home, _ []string) (err error) {
 	if !f.cover {
-		if f.To, err = contactFrom(f.to); err != nil {
+		if f.To, err = fileOrText(f.to, dialing.LoadContact, spec.ParseContact); err != nil {
 			return err
 		}
 	}
@@ -66,44 +64,20 @@ func (f *dialFlags) run(cmd *cobra.Command, _ []string) (err error) {
 			return err
 		}
 	}
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
-	client, err := f.client(cmd, nil)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	ctx, cancel := f.context(cmd)
-	defer cancel()
-
 	f.Notify = func(sentence string) { fmt.Fprintln(cmd.ErrOrStderr(), sentence) }
-	err = dialing.Dial(ctx, h, client, f.DialOptions, func(card *spec.Card) error {
-		text, err := spec.FormatCard(card)
-		if err != nil {
-			return err
+	return f.connect(cmd, nil, func(ctx context.Context, client *service.Client) error {
+		err := dialing.Dial(ctx, h, client, f.DialOptions, func(card *spec.Card) error { return f.show(cmd, card) })
+		if !f.cover && (errors.Is(err, dialing.ErrUnanswered) || (err != nil && ctx.Err() != nil)) {
+			return exitError{exitUnanswered, fmt.Errorf("%w; run the same command again later to go on with this dial", err)}
 		}
-		if f.json {
-			return printJSON(cmd, map[string]any{"card": text, "size": card.Table.Size, "count": card.Count})
-		}
-		_, err = fmt.Fprintln(cmd.OutOrStdout(), text)
 		return err
 	})
-	if !f.cover && (errors.Is(err, dialing.ErrUnanswered) || (err != nil && ctx.Err() != nil)) {
-		return exitError{exitUnanswered, fmt.Errorf("%w; run the same command again later to go on with this dial", err)}
-	}
-	return err
 }
 
-// contactFrom returns the contact in the file of this name, or else in this text.
-func contactFrom(value string) (*spec.Contact, error) {
-	if _, err := os.Stat(value); err == nil {
-		return dialing.LoadContact(value)
+func (f *dialFlags) show(cmd *cobra.Command, card *spec.Card) error {
+	text, err := spec.FormatCard(card)
+	if err != nil {
+		return err
 	}
-	contact, err := spec.ParseContact(value)
-	if spec.ClassOf(err) == spec.ErrMalformed {
-		return nil, fmt.Errorf("%w, and there is no file of that name", err)
-	}
-	return contact, err
+	return printText(cmd, text, f.json, map[string]any{"card": text, "size": card.Table.Size, "count": card.Count})
 }

@@ -38,26 +38,19 @@ who dials the contact gets a card of their own, with --count mailboxes of --size
 bytes.`,
 		Example: "  express identity new desk --deployment deployment.json --size 32768 --count 8 > contact.txt",
 		Args:    cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			h, err := home.Default()
-			if err != nil {
-				return err
-			}
+		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
 			d, err := service.LoadDeployment(path)
 			if err != nil {
 				return err
 			}
-			if !cmd.Flags().Changed("size") {
-				size = defaultSize(d.Sizes())
-			}
-			id, err := dialing.NewIdentity(h, d, args[0], size, count)
+			id, err := dialing.NewIdentity(h, d, args[0], chosenSize(cmd, size, d), count)
 			if errors.Is(err, dialing.ErrExists) {
 				return fmt.Errorf("%w; 'express identity contact %s' prints its contact", err, args[0])
 			} else if err != nil {
 				return err
 			}
 			return printContact(cmd, args[0], id.Contact, asJSON)
-		},
+		}),
 	}
 	cmd.Flags().StringVar(&path, "deployment", "", "the deployment `FILE`")
 	cmd.Flags().IntVar(&size, "size", 0, "each mailbox's size in `BYTES` (default: the deployment's smallest)")
@@ -72,19 +65,7 @@ func printContact(cmd *cobra.Command, name string, contact *spec.Contact, asJSON
 	if err != nil {
 		return err
 	}
-	if asJSON {
-		return printJSON(cmd, map[string]any{"name": name, "contact": text, "size": contact.Table.Size, "count": contact.Count})
-	}
-	_, err = fmt.Fprintln(cmd.OutOrStdout(), text)
-	return err
-}
-
-func loadIdentity(name string) (*dialing.Identity, error) {
-	h, err := home.Default()
-	if err != nil {
-		return nil, err
-	}
-	return dialing.LoadIdentity(h, name)
+	return printText(cmd, text, asJSON, map[string]any{"name": name, "contact": text, "size": contact.Table.Size, "count": contact.Count})
 }
 
 // identityView returns a command that shows something of an existing identity.
@@ -92,13 +73,13 @@ func identityView(verb, short string, show func(cmd *cobra.Command, name string,
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use: verb + " NAME", Short: short, Example: "  express identity " + verb + " desk", Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			id, err := loadIdentity(args[0])
+		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
+			id, err := dialing.LoadIdentity(h, args[0])
 			if err != nil {
 				return err
 			}
 			return show(cmd, args[0], id, asJSON)
-		},
+		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd

@@ -1,13 +1,15 @@
 package main
 
 import (
+	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/service"
 	"github.com/express/express/service/dialing"
+	"github.com/express/express/service/home"
 	"github.com/express/express/service/plain"
 	"github.com/express/express/spec"
 )
@@ -32,26 +34,20 @@ works only if you read all mailboxes alike, as 'express watch' does.`,
 		Example: `  express listen desk
   express listen desk --pad --accept 1`,
 		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			id, err := loadIdentity(args[0])
+		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
+			id, err := dialing.LoadIdentity(h, args[0])
 			if err != nil {
 				return err
 			}
-			client, err := f.client(cmd, id.Deployment)
-			if err != nil {
-				return err
-			}
-			defer client.Close()
 			options.Notify = func(sentence string) { fmt.Fprintln(cmd.ErrOrStderr(), sentence) }
-			err = id.Listen(cmd.Context(), client, options, func(call dialing.Call) error { return printCall(cmd, call, asJSON) })
-			if errors.Is(err, spec.ErrUnauthorized) {
-				return fmt.Errorf("%w; pass it with --token-a or --token-b", err)
-			}
-			if cmd.Context().Err() != nil { // being stopped is how it ends
-				return nil
-			}
-			return err
-		},
+			return f.connect(cmd, id.Deployment, func(ctx context.Context, client *service.Client) error {
+				err := id.Listen(ctx, client, options, func(call dialing.Call) error { return printCall(cmd, call, asJSON) })
+				if ctx.Err() != nil { // being stopped is how it ends
+					return nil
+				}
+				return err
+			})
+		}),
 	}
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a deployment `FILE`, if it has changed since the identity was made")
 	f.addTokens(cmd)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"text/tabwriter"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
 )
@@ -43,32 +45,17 @@ If it is interrupted, run it again.`,
 		Example: `  express mailbox new tips --deployment deployment.json > card.txt
   express mailbox new files --deployment deployment.json --size 32768 --count 64 > card.txt`,
 		Args: cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			h, err := home.Default()
-			if err != nil {
-				return err
-			}
-			client, err := f.client(cmd, nil)
-			if err != nil {
-				return err
-			}
-			defer client.Close()
-			if !cmd.Flags().Changed("size") {
-				size = defaultSize(client.Deployment().Sizes())
-			}
-			ctx, cancel := f.context(cmd)
-			defer cancel()
-			card, err := h.Create(ctx, client, args[0], size, count)
-			switch {
-			case errors.Is(err, home.ErrExists):
-				return fmt.Errorf("%w; 'express mailbox card %s' prints its card", err, args[0])
-			case errors.Is(err, spec.ErrUnauthorized):
-				return fmt.Errorf("%w; pass it with --token-a or --token-b", err)
-			case err != nil:
-				return err
-			}
-			return printCard(cmd, args[0], card, asJSON)
-		},
+		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
+			return f.connect(cmd, nil, func(ctx context.Context, client *service.Client) error {
+				card, err := h.Create(ctx, client, args[0], chosenSize(cmd, size, client.Deployment()), count)
+				if errors.Is(err, home.ErrExists) {
+					return fmt.Errorf("%w; 'express mailbox card %s' prints its card", err, args[0])
+				} else if err != nil {
+					return err
+				}
+				return printCard(cmd, args[0], card, asJSON)
+			})
+		}),
 	}
 	f.add(cmd, time.Minute)
 	f.addTokens(cmd)
@@ -78,29 +65,14 @@ If it is interrupted, run it again.`,
 	return cmd
 }
 
-// defaultSize returns the smallest of the sizes that can hold a message.
-func defaultSize(sizes []int) int {
-	for _, size := range sizes {
-		if size >= spec.SealOverhead {
-			return size
-		}
-	}
-	return sizes[0]
-}
-
 func printCard(cmd *cobra.Command, name string, card *spec.Card, asJSON bool) error {
 	text, err := spec.FormatCard(card)
 	if err != nil {
 		return err
 	}
-	if asJSON {
-		return printJSON(cmd, map[string]any{
-			"name": name, "card": text, "size": card.Table.Size, "count": card.Count,
-			"max_message": home.Capacity(card),
-		})
-	}
-	_, err = fmt.Fprintln(cmd.OutOrStdout(), text)
-	return err
+	return printText(cmd, text, asJSON, map[string]any{
+		"name": name, "card": text, "size": card.Table.Size, "count": card.Count, "max_message": home.Capacity(card),
+	})
 }
 
 func newMailboxList() *cobra.Command {
@@ -110,11 +82,7 @@ func newMailboxList() *cobra.Command {
 		Short:   "List your mailboxes, without contacting a server",
 		Example: "  express mailbox list --json",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			h, err := home.Default()
-			if err != nil {
-				return err
-			}
+		RunE: withHome(func(cmd *cobra.Command, h *home.Home, _ []string) error {
 			summaries, failures := h.List()
 			if asJSON {
 				return errors.Join(printJSON(cmd, append([]home.Summary{}, summaries...)), failures)
@@ -132,7 +100,7 @@ func newMailboxList() *cobra.Command {
 				fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%d\t%s\n", s.Name, s.Size, s.Count, s.Received, s.Incomplete, s.Deployment)
 			}
 			return errors.Join(table.Flush(), failures)
-		},
+		}),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd

@@ -32,7 +32,7 @@ what is in it.`,
 		Example: `  express mailbox card tips
   express mailbox card tips --png card.png`,
 		Args: cobra.ExactArgs(1),
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	cmd.Flags().BoolVar(&f.qr, "qr", false, "draw the QR code (default: if the output is a terminal)")
 	cmd.Flags().StringVar(&f.png, "png", "", "save the QR code as a PNG `FILE` that only you can read, or - for standard output")
@@ -41,11 +41,7 @@ what is in it.`,
 	return cmd
 }
 
-func (f *cardFlags) run(cmd *cobra.Command, args []string) error {
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
+func (f *cardFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	card, _, err := h.Card(args[0])
 	if err != nil {
 		return err

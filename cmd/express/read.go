@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -10,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/service/plain"
 )
@@ -39,7 +41,7 @@ document is incomplete, and 3 if all was empty.`,
 		Example: `  express read tips
   express read tips > report.pdf`,
 		Args: cobra.ExactArgs(1),
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved")
 	f.addTimeout(cmd, time.Minute)
@@ -49,27 +51,17 @@ document is incomplete, and 3 if all was empty.`,
 	return cmd
 }
 
-func (f *readFlags) run(cmd *cobra.Command, args []string) error {
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
+func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	_, deployment, err := h.Card(args[0])
 	if err != nil {
 		return err
 	}
-	client, err := f.client(cmd, deployment)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	ctx, cancel := f.context(cmd)
-	defer cancel()
-
 	var found home.Finding
-	err = h.Read(ctx, client, args[0], home.ReadOptions{Resync: f.resync, Abandon: f.abandon}, func(finding home.Finding) error {
-		found = finding
-		return f.show(cmd, args[0], found)
+	err = f.connect(cmd, deployment, func(ctx context.Context, client *service.Client) error {
+		return h.Read(ctx, client, args[0], home.ReadOptions{Resync: f.resync, Abandon: f.abandon}, func(finding home.Finding) error {
+			found = finding
+			return f.show(cmd, args[0], found)
+		})
 	})
 	if errors.Is(err, home.ErrOutOfStep) && !f.resync {
 		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync, and if not, someone else has this mailbox's keys", err)

@@ -53,7 +53,7 @@ arrived, and delivers only the rest. The exit code is 5 while that is not known.
   express send --deployment deployment.json --to card.txt --queue report.pdf
   echo 'Look at the March invoices.' | express send --deployment deployment.json --to EXPRESS-AEAQ...`,
 		Args: cobra.MaximumNArgs(1),
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	f.add(cmd, 2*time.Minute)
 	cmd.Flags().StringVar(&f.to, "to", "", "the mailbox's `CARD`, or a file that holds it")
@@ -68,33 +68,25 @@ arrived, and delivers only the rest. The exit code is 5 while that is not known.
 	return cmd
 }
 
-func (f *sendFlags) run(cmd *cobra.Command, args []string) error {
+func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	card, err := cardFrom(f.to)
 	if err != nil {
 		return err
 	}
-	client, err := f.client(cmd, nil)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	if err := client.Deployment().Offers(card.Table); err != nil {
-		return fmt.Errorf("the card does not go with %s: %w", f.deployment, err)
-	}
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
-	message, err := readMessage(cmd, args, max(home.Capacity(card), 0))
-	if err != nil {
-		return err
-	}
-
-	if f.queue {
-		err = f.enqueue(cmd, h, client, card, message)
-	} else {
-		err = f.send(cmd, h, client, card, message)
-	}
+	// The time-out does not count the wait for the message, which may be typed.
+	err = f.connect(cmd, nil, func(_ context.Context, client *service.Client) error {
+		if err := client.Deployment().Offers(card.Table); err != nil {
+			return fmt.Errorf("the card does not go with %s: %w", f.deployment, err)
+		}
+		message, err := readMessage(cmd, args, max(home.Capacity(card), 0))
+		if err != nil {
+			return err
+		}
+		if f.queue {
+			return f.enqueue(cmd, h, client, card, message)
+		}
+		return f.send(cmd, h, client, card, message)
+	})
 	switch {
 	case errors.Is(err, home.ErrMayBeUnread):
 		return exitError{exitMayBeUnread, fmt.Errorf("%w. Nothing was sent; pass --reuse once the recipient has read it", err)}

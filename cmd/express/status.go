@@ -42,29 +42,24 @@ func newStatus() *cobra.Command {
   express status --deployment deployment.json --wait --timeout 1m --json`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			client, err := f.client(cmd, nil)
-			if err != nil {
-				return err
-			}
-			defer client.Close()
-			ctx, cancel := f.context(cmd)
-			defer cancel()
-			report := askStatus(ctx, client)
-			for wait && !report.Ready && ctx.Err() == nil {
-				time.Sleep(50 * time.Millisecond)
-				if next := askStatus(ctx, client); ctx.Err() == nil {
-					report = next
+			return f.connect(cmd, nil, func(ctx context.Context, client *service.Client) (err error) {
+				report := askStatus(ctx, client)
+				for wait && !report.Ready && ctx.Err() == nil {
+					time.Sleep(50 * time.Millisecond)
+					if next := askStatus(ctx, client); ctx.Err() == nil {
+						report = next
+					}
 				}
-			}
-			if asJSON {
-				err = printJSON(cmd, report)
-			} else {
-				report.print(cmd.OutOrStdout())
-			}
-			if err == nil && !report.Ready {
-				return errors.New("the deployment is not ready")
-			}
-			return err
+				if asJSON {
+					err = printJSON(cmd, report)
+				} else {
+					report.print(cmd.OutOrStdout())
+				}
+				if err == nil && !report.Ready {
+					return errors.New("the deployment is not ready")
+				}
+				return err
+			})
 		},
 	}
 	f.add(cmd, 20*time.Second)

@@ -31,18 +31,14 @@ sent it. Watch makes the same requests at the same times whatever it finds, and
 goes on through failures, and if its output is blocked or closed.`,
 		Example: `  express watch
   express watch tips --every 10m --json`,
-		RunE: f.run,
+		RunE: withHome(f.run),
 	}
 	f.add(cmd)
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved")
 	return cmd
 }
 
-func (f *watchFlags) run(cmd *cobra.Command, names []string) error {
-	h, err := home.Default()
-	if err != nil {
-		return err
-	}
+func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) error {
 	clients := map[spec.Deployment]*service.Client{}
 	defer func() {
 		for _, client := range clients {
