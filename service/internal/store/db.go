@@ -36,8 +36,9 @@ const (
 	version = 1
 	dbName  = "express.db"
 
-	// shedEvery is the number of records between two calls to shed.
+	// How many records of the log, or bytes of the registry, lie between two calls to shed.
 	shedEvery = 64
+	shedBytes = 1 << 20
 
 	metaBucket  = "meta"
 	identityKey = "identity"

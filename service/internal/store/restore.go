@@ -2,9 +2,7 @@ package store
 
 import (
 	"bufio"
-	"bytes"
 	"crypto/rand"
-	"encoding/binary"
 	"errors"
 	"hash/crc32"
 	"io"
@@ -37,6 +35,7 @@ func (db *DB) RestoreBoard(name string, express *fast.Implementation, config spe
 func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*fast.Server, error)) (*Table, error) {
 	t := &Table{db: db, name: name}
 	err := db.bolt.View(func(tx *bbolt.Tx) error {
+		retained := count(tx, t.retainedBucket()) // now, since it maps all their pages
 		saved, err := t.saved(tx)
 		if err != nil {
 			return err
@@ -54,7 +53,7 @@ func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*
 		}
 		const entryBytes = uint64(len(spec.Address{}) + len(spec.MailboxKey{}))
 		if uint64(t.Machine.Status().Mailboxes-unregistered)*entryBytes != t.extent.RegistryBytes ||
-			t.Machine.Retaining() != count(tx, t.retainedBucket()) {
+			t.Machine.Retaining() != retained {
 			return damaged(db.path(), "table %s: the registry or the retained reads do not match the log", name)
 		}
 		return nil
@@ -72,14 +71,12 @@ func count(tx *bbolt.Tx, name string) int {
 // saved reads the table's extent, and finds the log and the registry that it
 // speaks of. They are valid during the transaction.
 func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
-	incomplete := damaged(t.db.path(), "table %s: part of it is missing", t.name)
-	var e extent
-	value, err := t.db.get(tx, metaBucket, t.key())
+	e, err := t.storedExtent(tx)
 	if err != nil {
 		return saved, err
 	}
-	if n, _ := binary.Decode(value, binary.BigEndian, &e); n != len(value) || uint64(count(tx, t.logBucket())) != e.Serial-e.Checkpoint {
-		return saved, incomplete
+	if uint64(count(tx, t.logBucket())) != e.Serial-e.Checkpoint {
+		return saved, t.incomplete()
 	}
 	t.setExtent(e)
 
@@ -87,20 +84,13 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 	for i := range e.Serial - e.Checkpoint {
 		record, err := t.db.get(tx, t.logBucket(), u64(e.Checkpoint+1+i))
 		if err != nil || record == nil {
-			return saved, incomplete
+			return saved, t.incomplete()
 		}
 		records = append(records, record)
 	}
-	var registry []io.Reader
-	for offset := uint64(0); offset < e.RegistryBytes; {
-		entries, err := t.db.get(tx, t.registryBucket(), u64(offset))
-		if err != nil || len(entries) == 0 {
-			return saved, incomplete
-		}
-		registry, offset = append(registry, bytes.NewReader(entries)), offset+uint64(len(entries))
-	}
-	if len(registry) != count(tx, t.registryBucket()) {
-		return saved, incomplete
+	whole := &registryReader{table: t, tx: tx}
+	if _, err := io.Copy(io.Discard, whole); err != nil || whole.values != count(tx, t.registryBucket()) {
+		return saved, t.incomplete()
 	}
 	shed(tx)
 	log := func(yield func([]byte) bool) {
@@ -110,7 +100,37 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 			}
 		}
 	}
-	return fast.Saved{Registry: io.MultiReader(registry...), Log: log}, nil
+	return fast.Saved{Registry: &registryReader{table: t, tx: tx}, Log: log}, nil
+}
+
+// A registryReader reads a table's registry, and holds little of it in memory.
+type registryReader struct {
+	table *Table
+	tx    *bbolt.Tx
+
+	offset uint64 // of the next value
+	values int    // fetched so far
+	rest   []byte // of the last one
+}
+
+func (r *registryReader) Read(p []byte) (int, error) {
+	if t := r.table; len(r.rest) == 0 {
+		if r.offset >= t.extent.RegistryBytes {
+			return 0, io.EOF
+		}
+		var err error
+		if r.rest, err = t.db.get(r.tx, t.registryBucket(), u64(r.offset)); err != nil || len(r.rest) == 0 {
+			return 0, t.incomplete()
+		}
+		next := r.offset + uint64(len(r.rest))
+		if next/shedBytes != r.offset/shedBytes {
+			shed(r.tx)
+		}
+		r.offset, r.values = next, r.values+1
+	}
+	n := copy(p, r.rest)
+	r.rest = r.rest[n:]
+	return n, nil
 }
 
 // openCheckpoint opens the current checkpoint, once all of it has been checked.

@@ -55,9 +55,9 @@ func reopened(t *testing.T, dir string) ([]byte, error) {
 	return stateOf(t, table), db.Close()
 }
 
-// busyTable returns a stored table, and a function that does one of everything
-// to it and syncs it.
-func busyTable(t *testing.T) (dir string, table *Table, work func()) {
+// storedTable returns a stored table, and a function that does one of everything
+// to it, without syncing it, and returns the address of the mailbox.
+func storedTable(t *testing.T) (dir string, table *Table, work func() spec.Address) {
 	dir = t.TempDir()
 	check(t, Create(dir, config.Table.Deployment, config.Party))
 	db, table, err := open(dir)
@@ -66,14 +66,23 @@ func busyTable(t *testing.T) (dir string, table *Table, work func()) {
 	pair, err := local.New(fast.Default(), config.Table, rand.Reader)
 	check(t, err)
 	pair.Servers[spec.B] = table.Machine
-	return dir, table, func() {
+	return dir, table, func() spec.Address {
 		mailbox, err := pair.Register(nil)
 		check(t, err)
 		check(t, pair.Write(mailbox.Address, bytes.Repeat([]byte{7}, config.Table.Size)))
 		// The read is made, and retained, but the machine's reply is only a stub.
 		_, _ = pair.Read(mailbox, 1)
+		return mailbox.Address
+	}
+}
+
+// busyTable is storedTable with a function that also syncs.
+func busyTable(t *testing.T) (dir string, table *Table, work func()) {
+	dir, table, unsynced := storedTable(t)
+	return dir, table, func() {
+		address := unsynced()
 		check(t, table.Sync())
-		_, err = table.Retained(mailbox.Address, 1)
+		_, err := table.Retained(address, 1)
 		check(t, err)
 	}
 }
@@ -123,6 +132,39 @@ func TestACrashAtEachStepOfACheckpoint(t *testing.T) {
 		if entries, _ := os.ReadDir(crashed); len(entries) != 2 {
 			t.Errorf("%s: the next checkpoint leaves %v", step, entries)
 		}
+	}
+}
+
+// A commit whose last fsync fails reports an error, and yet bbolt goes on from it.
+func TestACommitThatFailsButCounts(t *testing.T) {
+	dir, table, unsynced := storedTable(t)
+	work := func() { unsynced(); check(t, table.Sync()) }
+	work()
+	check(t, table.Checkpoint(new(sync.Mutex)))
+	old := filepath.Join(dir, table.checkpointName(table.extent.Checkpoint))
+	oldContents, err := os.ReadFile(old)
+	check(t, err)
+
+	work()
+	before := table.extent
+	check(t, table.Checkpoint(new(sync.Mutex)))
+	// This is what the table and the directory are left with, if it is adopt's commit.
+	table.extent, table.unsure = before, true
+	check(t, os.WriteFile(old, oldContents, 0o600))
+	check(t, table.removeStale())
+
+	// And this, if it is that of Sync.
+	before = table.extent
+	unsynced()
+	changes := table.Machine.Changes()
+	check(t, table.saveAll(changes))
+	table.extent, table.unsure, table.unsaved = before, true, changes
+	check(t, table.Sync())
+
+	want, stored := stateOf(t, table), table.extent
+	check(t, table.db.Close())
+	if got, err := reopened(t, dir); err != nil || !bytes.Equal(got, want) || stored.Writes != 1 {
+		t.Fatalf("the state differs, or has %d writes in its log, or %v", stored.Writes, err)
 	}
 }
 

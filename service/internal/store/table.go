@@ -48,7 +48,13 @@ func (t *Table) retainedBucket() string { return "table/" + t.name + "/retained"
 // The caller holds t.mu.
 func (t *Table) update(change func(*bbolt.Tx, *extent) error) error {
 	next := t.extent
-	err := t.db.bolt.Update(func(tx *bbolt.Tx) error {
+	err := t.db.bolt.Update(func(tx *bbolt.Tx) (err error) {
+		// If only its last fsync failed, bbolt goes on from the failed transaction.
+		if t.unsure {
+			if next, err = t.storedExtent(tx); err != nil {
+				return err
+			}
+		}
 		if err := change(tx, &next); err != nil {
 			return err
 		}
@@ -62,6 +68,19 @@ func (t *Table) update(change func(*bbolt.Tx, *extent) error) error {
 		t.setExtent(next)
 	}
 	return err
+}
+
+// storedExtent returns the table's extent, which is zero if it has none yet.
+func (t *Table) storedExtent(tx *bbolt.Tx) (e extent, _ error) {
+	value, err := t.db.get(tx, metaBucket, t.key())
+	if n, _ := binary.Decode(value, binary.BigEndian, &e); err == nil && n != len(value) {
+		err = t.incomplete()
+	}
+	return e, err
+}
+
+func (t *Table) incomplete() error {
+	return damaged(t.db.path(), "table %s: part of it is missing", t.name)
 }
 
 func (t *Table) setExtent(e extent) {
@@ -98,6 +117,9 @@ func (t *Table) saveAll(changes []fast.Change) error {
 }
 
 func (t *Table) save(tx *bbolt.Tx, e *extent, change fast.Change) error {
+	if change.Serial <= e.Serial {
+		return nil // a transaction that failed has stored it
+	}
 	if change.Serial%shedEvery == 0 {
 		shed(tx)
 	}
