@@ -10,8 +10,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/net/netutil"
-
 	"github.com/express/express/service/internal/files"
 )
 
@@ -40,7 +38,7 @@ func (s *Server) ServeBrowsers(listener net.Listener, certFile, keyFile string) 
 	server := s.httpServer(ctx, s.Handler())
 	var serving sync.WaitGroup
 	serving.Go(func() {
-		err := server.Serve(tls.NewListener(netutil.LimitListener(listener, s.config.MaxConnections), config))
+		err := server.Serve(tls.NewListener(listener, config))
 		if ctx.Err() == nil {
 			s.log.Error("no longer serving browsers", "error", err)
 		}
@@ -48,11 +46,7 @@ func (s *Server) ServeBrowsers(listener net.Listener, certFile, keyFile string) 
 	s.log.Info("serving browsers", "listen", listener.Addr().String())
 	return func() {
 		cancel() // held requests now get what reply there is
-		grace, cancel := context.WithTimeout(context.Background(), time.Second)
-		defer cancel()
-		if server.Shutdown(grace) != nil {
-			_ = server.Close() // whoever is cut off retries
-		}
+		shutDown(server)
 		serving.Wait()
 	}, nil
 }

@@ -24,6 +24,8 @@ type Config struct {
 	MaxPending    int `json:"max_pending"`     // operations under way
 	MaxPendingMiB int `json:"max_pending_mib"` // the keys of writes and the replies to reads
 
+	// MaxConnections bounds, at each listener, the clients' connections, and again
+	// those that have made no request yet.
 	MaxConnections int `json:"max_connections"`
 
 	// CheckpointWrites is the number of writes after which a table is written

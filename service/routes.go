@@ -32,11 +32,16 @@ func (s *Server) Handler() http.Handler {
 	mux.HandleFunc("GET "+wire.StatusPath, s.serveStatus)
 	mux.HandleFunc("GET "+wire.HealthPath, s.serveHealth)
 	mux.Handle("/", s.route(nil, notFound))
+	return openToPages(mux)
+}
+
+// openToPages adds the headers that section 16.3 puts on responses to clients.
+func openToPages(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Access-Control-Allow-Origin", "*")
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
-		mux.ServeHTTP(w, r)
+		next.ServeHTTP(w, r)
 	})
 }
 

@@ -17,7 +17,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/express/express/fast"
@@ -172,7 +171,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	server := s.httpServer(running, s.pinnedHandler())
 	failed := make(chan error, 1)
 	workers.Go(func() {
-		failed <- server.Serve(tls.NewListener(netutil.LimitListener(listener, s.config.MaxConnections), listenerTLS(s.identity)))
+		failed <- server.Serve(tls.NewListener(listener, listenerTLS(s.identity)))
 	})
 	s.log.Info("serving", "party", s.party, "deployment", fmt.Sprintf("%x", s.deployment.ID()), "listen", listener.Addr().String())
 
@@ -183,18 +182,23 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 		s.drain()
 	}
 	stop() // held requests now get what reply there is
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+	shutDown(server)
+	return err
+}
+
+// shutDown gives the responses under way a second to leave.
+func shutDown(server *http.Server) {
+	grace, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // whoever is cut off retries
 	}
-	return err
 }
 
-// httpServer returns an HTTP server with this server's deadlines. Its requests
-// end with ctx.
+// httpServer returns an HTTP server with this server's deadlines and limits, for
+// one TLS listener. Its requests end with ctx.
 func (s *Server) httpServer(ctx context.Context, handler http.Handler) *http.Server {
-	return &http.Server{
+	server := &http.Server{
 		Handler:           handler,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: s.config.timeout() / 2,
@@ -204,6 +208,8 @@ func (s *Server) httpServer(ctx context.Context, handler http.Handler) *http.Ser
 		MaxHeaderBytes:    8 << 10,
 		ErrorLog:          log.New(io.Discard, "", 0), // its lines name clients
 	}
+	s.guard(server)
+	return server
 }
 
 // drain refuses new operations, and waits a little for those that are active.
