@@ -107,6 +107,7 @@ func (c *Client) exchange(ctx context.Context, b spec.Party, to target, request 
 var errPending = errors.New("the operation is still waiting for the other server")
 
 // expect returns the reply of server b if it has the type that should end a step.
+// Any other but Pending is a transport failure (section 16.3).
 func expect[Reply spec.Message](b spec.Party, reply spec.Message, err error) (none Reply, _ error) {
 	if err != nil {
 		return none, err
@@ -117,7 +118,7 @@ func expect[Reply spec.Message](b spec.Party, reply spec.Message, err error) (no
 	case *spec.Pending:
 		return none, fmt.Errorf("server %v: %w", b, errPending)
 	}
-	return none, spec.ErrOrder.Errorf("server %v replied with a %T", b, reply)
+	return none, spec.ErrUnavailable.Errorf("server %v replied with a %T", b, reply)
 }
 
 // repeatable reports whether section 16.4 has a request sent again after err.
@@ -127,7 +128,7 @@ func repeatable(err error) bool { return transient(err) || errors.Is(err, errPen
 // ends. In that case the error has both the last failure and the context's.
 func (c *Client) retry(ctx context.Context, again func(error) bool, try func() error) error {
 	pause := backoff{next: 50 * time.Millisecond, most: 4 * time.Second}
-	var last error
+	last := errNoAnswer
 	for {
 		err := try()
 		if err == nil {
@@ -144,14 +145,16 @@ func (c *Client) retry(ctx context.Context, again func(error) bool, try func() e
 				continue
 			}
 		} else if !repeatable(err) {
-			return err // an answer that beat the deadline, or an inner retry's last word
-		}
-		if last == nil {
-			last = spec.ErrUnavailable.Errorf("the servers had not answered")
+			return err // an answer that beat the deadline
+		} else if inner, ok := errors.AsType[gaveUp](err); ok && !errors.Is(inner, errNoAnswer) {
+			last = inner.last
 		}
 		return gaveUp{last, context.Cause(ctx)}
 	}
 }
+
+// errNoAnswer is the last failure of a retry that ended during its first try.
+var errNoAnswer = spec.ErrUnavailable.Errorf("the servers had not answered")
 
 // gaveUp is the error of a retry whose context ended.
 type gaveUp struct{ last, cause error }
@@ -160,13 +163,21 @@ func (e gaveUp) Error() string   { return fmt.Sprintf("%v (gave up: %v)", e.last
 func (e gaveUp) Unwrap() []error { return []error{e.last, e.cause} }
 
 // atBoth runs step for both servers at once. The first failure cancels the
-// other, and is the result.
+// other, and is the result, unless it says only that ctx ended before an answer:
+// one server is often silent just because the other is in trouble.
 func atBoth(ctx context.Context, step func(context.Context, spec.Party) error) error {
 	group, ctx := errgroup.WithContext(ctx)
+	var errs [2]error
 	for _, b := range []spec.Party{spec.A, spec.B} {
-		group.Go(func() error { return step(ctx, b) })
+		group.Go(func() error { errs[b] = step(ctx, b); return errs[b] })
 	}
-	return group.Wait()
+	first := group.Wait()
+	for _, err := range errs {
+		if err != nil && errors.Is(first, errNoAnswer) {
+			first = err
+		}
+	}
+	return first
 }
 
 // settle repeats each request until it has its reply.

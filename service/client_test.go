@@ -17,13 +17,16 @@ import (
 func TestAWriteCosts5172BytesAtAnyScale(t *testing.T) {
 	p := newPair(t, nil)
 	mailbox := p.register()
-	for range 2 {
-		client := p.newClient(p.d)
-		p.check(client.Write(p.ctx, mailbox.Address, make([]byte, testSize), nil))
-		if sent, received := client.Traffic(); sent+received != 5172 {
+	for _, more := range []int{0, 3000} {
+		p.check(p.client.RegisterMany(p.ctx, testSize, more, nil))
+		var sent, received int64
+		p.smoothly(p.d, func(client *service.Client) {
+			p.check(client.Write(p.ctx, mailbox.Address, make([]byte, testSize), nil))
+			sent, received = client.Traffic()
+		})
+		if sent+received != 5172 {
 			t.Errorf("sent %d and received %d bytes", sent, received)
 		}
-		p.check(p.client.RegisterMany(p.ctx, testSize, 3000, nil))
 	}
 }
 
@@ -60,7 +63,14 @@ func TestCoverLooksLikeAMessage(t *testing.T) {
 			seen[b] = append(seen[b], fmt.Sprintf("%T %d %T", request, len(must(spec.Encode(request))), reply))
 			return reply
 		})
-		p.check(client.Send(p.ctx, card, 0, []byte(message), nil))
+		p.smoothly(client.Deployment(), func(client *service.Client) {
+			mu.Lock()
+			seen = [2][]string{}
+			mu.Unlock()
+			p.check(client.Send(p.ctx, card, 0, []byte(message), nil))
+		})
+		mu.Lock()
+		defer mu.Unlock()
 		return seen
 	}
 	cover := shape(must(p.client.CoverCard(testSize)), "")
@@ -120,7 +130,7 @@ func TestWritesSurviveFaultyServers(t *testing.T) {
 		"aborted":           {proof, instead(&spec.Refusal{Class: spec.ErrAborted}), 2, nil},
 		"expired":           {proof, after(&spec.Refusal{Class: spec.ErrExpired}), 1, spec.ErrExpired},
 		"another position":  {proof, after(&spec.Written{Position: 99}), 1, spec.ErrDiverged},
-		"nonsense":          {proof, after(&spec.Acked{}), 1, spec.ErrOrder},
+		"nonsense":          {proof, after(&spec.Acked{}), 1, nil},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := newPair(t, nil)
@@ -142,6 +152,31 @@ func TestWritesSurviveFaultyServers(t *testing.T) {
 			p.check(p.client.Inquire(p.ctx, receipts[len(receipts)-1]))
 			p.wantRead(mailbox, 1, contents)
 		})
+	}
+}
+
+func TestGivingUpNamesTheCause(t *testing.T) {
+	p := newPair(t, nil)
+	mailbox := p.register()
+	// A holds its request, as it does while B has none, and so has nothing to say.
+	busyB := p.through(func(b spec.Party, _ spec.Message, forward func() spec.Message) spec.Message {
+		if b == spec.B {
+			return &spec.Refusal{Class: spec.ErrBusy}
+		}
+		return forward()
+	}).Deployment()
+	for range 4 {
+		ctx, giveUp := context.WithCancel(p.ctx)
+		client := must(service.NewClient(busyB, service.ClientOptions{OnRetry: func(err error) {
+			if errors.Is(err, spec.ErrBusy) {
+				giveUp()
+			}
+		}}))
+		err := client.Write(ctx, mailbox.Address, make([]byte, testSize), nil)
+		if client.Close(); !errors.Is(err, spec.ErrBusy) || !errors.Is(err, context.Canceled) || errors.Is(err, service.ErrInDoubt) {
+			t.Errorf("got %v, want that B was busy", err)
+		}
+		giveUp()
 	}
 }
 

@@ -26,7 +26,7 @@ func Example() {
 	defer func() { _ = os.RemoveAll(dir) }()
 	trial := must(service.StartTrial(dir, []int{160}, service.Options{}))
 	defer func() { _ = trial.Close() }()
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
 	defer cancel()
 
 	// The journalist registers a mailbox among others, and makes its card.

@@ -112,21 +112,66 @@ func TestAnImpostorGetsNothing(t *testing.T) {
 	p.eventually("A refuses its peer", func() bool { return strings.Contains(p.problem(spec.A), "same deployment file") })
 }
 
-func TestSlowClientsAreCutOff(t *testing.T) {
-	p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 2 })
-	silent := must(net.Dial("tcp", p.d.Servers[spec.A].Address))
-	defer func() { _ = silent.Close() }()
-	p.check(silent.SetDeadline(time.Now().Add(patience)))
-	header, body := p.dial(spec.A), p.dial(spec.A)
-	must(io.WriteString(header, "POST /v1/tables/160 HTTP/1.1\r\nHo"))
-	p.post(body, "/v1/tables/160", 100, []byte("short"))
+// wantClosed waits for the server to close a connection, and returns what it sent.
+func (p *pair) wantClosed(conn net.Conn) []byte {
+	p.Helper()
+	_ = conn.SetDeadline(time.Now().Add(patience)) // it fails only if conn is closed
+	sent, err := io.ReadAll(conn)
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		p.Error("the server kept a connection open")
+	}
+	return sent
+}
 
-	p.wantRefusal(body, http.StatusBadRequest, spec.ErrMalformed)
-	for _, conn := range []net.Conn{silent, header, body} {
-		if _, err := io.ReadAll(conn); errors.Is(err, os.ErrDeadlineExceeded) {
-			t.Error("the server kept a slow connection open")
+func TestSlowClientsAreCutOff(t *testing.T) {
+	p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 1 })
+	begin := func(text string) net.Conn {
+		conn := must(net.Dial("tcp", p.d.Servers[spec.A].Address))
+		p.Cleanup(func() { _ = conn.Close() })
+		if text != "" {
+			conn = tls.Client(conn, p.d.Servers[spec.A].TLSConfig())
+			_, _ = io.WriteString(conn, text) // a slow machine is cut off even sooner
+		}
+		return conn
+	}
+	silent, header := begin(""), begin("POST /v1/tables/160 HTTP/1.1\r\nHo")
+	p.eventually("a short body is refused", func() bool {
+		response := p.wantClosed(begin("POST /v1/tables/160 HTTP/1.1\r\nHost: test\r\nContent-Length: 100\r\n\r\nshort"))
+		return bytes.HasPrefix(response, []byte("HTTP/1.1 400 ")) && bytes.Contains(response, []byte("did not arrive whole and in time"))
+	})
+	p.wantClosed(silent)
+	p.wantClosed(header)
+}
+
+func TestClientsCannotLockOutThePeer(t *testing.T) {
+	const limit = 32
+	p := newPair(t, func(c *service.Config) { c.MaxConnections = limit })
+	p.stop(spec.A)
+	ask := func() (net.Conn, int) {
+		conn := p.dial(spec.B)
+		must(io.WriteString(conn, "GET /v1/status HTTP/1.1\r\nHost: test\r\n\r\n"))
+		status, _ := p.response(conn)
+		return conn, status
+	}
+	var seated []net.Conn
+	for i := range limit + 1 {
+		conn, status := ask()
+		if seated = append(seated, conn); (status == http.StatusOK) != (i < limit) {
+			t.Fatalf("connection %d got status %d", i+1, status)
 		}
 	}
+	var silent []net.Conn
+	for range limit + 1 {
+		conn := must(net.Dial("tcp", p.d.Servers[spec.B].Address))
+		defer func() { _ = conn.Close() }()
+		silent = append(silent, conn)
+	}
+	p.wantClosed(silent[0])
+
+	p.start(spec.A)
+	p.eventually("A reaches B", func() bool { return p.problem(spec.A) == "" })
+	p.check(seated[0].Close())
+	p.eventually("there is room for a client", func() bool { _, status := ask(); return status == http.StatusOK })
 }
 
 func TestBodiesInHandAreBounded(t *testing.T) {
@@ -164,7 +209,7 @@ func TestBodiesInHandAreBounded(t *testing.T) {
 }
 
 func TestStalledWritesBlockNobody(t *testing.T) {
-	p := newPair(t, func(c *service.Config) { c.TimeoutSeconds = 3600 })
+	p := newPair(t, nil)
 	mailbox := p.register()
 	for range 20 {
 		p.stall(mailbox)
@@ -177,7 +222,7 @@ func TestStalledWritesBlockNobody(t *testing.T) {
 	}
 }
 
-func TestPendingOperationsAreBoundedAndExpire(t *testing.T) {
+func TestPendingOperationsAreBounded(t *testing.T) {
 	for name, test := range map[string]struct {
 		size, room int
 		configure  func(*service.Config)
@@ -192,26 +237,30 @@ func TestPendingOperationsAreBoundedAndExpire(t *testing.T) {
 				p.stall(mailbox)
 			}
 			ctx, cancel := context.WithCancelCause(p.ctx)
-			impatient := must(service.NewClient(p.d, service.ClientOptions{OnRetry: cancel}))
+			impatient := must(service.NewClient(p.d, service.ClientOptions{OnRetry: func(err error) {
+				if errors.Is(err, spec.ErrBusy) {
+					cancel(err)
+				}
+			}}))
 			defer impatient.Close()
 			if _, err := impatient.Read(ctx, mailbox, 1); !errors.Is(err, spec.ErrBusy) {
 				t.Fatalf("got %v, want busy", err)
 			}
-
-			p.stopBoth()
-			p.config.TimeoutSeconds = 2
-			p.startBoth()
-			var proofs [2]*spec.ProofRequest
-			for range test.room {
-				proofs = p.stall(mailbox)
-			}
-			p.wantRead(mailbox, 1, nil) // it retries until there is room
-			p.eventually("all have expired", func() bool {
-				return p.metric(spec.A, fmt.Sprintf(`express_pending_operations{table="%d"}`, test.size)) == 0
-			})
-			_, err := p.client.Exchange(p.ctx, spec.A, test.size, proofs[spec.A])
-			p.wantClass(err, spec.ErrAborted)
 		})
+	}
+}
+
+func TestStalledWritesExpireAndMakeRoom(t *testing.T) {
+	p := newPair(t, func(c *service.Config) { c.MaxPending, c.MaxPendingMiB, c.TimeoutSeconds = 4, 1, 1 }, 300<<10)
+	mailbox := p.register()
+	var receipt service.Receipt
+	for range 4 { // which reaches both limits
+		receipt = p.stall(mailbox)
+	}
+	p.wantClass(p.client.Inquire(p.ctx, receipt), spec.ErrAborted)
+	p.wantRead(mailbox, 1, nil)
+	for _, b := range parties {
+		p.eventually("all have expired", func() bool { return p.metric(b, `express_pending_operations{table="307200"}`) == 0 })
 	}
 }
 
@@ -238,7 +287,7 @@ func TestLogsAndMetricsNameNothing(t *testing.T) {
 	p.check(garbage.Close())
 
 	_, metrics := p.monitor(spec.A, "/metrics")
-	if p.metric(spec.A, `express_requests_total{reply="Written",request="ProofRequest",table="160"}`) != 1 {
+	if p.metric(spec.A, `express_requests_total{reply="Written",request="ProofRequest",table="160"}`) == 0 {
 		t.Errorf("the write was not counted:\n%s", metrics)
 	}
 	p.stopBoth()

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -16,10 +17,10 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/express/express/fast"
 	"github.com/express/express/service"
 	"github.com/express/express/spec"
 )
@@ -67,6 +68,7 @@ func unstartedPair(t *testing.T) *pair {
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	t.Cleanup(cancel)
 	p := &pair{T: t, ctx: ctx, dir: t.TempDir(), config: service.DefaultConfig(), ports: [2]*port{newPort(t), newPort(t)}}
+	p.config.TimeoutSeconds = 3600 // so that only a test that asks for it meets a deadline
 	t.Cleanup(p.stopBoth)
 	return p
 }
@@ -200,27 +202,27 @@ func (p *pair) wantRead(mailbox spec.Mailbox, counter uint64, want []byte) {
 	}
 }
 
-// stall begins a write, and returns its proofs unsent.
-func (p *pair) stall(mailbox spec.Mailbox) (proofs [2]*spec.ProofRequest) {
+// stall begins a write, and stops once both servers wait for its proof.
+func (p *pair) stall(mailbox spec.Mailbox) (receipt service.Receipt) {
 	p.Helper()
-	requests, write, err := fast.Default().BeginWrite(mailbox.Table, mailbox.Address, randomBytes(mailbox.Table.Size), rand.Reader)
-	p.check(err)
-	var challenges [2]*spec.Challenge
-	var errs [2]error
-	var sending sync.WaitGroup
-	for _, b := range parties {
-		sending.Go(func() {
-			for challenges[b] == nil && errs[b] == nil {
-				var reply spec.Message
-				reply, errs[b] = p.client.Exchange(p.ctx, b, mailbox.Table.Size, requests[b])
-				challenges[b], _ = reply.(*spec.Challenge)
-			}
-		})
+	stop := errors.New("stalled")
+	err := p.client.Write(p.ctx, mailbox.Address, randomBytes(mailbox.Table.Size), func(r service.Receipt) error { receipt = r; return stop })
+	if !errors.Is(err, stop) {
+		p.Fatalf("got %v, want a write that stalls", err)
 	}
-	sending.Wait()
-	p.check(errs[spec.A])
-	p.check(errs[spec.B])
-	return must(write.Finish(challenges, rand.Reader))
+	return receipt
+}
+
+// smoothly runs work with a new client of d, until it has needed no retry.
+func (p *pair) smoothly(d *service.Deployment, work func(*service.Client)) {
+	p.Helper()
+	p.eventually("a client needs no retry", func() bool {
+		var retried atomic.Bool
+		client := must(service.NewClient(d, service.ClientOptions{OnRetry: func(error) { retried.Store(true) }}))
+		defer client.Close()
+		work(client)
+		return !retried.Load()
+	})
 }
 
 // monitor returns a page of a server's monitoring listener.

@@ -134,7 +134,7 @@ func TestRollbackIsNamed(t *testing.T) {
 			_, err := p.client.Read(p.ctx, mailbox, 1)
 			p.wantClass(err, spec.ErrDiverged)
 			// Left to itself, the server that forgot the write would call it aborted.
-			_, err = p.client.Exchange(p.ctx, b, testSize, &spec.ProofRequest{ID: receipt.ID})
+			_, err = p.newClient(p.d).Exchange(p.ctx, b, testSize, &spec.ProofRequest{ID: receipt.ID})
 			p.wantClass(err, spec.ErrDiverged)
 
 			p.stop(b)

@@ -121,7 +121,7 @@ func (c *cluster) start(parties ...spec.Party) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, b := range parties {
-		if c.processes[b] != nil {
+		if c.processes[b] != nil || c.Context().Err() != nil { // a relay may outlast the test
 			continue
 		}
 		process := exec.Command("express", "serve", "--dir", service.TrialDir(c.dir, b), "--listen", c.listen[b])
