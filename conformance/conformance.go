@@ -11,10 +11,15 @@ import (
 	"cmp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/express/express/conformance/runner"
 	"github.com/express/express/spec"
 )
+
+// timeout is the wait for each response. Tests share their machine, and an
+// adapter's first response may wait for a compiler.
+const timeout = 2 * time.Minute
 
 // Options adjust a test. The zero value runs the same cases every time.
 type Options struct {
@@ -42,7 +47,8 @@ func Test(t testing.TB, impl spec.Implementation, o Options) {
 }
 
 // TestCommand fails t unless the adapter that command starts conforms. It is
-// for a port that has types of its own, or only some of the operations.
+// for a port that has types of its own, or only some of the operations. It
+// waits two minutes for each response.
 func TestCommand(t testing.TB, command []string, o Options) {
 	t.Helper()
 	if len(command) == 0 {
@@ -61,7 +67,9 @@ func test(t testing.TB, target runner.Target, o Options) {
 	if testing.Short() {
 		random = 2
 	}
-	report, err := runner.Run(t.Context(), target, runner.Options{Seed: o.Seed, Random: cmp.Or(o.Random, random), Cases: o.Cases, Known: known})
+	report, err := runner.Run(t.Context(), target, runner.Options{
+		Seed: o.Seed, Random: cmp.Or(o.Random, random), Cases: o.Cases, Known: known, Timeout: timeout,
+	})
 	if err != nil {
 		t.Fatal("conformance:", err)
 	}

@@ -20,7 +20,9 @@ import (
 
 func start(t *testing.T) (trial *service.Trial, dir string) {
 	dir = t.TempDir()
-	trial, err := service.StartTrial(dir, []int{1, 20000}, service.Options{})
+	config := service.DefaultConfig()
+	config.TimeoutSeconds = 600 // a stalled machine must not make a server drop a write
+	trial, err := service.StartTrial(dir, []int{1, 20000}, service.Options{Config: &config})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -103,11 +105,16 @@ func TestFaultyServersFail(t *testing.T) {
 	if passed, text := run(t, faulty(t, trial, dir, none), "deployment/table", "deployment/write/replay"); !passed {
 		t.Fatalf("the front alone makes checks fail:\n%s", text)
 	}
+	forgetful := refusal(spec.ErrConflict, &spec.Refusal{Class: spec.ErrAborted})
+	if passed, text := run(t, faulty(t, trial, dir, forgetful), "deployment/write/false-proof"); !passed {
+		t.Errorf("a server that forgets a rejected write is blamed:\n%s", text)
+	}
 	for id, f := range map[string]fault{
 		"tls/version":        none,
 		"peer/stranger":      none,
 		"register/duplicate": refusal(spec.ErrDuplicate, &spec.Registered{}),
 		"write/everywhere":   refusal(spec.ErrAudit, &spec.Written{}),
+		"write/false-proof":  refusal(spec.ErrConflict, &spec.Written{}),
 		"write/replay":       refusal(spec.ErrReplay, &spec.Challenge{}),
 		"write/hijack":       refusal(spec.ErrUnauthorized, &spec.Refusal{Class: spec.ErrAudit}),
 		"read/out-of-order":  refusal(spec.ErrOrder, &spec.Acked{}),

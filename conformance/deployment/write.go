@@ -70,7 +70,13 @@ var writeChecks = []check{
 		w := p.prove(p.begin(p.box(0).Address))
 		forged := altered(w.proofs, func(r *spec.ProofRequest) { r.Share[1].H2 = r.Share[0].H2 })
 		refused(p, forged, spec.ErrAudit)
-		refused(p, w.proofs, spec.ErrConflict)
+		atEach(func(p *probe, b spec.Party) {
+			// A server may forget a rejected write at any time (section 11).
+			reply := p.ask(b, w.proofs[b])
+			if refusal, ok := reply.(*spec.Refusal); !ok || refusal.Class != spec.ErrAborted {
+				wantRefusal(b, reply, spec.ErrConflict)
+			}
+		})(p)
 		p.holds(p.box(0), nil)
 	}},
 	{"write/everywhere", "5", "Keys that differ at every mailbox are rejected, and change none.", func(p *probe) {

@@ -113,8 +113,18 @@ func (s *session) call(ctx context.Context, op string, in json.RawMessage, timeo
 
 // replay sends the steps that the port has, up to the first that goes wrong.
 func (s *session) replay(ctx context.Context, steps []vectors.Step, timeout time.Duration) (sent int, _ *Failure) {
+	// State that a skipped step would have set cannot be used: a port may have
+	// server.client, but not the board.start that names its server.
+	unset := map[string]bool{}
 	for i, step := range steps {
+		op := suite.Lookup(step.Op)
 		if !s.hello.has(step.Op) {
+			if state := op.State(step.In); state != "" {
+				unset[state] = true
+			}
+			continue
+		}
+		if len(unset) > 0 && unset[op.State(step.In)] {
 			continue
 		}
 		sent++

@@ -75,6 +75,19 @@ func Together(ops ...*Operation) {
 	}
 }
 
+// State names the [Handle] in one of the operation's inputs, such as
+// `server "A"`, or is "" if the operation keeps no state.
+func (op *Operation) State(in json.RawMessage) string {
+	for _, m := range members(op.in) {
+		if kindOf(m.typ) == kindHandle {
+			var values map[string]json.RawMessage
+			_ = json.Unmarshal(in, &values) // the suite wrote it
+			return m.name + " " + string(values[m.name])
+		}
+	}
+	return ""
+}
+
 // Lookup returns the operation with this name, or nil.
 func Lookup(name string) *Operation { return operations[name] }
 
