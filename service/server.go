@@ -134,12 +134,6 @@ func (s *Server) configure(dir string, config *Config) (err error) {
 	return err
 }
 
-// Party says which of the two servers this is.
-func (s *Server) Party() spec.Party { return s.party }
-
-// Deployment returns the server's deployment, which the caller must not change.
-func (s *Server) Deployment() *Deployment { return s.deployment }
-
 // ListenAddress returns where the server is configured to listen.
 func (s *Server) ListenAddress() string {
 	if s.config.Listen != "" {
