@@ -124,7 +124,7 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 			s.registry.Add(address, mailbox.Owner{Key: op.register.Key})
 			s.journal.registered(address, op.register.Key)
 		case op.write != nil:
-			s.results.add(op.id, result{position: s.position})
+			s.results.add(op.id, result{position: s.position, seed: entry.Seed})
 			s.enqueue(op)
 			s.board.wrote()
 		case op.turn != nil:

@@ -10,7 +10,8 @@ type results struct {
 
 type result struct {
 	position uint64
-	mailbox  int // the index that a registration got, or 0 for a write
+	mailbox  int       // the index that a registration got, or 0 for a write
+	seed     spec.Seed // of a write
 }
 
 func (r *results) add(id spec.ID, outcome result) {

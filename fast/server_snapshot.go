@@ -22,7 +22,7 @@ import (
 //
 // and then sections, each after its length as a u32:
 //
-//	results:  id ‖ u64(position) ‖ u32(mailbox, or 0 for a write), oldest first
+//	results:  id ‖ u64(position) ‖ u32(mailbox), or u32(0) ‖ seed for a write; oldest first
 //	reads:    u32(mailbox) ‖ u64(reads) ‖ flag(retained), for each mailbox ever read
 //	proposal: A's outstanding one as its record; B's last Proposal and Decision; or nothing
 type Snapshot struct {
@@ -95,6 +95,9 @@ func (s *Server) saveResults(b *cryptobyte.Builder) {
 		b.AddBytes(id[:])
 		b.AddUint64(result.position)
 		b.AddUint32(uint32(result.mailbox))
+		if result.mailbox == 0 {
+			b.AddBytes(result.seed[:])
+		}
 	}
 }
 
@@ -189,10 +192,12 @@ func (s *Server) loadResults(in cryptobyte.String) error {
 		var id spec.ID
 		var position uint64
 		var box uint32
-		if !in.CopyBytes(id[:]) || !in.ReadUint64(&position) || !in.ReadUint32(&box) || box >= uint32(s.registry.Len()) {
+		var seed spec.Seed
+		if !in.CopyBytes(id[:]) || !in.ReadUint64(&position) || !in.ReadUint32(&box) || box >= uint32(s.registry.Len()) ||
+			(box == 0 && !in.CopyBytes(seed[:])) {
 			return errSnapshot
 		}
-		s.results.add(id, result{position: position, mailbox: int(box)})
+		s.results.add(id, result{position: position, mailbox: int(box), seed: seed})
 	}
 	return nil
 }

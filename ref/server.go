@@ -44,6 +44,7 @@ type mailbox struct {
 type result struct {
 	position uint64
 	write    bool
+	seed     spec.Seed    // of a write
 	v        spec.Address // of a registration
 }
 

@@ -17,8 +17,9 @@ func (op *operation) write() *spec.WriteRequest {
 //
 // Spec: Algorithm 38 (OnProof). Paper: section 4.1, section 5.
 func (s *server) onProof(r *spec.ProofRequest) (spec.Message, error) {
-	// Steps 1 to 4.
-	if result := s.results[r.ID]; result.write {
+	// Steps 1 to 4. The other server knows the id, and may have had a key of its
+	// own applied under it. That attempt had another seed (G16).
+	if result := s.results[r.ID]; result.write && result.seed == r.Challenge.Seed {
 		return &spec.Written{Position: result.position}, nil
 	}
 	op := s.pending[r.ID]

@@ -146,7 +146,7 @@ func (s *server) commit(entry spec.Attempt, flag bool) {
 			s.results[op.id] = result{position: s.position, v: v}
 		case *spec.WriteRequest:
 			s.applyWrite(op.w)
-			s.results[op.id] = result{position: s.position, write: true}
+			s.results[op.id] = result{position: s.position, write: true, seed: op.seed}
 		case *spec.ReadRequest:
 			s.applyRead(r)
 		}

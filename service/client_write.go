@@ -20,6 +20,7 @@ var ErrInDoubt = errors.New("it is not known whether the write took effect")
 type Receipt struct {
 	Table    spec.Table
 	ID       spec.ID
+	Seed     spec.Seed
 	Position uint64
 }
 
@@ -86,7 +87,8 @@ func (c *Client) deliver(ctx context.Context, to target, begin beginner, keep fu
 			return err
 		}
 		if keep != nil {
-			if err := keep(Receipt{table, proofs[spec.A].ID, proofs[spec.A].Challenge.Position}); err != nil {
+			proof := proofs[spec.A]
+			if err := keep(Receipt{table, proof.ID, proof.Challenge.Seed, proof.Challenge.Position}); err != nil {
 				return err
 			}
 		}
@@ -140,7 +142,7 @@ func (c *Client) Inquire(ctx context.Context, receipt Receipt) error {
 	if err := c.deployment.Offers(receipt.Table); err != nil {
 		return fmt.Errorf("%w: %w", ErrInDoubt, err)
 	}
-	blank := &spec.ProofRequest{ID: receipt.ID, Challenge: spec.Challenge{Position: receipt.Position}}
+	blank := &spec.ProofRequest{ID: receipt.ID, Challenge: spec.Challenge{Seed: receipt.Seed, Position: receipt.Position}}
 	var replies [2]*spec.Written
 	err := atBoth(ctx, func(ctx context.Context, b spec.Party) error {
 		return c.retry(ctx, repeatable, func() error {

@@ -39,11 +39,14 @@ var writeChecks = []check{
 	}},
 	{"write/inquire", "16.4", "A receipt tells a pending write from one that took effect, and from one that never will.", func(p *probe) {
 		w := p.prove(p.begin(p.box(0).Address))
-		blank := &spec.ProofRequest{ID: w.proofs[spec.A].ID, Challenge: spec.Challenge{Position: w.proofs[spec.A].Challenge.Position}}
+		blank := &spec.ProofRequest{ID: w.proofs[spec.A].ID, Challenge: w.proofs[spec.A].Challenge}
 		inquiry := [2]*spec.ProofRequest{blank, blank}
 		refused(p, inquiry, spec.ErrUnauthorized)
 		p.finish(w)
 		both[*spec.Written](p, inquiry)
+		blank.Challenge.Seed[0] ^= 1 // another attempt with the same id (G16)
+		refused(p, inquiry, spec.ErrAborted)
+		blank.Challenge.Seed[0] ^= 1
 		blank.ID[0] ^= 1
 		refused(p, inquiry, spec.ErrAborted)
 		p.holds(p.box(0), w.contents)

@@ -64,7 +64,7 @@ func TestGaps(t *testing.T) {
 		"G1": "(audit)", "G2": "(unknown)", "G3": foundOnly, "G4/seed": "(audit)", "G5": "(audit)",
 		"G6/one": "(query)", "G6/twice": "(replay)", "G6/again": "(early)", "G7": "(diverged)", "G8": "(unauthorized)",
 		"G9/omit": "(diverged)", "G9/twice": "(duplicate)", "G11": "(unauthorized)", "G12/crash": "(aborted)",
-		"G14": foundOnly, "G15": "(audit)",
+		"G14": foundOnly, "G15": "(audit)", "G16": "(aborted)",
 	}
 	for _, e := range gapEntries() {
 		check(t, e, stopped[strings.TrimPrefix(e.id, "gap/")])
@@ -73,7 +73,7 @@ func TestGaps(t *testing.T) {
 
 func TestEveryGapOfTheSpecificationHasAnAttack(t *testing.T) {
 	rows := regexp.MustCompile(`(?m)^\| (G\d+) \|`).FindAllSubmatch(forge.Must(os.ReadFile("../../spec/departures.md")), -1)
-	if len(rows) < 15 {
+	if len(rows) < 16 {
 		t.Fatalf("section 15 has %d gaps", len(rows))
 	}
 	for _, row := range rows {
@@ -229,7 +229,7 @@ func TestOptions(t *testing.T) {
 	if again := forge.Must(collect(t.Context(), fast.Default(), options)); len(first) != 3 || !reflect.DeepEqual(first, again) {
 		t.Errorf("one seed gave\n%v\nand\n%v", first, again)
 	}
-	for _, bad := range []Options{{Only: []string{"gap/G16"}}, {Only: []string{"ga"}}, {Rounds: MinRounds - 1}, {Rounds: MaxRounds + 1}} {
+	for _, bad := range []Options{{Only: []string{"gap/G0"}}, {Only: []string{"ga"}}, {Rounds: MinRounds - 1}, {Rounds: MaxRounds + 1}} {
 		if results, err := collect(t.Context(), fast.Default(), bad); err == nil || results != nil {
 			t.Errorf("%+v gave %v, %v", bad, results, err)
 		}

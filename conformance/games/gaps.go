@@ -68,6 +68,7 @@ var gaps = []gap{
 	{"G15", "a client reaches the last nodes x and x + p at one mailbox",
 		clients.CongruentLeaves, rules(variant.ShortLeaf),
 		"Shown on chosen leaves, without servers. Finding such keys takes about 2^60 blocks, which is not run."},
+	{"G16", "server A has B apply a key of its own under an honest write's id", loss.Erase, rules(variant.ResultNamesSeed), ""},
 	{"4.1", "server A tampers with its leaf at one mailbox, and watches the verdict",
 		hiding.Naming(servers.Tamper(spec.A)), rules(variant.SNIP), "Not a gap: this is the attack that the paper's SNIP is for."},
 }

@@ -37,6 +37,7 @@ type ledger struct {
 type pending struct {
 	Document string `json:"document"`
 	ID       []byte `json:"id"`
+	Seed     []byte `json:"seed"`
 	Position uint64 `json:"position"`
 }
 
@@ -83,7 +84,8 @@ func (h *Home) openLedger(ctx context.Context, name string, count int) (*ledger,
 func (l *ledger) intact() bool {
 	bad := func(p *progress) bool { return p == nil || len(p.ID) != len(spec.DocumentID{}) || p.Sent < 0 }
 	return l.Next >= 0 && l.Next < l.count && l.Unread >= 0 && l.Unread <= l.count &&
-		(l.Pending == nil || len(l.Pending.ID) == len(spec.ID{})) && !slices.ContainsFunc(l.Unfinished, bad)
+		(l.Pending == nil || (len(l.Pending.ID) == len(spec.ID{}) && len(l.Pending.Seed) == len(spec.Seed{}))) &&
+		!slices.ContainsFunc(l.Unfinished, bad)
 }
 
 // save leaves out documents of which nothing can have arrived.
@@ -130,7 +132,8 @@ func (l *ledger) settle(ctx context.Context, servers Servers, table spec.Table, 
 	if l.Pending == nil {
 		return nil
 	}
-	outcome := servers.Inquire(ctx, service.Receipt{Table: table, ID: spec.ID(l.Pending.ID), Position: l.Pending.Position})
+	p := l.Pending
+	outcome := servers.Inquire(ctx, service.Receipt{Table: table, ID: spec.ID(p.ID), Seed: spec.Seed(p.Seed), Position: p.Position})
 	final := errors.Is(outcome, spec.ErrExpired) || errors.Is(outcome, spec.ErrDiverged) || (force && ctx.Err() == nil)
 	if errors.Is(outcome, service.ErrInDoubt) && !final {
 		return outcome

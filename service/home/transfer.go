@@ -56,7 +56,7 @@ func (t *transfer) step(ctx context.Context, servers Servers) error {
 		return err
 	}
 	outcome := servers.Write(ctx, address, contents, func(r service.Receipt) error {
-		l.Pending = &pending{t.progress.Document, r.ID[:], r.Position}
+		l.Pending = &pending{t.progress.Document, r.ID[:], r.Seed[:], r.Position}
 		return l.save()
 	})
 	if l.Pending == nil || errors.Is(outcome, service.ErrInDoubt) {

@@ -99,6 +99,7 @@ var (
 	proposalVolatile     = fault("g12-restart-forgets-proposal", "transcripts/whole/restart-while-proposed")
 	writeReplayed        = fault("g13-finished-write-taken-again", "transcripts/keys/replayed")
 	replyVolatile        = fault("g13-restart-forgets-read-reply", "transcripts/read/reply-lost")
+	resultByIDAlone      = fault("g16-result-given-for-any-seed", "transcripts/proof/result-of-other-attempt")
 	missingQuerySkips    = fault("missing-query-skips-the-audit", "transcripts/proposal/without-query")
 	missingProofIsZero   = fault("missing-proof-taken-as-zero", "transcripts/query/before-proof")
 	rejectedWriteApplied = fault("rejected-write-changes-mailboxes", "transcripts/audit/every-mailbox")

@@ -38,6 +38,7 @@ type row struct {
 type outcome struct {
 	position uint64
 	address  *spec.Address // nil for a write
+	seed     spec.Seed
 }
 
 type stage int
@@ -211,7 +212,7 @@ func (s *server) keep(id spec.ID, request spec.Message) (spec.Message, error) {
 }
 
 func (s *server) proof(r *spec.ProofRequest) (spec.Message, error) {
-	if result, ok := s.remembered(r.ID); ok && result.address == nil {
+	if result, ok := s.remembered(r.ID); ok && result.address == nil && (result.seed == r.Challenge.Seed || s.has(resultByIDAlone)) {
 		return &spec.Written{Position: result.position}, nil
 	}
 	o := s.ops[r.ID]

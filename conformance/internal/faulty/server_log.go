@@ -116,10 +116,10 @@ func (s *server) commit(entries []spec.Attempt, flags []bool) {
 		switch r := o.request.(type) {
 		case *spec.RegisterRequest:
 			s.addRow(assigned(o, r), r.Key)
-			s.results[entry.ID] = outcome{s.position, new(assigned(o, r))}
+			s.results[entry.ID] = outcome{position: s.position, address: new(assigned(o, r))}
 		case *spec.WriteRequest:
 			s.apply(o)
-			s.results[entry.ID] = outcome{position: s.position}
+			s.results[entry.ID] = outcome{position: s.position, seed: entry.Seed}
 		case *spec.ReadRequest:
 			row := s.rows[s.rowAt(r.Address)]
 			row.reads, row.reply = r.Counter, &spec.ReadReply{Counter: r.Counter, Head: s.head, Ciphertext: cryptReply(row.key, s.head, row.share)}

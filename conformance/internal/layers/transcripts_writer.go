@@ -139,6 +139,16 @@ func (s scenarios) proofs() {
 		x.held().paired()
 		bothRefuse(w, spec.ErrAborted, x.proofs)
 	})
+	s.add("proof/result-of-other-attempt", onProof+"1", "A write is dropped, and another attempt takes effect under its id. The first is not confirmed (G16). A receipt for the second is.", func(w *world, box *owned) {
+		x := w.upToProof(box)
+		first := x.proofs
+		w.drop(serverA, x.attempt.ID)
+		w.drop(serverB, x.attempt.ID)
+		x.held().paired().claiming(x.statementAt(locate(box.Address), box.Address)).completed(box)
+		bothRefuse(w, spec.ErrAborted, first)
+		receipt := &spec.ProofRequest{ID: x.attempt.ID, Challenge: x.start}
+		askBoth[*spec.Written](w, [2]*spec.ProofRequest{receipt, receipt})
+	})
 	s.with("proof/window-after-write", onProof+"1", "The result of a write is remembered for exactly the window.", in{"window": 2}, func(w *world, box *owned) {
 		x := w.write(box)
 		w.read(box)

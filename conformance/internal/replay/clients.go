@@ -27,7 +27,7 @@ func (w *world) client(s step, at *server) (err error) {
 	case "proof":
 		proof := w.writes[id].proofs[at.party]
 		if s.args[2] == 0 { // Algorithm 52 (Inquire)
-			proof = &spec.ProofRequest{ID: proof.ID, Challenge: spec.Challenge{Position: proof.Challenge.Position}}
+			proof = &spec.ProofRequest{ID: proof.ID, Challenge: proof.Challenge}
 		}
 		err := w.send(at, id, proof, s.outcome)
 		if written, ok := w.last.(*spec.Written); ok && err == nil {

@@ -160,7 +160,8 @@ inline on_read(s, counter) {
 	replied(s)
 }
 
-/* Algorithm 38 (OnProof). Seed 0 is the blank proof of Algorithm 52 (Inquire). */
+/* Algorithm 38 (OnProof). Seed 0 is the blank proof of Algorithm 52 (Inquire).
+   An honest writer proves an id for one seed, so a result here needs no seed (G16). */
 #define TAKES(s, id, proof) (ops[s].seed[id] == proof || (BROKEN == ONEQUERY && ops[s].seed[id] != 0))
 inline on_proof(s, id, proof) {
 	if

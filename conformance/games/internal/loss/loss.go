@@ -1,7 +1,7 @@
 // Package loss has the games in which a message is at stake. Both servers, the
 // writer and the owner are honest and repeat their requests as section 10 says.
 // The adversary delays or loses messages, crashes a server, or is a second writer.
-// It wins if the owner never reads the message.
+// It wins if the owner never reads the message. [Erase] alone has a malicious server.
 package loss
 
 import (

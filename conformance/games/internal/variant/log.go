@@ -127,7 +127,7 @@ func (s *Server) commit(entry spec.Attempt, flag bool, op *operation) {
 func (s *Server) apply(op *operation) {
 	switch r := op.request.(type) {
 	case *spec.RegisterRequest:
-		s.results[op.ID] = result{s.position, op.newAddress()}
+		s.results[op.ID] = result{position: s.position, assigned: op.newAddress()}
 		s.addRow(*op.newAddress(), r.Key)
 	case *spec.ReadRequest:
 		box := s.owned(r.Address)
@@ -135,7 +135,7 @@ func (s *Server) apply(op *operation) {
 		box.retained = &spec.ReadReply{Counter: r.Counter, Head: s.head, Ciphertext: forge.CryptReply(box.key, s.head, box.share)}
 		clear(box.share)
 	case *spec.WriteRequest:
-		s.results[op.ID] = result{position: s.position}
+		s.results[op.ID] = result{position: s.position, seed: op.Seed}
 		key, rows := &r.Key, s.rows
 		if op.simulated != nil {
 			key = op.simulated.Key

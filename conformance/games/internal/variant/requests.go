@@ -87,7 +87,8 @@ func (s *Server) hold(id spec.ID, request spec.Message) (spec.Message, error) {
 }
 
 func (s *Server) takeProof(r *spec.ProofRequest) (spec.Message, error) {
-	if result, ok := s.results[r.ID]; ok && result.assigned == nil {
+	if result, ok := s.results[r.ID]; ok && result.assigned == nil &&
+		(result.seed == r.Challenge.Seed || !s.scheme.keeps(ResultNamesSeed)) {
 		if !s.scheme.keeps(RememberWrite) {
 			delete(s.results, r.ID)
 		}

@@ -37,6 +37,7 @@ type row struct {
 type result struct {
 	position uint64
 	assigned *spec.Address // nil for a write
+	seed     spec.Seed     // of a write
 }
 
 type stage int

@@ -41,6 +41,7 @@ const (
 	RememberWrite      Rule = "a write's result is remembered"                  // G13
 	HashedPoint        Rule = "the DPF's point is a hash of the address"        // G14
 	ShortLeaf          Rule = "a leaf has 127 bits"                             // G15
+	ResultNamesSeed    Rule = "a write's result answers only its own seed"      // G16
 	SNIP               Rule = "the client proves the audit's equation"          // the paper's section 4.1
 )
 
