@@ -30,6 +30,8 @@ type storedTwin struct {
 	registry []byte
 	log      [][]byte
 	retained map[spec.Address]*spec.ReadReply
+
+	confirmed spec.Message // the last proof that got Written
 }
 
 func (w *storedTwin) restore() {
@@ -58,6 +60,9 @@ func (w *storedTwin) save() {
 	case 0:
 		w.Restart()
 		w.restore()
+		if w.confirmed != nil { // its result must still know its seed (G16)
+			_, _ = w.FromClient(w.confirmed)
+		}
 	case 1, 2:
 		var file bytes.Buffer
 		snapshot, _ := w.stored.Snapshot()
@@ -78,6 +83,9 @@ func onBoth[M spec.Message](w *storedTwin, request spec.Message, call func(spec.
 	}
 	if !reflect.DeepEqual(got, spec.Message(want)) || spec.ClassOf(err) != spec.ClassOf(wantErr) || w.stored.Status() != w.Status() {
 		w.t.Fatalf("server %v, given a %T: got %+v, %v; want %+v, %v", w.config.Party, request, got, err, want, wantErr)
+	}
+	if _, ok := got.(*spec.Written); ok {
+		w.confirmed = request
 	}
 	w.save()
 	return want, wantErr

@@ -169,7 +169,7 @@ func (u *user) Write(_ context.Context, address spec.Address, contents []byte, k
 		id = spec.ID{byte(u.attempts), byte(u.attempts >> 8)}
 	})
 	if keep != nil {
-		if err := keep(service.Receipt{ID: id}); err != nil {
+		if err := keep(service.Receipt{ID: id, Seed: spec.Seed(id[:16])}); err != nil {
 			return err
 		}
 	}
@@ -195,7 +195,7 @@ func (u *user) Inquire(_ context.Context, receipt service.Receipt) error {
 	switch {
 	case u.expired:
 		return errors.Join(service.ErrInDoubt, spec.ErrExpired)
-	case !u.written[receipt.ID]:
+	case !u.written[receipt.ID] || receipt.Seed != spec.Seed(receipt.ID[:16]):
 		return spec.ErrAborted
 	}
 	return nil
