@@ -2,7 +2,7 @@
 // request and stores nothing. docs/web.md describes its attributes and its interface.
 
 import { MAX_CARD_MAILBOXES } from "../protocol/errors.js";
-import { need, readSettings } from "../worker/settings.js";
+import { need, readNumber, readSettings } from "../worker/settings.js";
 import { newWriter } from "../worker/writer.js";
 
 const STORAGE_KEY = "express-cover";
@@ -11,12 +11,10 @@ const MAX_DELAY = 3600;
 
 const data = document.currentScript?.dataset ?? {};
 const { deployment, servers, sizes } = readSettings(data);
-const chance = Number(data.chance ?? 1);
-const delay = Number(data.delay ?? 30);
-const parts = Number(data.parts ?? 1);
-need(chance >= 0 && chance <= 1, "chance", "from 0 to 1");
-need(delay >= 0 && delay <= MAX_DELAY, "delay", "from 0 to 3600");
-need(parts >= 1 && parts <= MAX_CARD_MAILBOXES && parts % 1 === 0, "parts", "from 1 to 256");
+const chance = readNumber(data, "chance", 1, 0, 1);
+const delay = readNumber(data, "delay", 30, 0, MAX_DELAY);
+const parts = readNumber(data, "parts", 1, 1, MAX_CARD_MAILBOXES);
+need(parts % 1 === 0, "parts", "a whole number");
 
 const writer = newWriter();
 let optedIn = false;

@@ -22,7 +22,7 @@ export function zeros(n: number): Uint8Array {
 }
 
 export function u8(...values: number[]): Uint8Array {
-  return Uint8Array.from(values);
+  return new Uint8Array(values);
 }
 
 export function u16(n: number): Uint8Array {
@@ -41,7 +41,7 @@ export function u64(n: bigint): Uint8Array {
 
 /** The bytes of a text that is known to be ASCII. */
 export function ascii(text: string): Uint8Array {
-  return Uint8Array.from(text, (c) => c.charCodeAt(0));
+  return zeros(text.length).map((_, i) => text.charCodeAt(i));
 }
 
 /** XORs `y` into `x`, which must be no longer, and returns `x`. */

@@ -4,7 +4,7 @@
 // little-endian limbs of one byte. Every intermediate value stays below 2^30, which JavaScript
 // engines hold in a machine word, and the arithmetic neither branches on a limb nor indexes by one.
 
-import { equal, zeros, type Random } from "./bytes.js";
+import { zeros, type Random } from "./bytes.js";
 import { check, ExpressError } from "./errors.js";
 
 /** The 16-byte encoding of an integer below p. */
@@ -23,14 +23,20 @@ function propagate(limbs: Int32Array, carry: number): number {
   return carry;
 }
 
+/** Returns 1 if a block's integer is p or more, which is just when adding 159 overflows, or else 0. */
+function excess(x: Uint8Array | Int32Array): number {
+  let carry = WRAP;
+  for (let i = 0; i < 16; i++) carry = (carry + x[i]) >> 8;
+  return carry;
+}
+
 /** Reduces the sum of limb(i) * 256^i. It must not be negative, and each limb is below 2^28. */
 function fromLimbs(limb: (i: number) => number): Element {
   const limbs = new Int32Array(16).map((_, i) => limb(i));
-  // The first carry is below 2^21 and the second is 0 or 1. If it is 1, little is left in the
-  // limbs, so the third is 0 and the value is below 2^128.
-  propagate(limbs, WRAP * propagate(limbs, WRAP * propagate(limbs, 0)));
-  // Adding 159 overflows just if the value is p or more, and then it subtracts p.
-  propagate(limbs, WRAP * propagate(limbs.slice(), WRAP));
+  // The first carry is below 2^21 and the second is 0 or 1. If it is 1, little is left in the limbs,
+  // so there is no excess. Adding 159 then folds that carry in, or else overflows and subtracts p.
+  const carry = propagate(limbs, WRAP * propagate(limbs, 0));
+  propagate(limbs, WRAP * (carry | excess(limbs)));
   return new Uint8Array(limbs) as Element;
 }
 
@@ -41,17 +47,15 @@ export function reduce(x: Uint8Array): Element {
 
 /** Algorithm 1 (DecodeElement). */
 export function decodeElement(x: Uint8Array): Element {
-  const a = reduce(x);
-  check(equal(a, x), "malformed", "element");
-  return a;
+  check(x.length === 16 && excess(x) === 0, "malformed", "element");
+  return x as Element;
 }
 
 /** Algorithm 3 (RandomElement) with the bound 0, which is the only one that a client uses. */
 export function randomElement(random: Random): Element {
   for (let tries = 0; tries < 16; tries++) {
     const x = random(16);
-    const a = reduce(x);
-    if (equal(a, x)) return a;
+    if (excess(x) === 0) return x as Element;
   }
   throw new ExpressError("randomness", "element");
 }

@@ -7,7 +7,7 @@ import { letters } from "./draft.js";
 import { review } from "./form.js";
 import { Ledger } from "./ledger.js";
 import { annotate, page, showForm, showPanel, updatePanel, type Action } from "./view.js";
-import { progressNotice, resultNotice, type Tally } from "./words.js";
+import { canRetry, progressNotice, resultNotice, type Tally } from "./words.js";
 
 const settings = configure();
 const writer = newWriter();
@@ -110,8 +110,7 @@ function conclude(tip: Letter[], result: Result, tally: Tally): void {
     page.message.value = page.file.value = "";
     actions.push({ label: "Write another tip", run: edit });
   } else {
-    // After an audit's rejection the same card would only be rejected again.
-    if (result.state === "failed" && result.reason !== "audit") {
+    if (canRetry(result)) {
       const label = tally.done > 0 ? "Send the rest" : "Try again";
       actions.push({ label, primary: true, run: () => void send(tip, tally.done) });
     }

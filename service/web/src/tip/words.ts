@@ -29,6 +29,11 @@ export function bytes(n: number): string {
   return counted(n, "byte");
 }
 
+/** Whether the same letter may go again. After an audit's rejection it would be rejected again. */
+export function canRetry(result: Result): boolean {
+  return result.state === "failed" && result.reason !== "audit";
+}
+
 export function progressNotice({ state, delayed }: Progress, { done, total }: Tally): Notice {
   const part = total > 1 ? `Part ${done + 1} of ${total}. ` : "";
   const doing = {
@@ -103,6 +108,9 @@ export function resultNotice(result: Result, tally: Tally): Notice {
     paragraphs: [
       `${done} of ${total} parts arrived, and cannot be taken back. The rest were not sent.`,
       cause(result),
+      ...(canRetry(result)
+        ? ["The rest can be sent only from this screen, so keep it open until you have done that."]
+        : []),
       ...note,
     ],
   };

@@ -10,6 +10,8 @@ export interface Settings {
   sizes: number[];
 }
 
+type Attributes = Record<string, string | undefined>;
+
 /** An https origin, or an http one on loopback for trying things out. */
 const SERVER = /^(https:\/\/[^\s/?#@]+|http:\/\/(127\.0\.0\.1|localhost)(:\d+)?)\/?$/;
 
@@ -22,11 +24,34 @@ function words(text = ""): string[] {
   return text.trim().split(/[\s,]+/);
 }
 
-export function readSettings(data: Record<string, string | undefined>): Settings {
+/** A server's origin as the browser writes it, or "" if the text is not one. */
+function origin(text: string): string {
+  try {
+    return SERVER.test(text) ? new URL(text).origin : "";
+  } catch {
+    return "";
+  }
+}
+
+/** Reads a number from `least` to `most`. An attribute that is present but blank is not 0. */
+export function readNumber(
+  data: Attributes,
+  attribute: string,
+  fallback: number,
+  least: number,
+  most: number,
+): number {
+  const text = data[attribute];
+  const n = Number(text ?? fallback);
+  need(text?.trim() !== "" && n >= least && n <= most, attribute, `from ${least} to ${most}`);
+  return n;
+}
+
+export function readSettings(data: Attributes): Settings {
   const id = words(data.deployment).join();
   need(/^[\da-f]{32}$/i.test(id), "deployment", "32 hex digits");
 
-  const servers = words(data.servers).map((url) => (SERVER.test(url) ? new URL(url).origin : ""));
+  const servers = words(data.servers).map(origin);
   const [a, b] = servers;
   // Whoever gets both keys sees the address.
   need(servers.length === 2 && a !== b && !servers.includes(""), "servers", "two https origins");

@@ -6,7 +6,7 @@ import { test } from "node:test";
 import { zeros } from "../../src/protocol/bytes.js";
 import { formatCard, type Card } from "../../src/protocol/card.js";
 import { countParts, letters, readCard, readStart } from "../../src/tip/draft.js";
-import { readSettings } from "../../src/worker/settings.js";
+import { readNumber, readSettings } from "../../src/worker/settings.js";
 
 const attributes = {
   deployment: "00".repeat(16),
@@ -74,6 +74,7 @@ test("settings that would expose a write, or cannot work, name their attribute",
       "http://a.example http://b.example",
       "http://localhost.example https://b.example",
       "https://a.example/x https://b.example",
+      "https://a.example:65536 https://b.example",
     ],
     sizes: ["", "43", "1k", "1024.5", "16777217"],
   };
@@ -85,5 +86,13 @@ test("settings that would expose a write, or cannot work, name their attribute",
         value,
       );
     }
+  }
+});
+
+test("a number has a default and a range, and a blank one does not turn cover off", () => {
+  const chance = (text?: string) => readNumber({ chance: text }, "chance", 1, 0, 1);
+  assert.deepEqual([undefined, "0", " 0.25 ", "1"].map(chance), [1, 0, 0.25, 1]);
+  for (const text of ["", " ", "-0.1", "1.1", "0,5", "50%"]) {
+    assert.throws(() => chance(text), /data-chance must be from 0 to 1/, text);
   }
 });
