@@ -2,37 +2,39 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "playwright-core";
 import { isProof, pending, refusal } from "../replies.js";
-import { host, type Fault } from "./network.js";
-import { express, inspect, proxies, sendTip, sites, verdict, visit } from "./rig.js";
+import type { Edit, Fault, Proxy } from "./network.js";
+import { direct, express, inspect, intercept, sendTip, STEP_LIMIT, verdict, visit } from "./rig.js";
 
 /** Hosts the opt-in page with no delay, and with the box ticked in its markup, which is no consent. */
-async function coverPage(dir: string): Promise<string> {
+async function coverPage(host: (edit: Edit) => Promise<string>, parts = 1): Promise<string> {
   const edit = (name: string, text: string) =>
     name === "cover.html"
-      ? text.replace("async", 'data-delay="0"').replace("data-express-cover", "checked $&")
+      ? text
+          .replace("async", `data-delay="0" data-parts="${parts}"`)
+          .replace("data-express-cover", "checked $&")
       : text;
-  return `${await host(dir, edit)}/cover.html`;
+  return `${await host(edit)}/cover.html`;
 }
 
 /** Ticks the box, and returns the result of the cover write. */
 function optIn(page: Page): Promise<unknown> {
   return page.evaluate(
-    () =>
+    (limit) =>
       new Promise((resolve) => {
         document.addEventListener("express-cover", (event) => {
           resolve((event as CustomEvent).detail);
         });
-        setTimeout(resolve, 90_000, "no cover write ended");
+        setTimeout(resolve, limit, "no cover write ended");
         document.querySelector("input")?.click();
       }),
+    STEP_LIMIT,
   );
 }
 
 /** What each server has seen, apart from the contents of the bodies. */
-function wire() {
+function wire(proxies: Proxy[]) {
   return proxies.map(({ seen }) =>
     seen.map(({ line, headers, body }) => ({ line, headers, type: body[2], length: body.length })),
   );
@@ -40,7 +42,7 @@ function wire() {
 
 test("a cover write reaches two real servers, and changes no mailbox", async (t) => {
   express.mailbox("bystander");
-  const { page, errors } = await visit(t, await coverPage(sites.direct));
+  const { page, errors } = await visit(t, await coverPage(direct));
   assert.deepEqual(await optIn(page), { state: "written" });
   await inspect(page, "cover");
   express.run("read bystander", { code: 3 });
@@ -48,24 +50,29 @@ test("a cover write reaches two real servers, and changes no mailbox", async (t)
 });
 
 test("nothing happens before the visitor opts in, or after they opt out", async (t) => {
+  const { proxies, proxied } = await intercept(t);
   const { page } = await visit(t, "about:blank");
-  const activity: string[] = [];
-  page.on("request", (request) => activity.push(request.url().replace(/^http:.*\//, "")));
-  page.on("worker", () => activity.push("worker"));
+  const activity = new Set<string>();
+  page.on("request", (request) => activity.add(request.url().replace(/^http:.*\//, "")));
+  await page.addInitScript(`
+    window.workers = 0;
+    Worker = class extends Worker { constructor(url) { workers++; super(url); } };`);
   const visitQuietly = async (url: string) => {
-    activity.length = 0;
+    activity.clear();
     await page.goto(url);
-    await sleep(500);
-    assert.deepEqual(activity.sort(), ["cover.html", "express.min.js", "style.css"]);
-    assert.deepEqual(wire(), [[], []]);
+    // A timer that the script has set, with its delay of 0, fires before this one.
+    await page.evaluate(() => new Promise((resolve) => setTimeout(resolve, 100)));
+    assert.equal(await page.evaluate("workers"), 0);
+    assert.deepEqual([...activity].sort(), ["cover.html", "express.min.js", "style.css"]);
+    assert.deepEqual(wire(proxies), [[], []]);
     assert.equal(await page.isChecked("input"), false);
     assert.deepEqual(await page.context().storageState(), { cookies: [], origins: [] });
   };
-  const url = await coverPage(sites.proxied);
+  const url = await coverPage(proxied);
   await visitQuietly(url);
 
   // The choice holds on the next visit. Taking it back ends a write that is under way.
-  await optIn(page);
+  assert.deepEqual(await optIn(page), { state: "written" });
   const arrivals = proxies.map(
     (proxy) =>
       new Promise((resolve) => {
@@ -86,26 +93,29 @@ function atProofs(...replies: Uint8Array[]): (request: Buffer) => Fault {
   return (request) => (isProof(request) ? replies.shift() : undefined) ?? "pass";
 }
 
-for (const [name, faults, types] of [
-  ["when all goes well", [], [0x11, 0x12]],
-  ["when a server stalls", [pending, refusal("busy")], [0x11, 0x12, 0x12, 0x12]],
+for (const [name, parts, faults, types] of [
+  ["in two parts", 2, [], [0x11, 0x12, 0x11, 0x12]],
+  ["when a server stalls", 1, [pending, refusal("busy")], [0x11, 0x12, 0x12, 0x12]],
 ] as const) {
   test(`a tip and a cover write from another site look the same ${name}`, async (t) => {
-    const { page } = await visit(t, await host(sites.proxied));
+    const { proxies, proxied } = await intercept(t);
+    const { page } = await visit(t, await proxied());
     // Cookies ignore ports, so this one would go to the servers too.
     await page
       .context()
       .addCookies([{ name: "reader", value: "7", url: proxies[0].origin, sameSite: "None" }]);
     proxies[0].fault = atProofs(...faults);
-    await sendTip(page, express.mailbox(`wire${faults.length}`), "A real tip.");
+    await sendTip(page, express.mailbox(`wire${parts}`, parts), "tip ".repeat(200 * parts));
     assert.match(await verdict(page), /^Your tip was delivered/);
-    const tip = wire();
+    const tip = wire(proxies);
 
     for (const proxy of proxies) proxy.reset();
     proxies[0].fault = atProofs(...faults);
-    await page.goto(await coverPage(sites.proxied));
+    await page.goto(await coverPage(proxied, parts));
+    // The page then draws the most parts that it may. The worker keeps its own randomness.
+    await page.evaluate("void (crypto.getRandomValues = (words) => words.fill(-1))");
     assert.deepEqual(await optIn(page), { state: "written" });
-    assert.deepEqual(wire(), tip);
+    assert.deepEqual(wire(proxies), tip);
 
     assert.deepEqual(
       tip[0].map(({ type }) => type),

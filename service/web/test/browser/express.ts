@@ -29,10 +29,11 @@ export class Daemon {
   private readonly child: ChildProcess;
   private readonly closed: Promise<unknown>;
   private output = "";
+  private ended = false;
 
   constructor(args: string[], cwd?: string) {
     this.child = spawn(EXPRESS, args, { cwd });
-    this.closed = once(this.child, "close");
+    this.closed = once(this.child, "close").then(() => (this.ended = true));
     for (const stream of [this.child.stdout, this.child.stderr]) {
       stream?.setEncoding("utf8").on("data", (text: string) => {
         this.output += text;
@@ -46,7 +47,7 @@ export class Daemon {
     for (;;) {
       const match = pattern.exec(this.output);
       if (match) return match[0];
-      if (this.child.exitCode !== null) throw new Error(`no ${pattern.source} in:\n${this.output}`);
+      if (this.ended) throw new Error(`no ${pattern.source} in:\n${this.output}`);
       await Promise.race([once(this.child, "output"), this.closed]);
     }
   }
@@ -69,19 +70,40 @@ export class Deployment {
     const names = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout web.key -out web.crt";
     execFileSync("openssl", `${request} ${names}`.split(" "), { cwd: this.dir, stdio: "pipe" });
 
-    const [a, b, ...web] = await freeAddresses(4);
-    this.run(`init --dir trial --addr-a ${a} --addr-b ${b} --sizes 1024 --no-dialing`);
-    this.origins = pair((party) => `https://${web[party]}`);
-    this.servers = pair((party) => {
-      const flags = `--web-listen ${web[party]} --web-cert web.crt --web-key web.key`;
-      return new Daemon(`serve --dir trial/${"ab"[party]} ${flags}`.split(" "), this.dir);
-    });
-    await Promise.all(this.servers.map((server) => server.prints(/serving browsers/)));
+    // The deployment file names the servers' ports, and another program may take one before they do.
+    for (let tries = 1; ; tries++) {
+      try {
+        await this.serve();
+        return;
+      } catch (error) {
+        if (tries === 10 || !String(error).includes("address already in use")) throw error;
+        await this.remove("trial");
+      }
+    }
   }
 
-  async stop(): Promise<void> {
+  private async serve(): Promise<void> {
+    const [a, b] = await freeAddresses(2);
+    this.run(`init --dir trial --addr-a ${a} --addr-b ${b} --sizes 1024 --no-dialing`);
+    const flags = "--web-listen 127.0.0.1:0 --web-cert web.crt --web-key web.key";
+    this.servers = pair(
+      (party) => new Daemon(`serve --dir trial/${"ab"[party]} ${flags}`.split(" "), this.dir),
+    );
+    // A server names its party once it has its own port, which it takes after the one for browsers.
+    await Promise.all(this.servers.map((server) => server.prints(/serving\W+party/)));
+    const listening = /(?<=serving browsers.*)127\.0\.0\.1:\d+(?=\D)/;
+    const web = await Promise.all(this.servers.map((server) => server.prints(listening)));
+    this.origins = pair((party) => `https://${web[party]}`);
+  }
+
+  stop(): Promise<void> {
+    return this.remove(".");
+  }
+
+  /** Stops the servers, and removes a directory of theirs. */
+  private async remove(name: string): Promise<void> {
     await Promise.all(this.servers.map((server) => server.stop()));
-    rmSync(this.dir, { recursive: true });
+    rmSync(join(this.dir, name), { recursive: true });
   }
 
   /** The certificate for browsers, and its key. */
@@ -117,8 +139,9 @@ export class Deployment {
     return String(this.run(`mailbox new ${name} ${flags}`)).trim();
   }
 
-  /** Writes the pages for servers at these origins, and returns their directory. */
-  site(name: string, [a, b]: Pair<string>): string {
+  /** Writes the pages for these servers, and returns their directory. */
+  site(name: string): string {
+    const [a, b] = this.origins;
     const flags = `--deployment trial/deployment.json --server-a ${a} --server-b ${b}`;
     this.run([...`web ${name} ${flags} --name`.split(" "), "The Example Post"]);
     return join(this.dir, name);

@@ -6,17 +6,28 @@ import * as http from "node:http";
 import * as https from "node:https";
 import { basename, extname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
+import type { TestContext } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { isType, Type } from "../../src/protocol/codec.js";
+import { decodeRefusal } from "../../src/protocol/messages.js";
 import { listen } from "./express.js";
 
 const TYPES: Record<string, string | undefined> = {
   ".html": "text/html",
   ".css": "text/css",
   ".js": "text/javascript",
+  ".txt": "text/plain",
 };
 
+/** Node would otherwise close an idle connection, perhaps just as the browser uses it. */
+const PATIENT = { keepAliveTimeout: 0, headersTimeout: 0, requestTimeout: 0 };
+
+/** Changes a file on its way to the browser. */
+export type Edit = (name: string, text: string) => string;
+
 /** Serves a directory as a plain static host would, with no security headers of its own. */
-export async function host(dir: string, edit = (_name: string, text: string) => text) {
-  const server = http.createServer((request, response) => {
+export async function host(dir: string, edit: Edit = (_, text) => text) {
+  const server = http.createServer(PATIENT, (request, response) => {
     const name = basename(request.url ?? "") || "index.html";
     readFile(join(dir, name), "utf8").then(
       (text) =>
@@ -40,14 +51,35 @@ export interface Seen {
  */
 export type Fault = "pass" | Uint8Array | "hang" | "lose reply";
 
+/** Whether a server's reply says only that it needs more time. */
+function notYet(reply: Uint8Array): boolean {
+  if (!isType(reply, Type.Refusal)) return isType(reply, Type.Pending);
+  return ["busy", "unavailable"].includes(decodeRefusal(reply).kind);
+}
+
+/**
+ * A proxy waits out a slow server by asking again itself, so that the browser meets only the faults
+ * that a test sets, and a test can count its requests.
+ */
 export class Proxy {
   origin = "";
   seen: Seen[] = [];
+  /** The number of `Written` replies passed on. */
+  confirmed = 0;
   fault: (request: Buffer) => Fault = () => "pass";
 
-  async start(target: string, tls: { cert: Buffer; key: Buffer }): Promise<void> {
-    const server = https.createServer(tls, (request, response) => {
-      this.relay(target, tls.cert, request, response).catch(() => response.destroy());
+  constructor(
+    private readonly target: string,
+    private readonly tls: { cert: Buffer; key: Buffer },
+  ) {}
+
+  /** Listens until the test ends. */
+  async start(t: TestContext): Promise<void> {
+    const server = https.createServer({ ...this.tls, ...PATIENT }, (request, response) => {
+      this.relay(request, response).catch(() => response.destroy());
+    });
+    t.after(() => {
+      server.close().closeAllConnections();
     });
     this.origin = `https://${await listen(server.unref())}`;
   }
@@ -57,13 +89,10 @@ export class Proxy {
     this.fault = () => "pass";
   }
 
-  private async relay(
-    target: string,
-    ca: Buffer,
-    request: http.IncomingMessage,
-    response: http.ServerResponse,
-  ) {
+  private async relay(request: http.IncomingMessage, response: http.ServerResponse) {
     const { method = "", url = "", rawHeaders } = request;
+    const gone = new AbortController();
+    response.on("close", gone.abort.bind(gone, undefined));
     const body = await buffer(request);
     this.seen.push({ line: `${method} ${url}`, headers: rawHeaders, body });
     const fault = this.fault(body);
@@ -72,13 +101,24 @@ export class Proxy {
       response.setHeader("Access-Control-Allow-Origin", "*").end(fault);
       return;
     }
-    const reply = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      const forward = https.request(target + url, { method, ca, agent: false }, resolve);
-      response.on("close", () => forward.destroy());
-      forward.on("error", reject).end(body);
-    });
-    const answer = await buffer(reply);
-    if (fault === "lose reply") response.writeHead(502).end();
-    else response.writeHead(reply.statusCode ?? 502, reply.headers).end(answer);
+
+    const { signal } = gone;
+    for (; ; await sleep(50, null, { signal })) {
+      const reply = await new Promise<http.IncomingMessage>((resolve, reject) => {
+        const options = { method, ca: this.tls.cert, agent: false, signal };
+        https
+          .request(this.target + url, options, resolve)
+          .on("error", reject)
+          .end(body);
+      });
+      const answer = await buffer(reply);
+      if (notYet(answer)) continue;
+      if (fault === "lose reply") response.writeHead(502).end();
+      else {
+        if (isType(answer, Type.Written)) this.confirmed++;
+        response.writeHead(reply.statusCode ?? 502, reply.headers).end(answer);
+      }
+      return;
+    }
   }
 }

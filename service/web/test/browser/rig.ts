@@ -1,36 +1,30 @@
 // One deployment and one browser, which all the browser tests share.
 
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { after, before, beforeEach, type TestContext } from "node:test";
-import axe from "axe-core";
+import { after, before, type TestContext } from "node:test";
+import type { AxeResults } from "axe-core";
 import type { Browser, BrowserContextOptions, Page } from "playwright-core";
 import { pair } from "../../src/protocol/bytes.js";
 import { launch } from "./chromium.js";
 import { Deployment } from "./express.js";
-import { Proxy } from "./network.js";
+import { host, Proxy, type Edit } from "./network.js";
 
+const AXE = readFileSync("node_modules/axe-core/axe.min.js", "utf8");
 const SCREENS = { phone: { width: 360, height: 740 }, desktop: { width: 1280, height: 800 } };
 
+/** The milliseconds after which a step counts as hung. No test that passes waits for it. */
+export const STEP_LIMIT = 200_000;
+
 export const express = new Deployment();
-export const proxies = pair(() => new Proxy());
-/** The directories of two sites: one talks to the servers directly, and one through the proxies. */
-export const sites = { direct: "", proxied: "" };
 let browser: Browser | undefined;
+let site = "";
 
 before(async () => {
   await express.start();
-  await Promise.all(pair((b) => proxies[b].start(express.origins[b], express.tls())));
-  sites.direct = express.site("direct", express.origins);
-  sites.proxied = express.site(
-    "proxied",
-    pair((b) => proxies[b].origin),
-  );
+  site = express.site("site");
   browser = await launch(express.trustFlag());
-});
-
-beforeEach(() => {
-  for (const proxy of proxies) proxy.reset();
 });
 
 after(async () => {
@@ -38,17 +32,41 @@ after(async () => {
   await express.stop();
 });
 
+/** Hosts the site, whose pages talk straight to the servers, and returns its origin. */
+export function direct(edit?: Edit): Promise<string> {
+  return host(site, edit);
+}
+
+/**
+ * Starts a proxy for each server, and returns them with a function that hosts the site behind them.
+ * Each test has its own, so no late request of one is counted by the next.
+ */
+export async function intercept(t: TestContext) {
+  const proxies = pair((b) => new Proxy(express.origins[b], express.tls()));
+  await Promise.all(proxies.map((proxy) => proxy.start(t)));
+  const reroute = (text: string) =>
+    text.replace(
+      /https:\/\/127\.0\.0\.1:\d+/g,
+      (to) => proxies[express.origins.indexOf(to)].origin,
+    );
+  const proxied = (edit: Edit = (_, text) => text) =>
+    host(site, (name, text) => edit(name, reroute(text)));
+  return { proxies, proxied };
+}
+
 /** Opens a page in a new profile. `errors` gets its exceptions and its policy's complaints. */
 export async function visit(t: TestContext, url: string, options: BrowserContextOptions = {}) {
   assert.ok(browser);
   const context = await browser.newContext({ viewport: SCREENS.desktop, ...options });
   t.after(() => context.close());
-  context.setDefaultTimeout(90_000);
+  context.setDefaultTimeout(STEP_LIMIT);
   const page = await context.newPage();
   const errors: string[] = [];
   page.on("pageerror", (error) => errors.push(error.message));
   page.on("console", (message) => {
-    if (message.type() === "error") errors.push(message.text());
+    // A server that is short of time may answer 503, and the client then asks again.
+    const text = message.text();
+    if (message.type() === "error" && !text.includes("status of 503")) errors.push(text);
   });
   await page.goto(url);
   return { page, errors };
@@ -82,8 +100,8 @@ export async function inspect(page: Page, state: string, { scripts = true } = {}
     if (dir) await page.screenshot({ path: join(dir, `${state}-${screen}.png`), fullPage: true });
   }
   if (!scripts) return;
-  if (!(await page.evaluate(() => "axe" in window))) await page.evaluate(axe.source);
-  const { violations } = await page.evaluate<axe.AxeResults>("axe.run({ preload: false })");
+  if (!(await page.evaluate(() => "axe" in window))) await page.evaluate(AXE);
+  const { violations } = await page.evaluate<AxeResults>("axe.run({ preload: false })");
   assert.deepEqual(
     violations.map(({ id, nodes }) => `${state}: ${id} at ${nodes[0].html}`),
     [],

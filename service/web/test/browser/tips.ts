@@ -4,13 +4,12 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { test } from "node:test";
 import { Daemon } from "./express.js";
-import { host } from "./network.js";
-import { button, express, inspect, sendTip, sites, verdict, visit } from "./rig.js";
+import { button, direct, express, inspect, sendTip, verdict, visit } from "./rig.js";
 
 test("a tip sent by keyboard alone arrives, and leaves nothing on the device", async (t) => {
   const card = express.mailbox("keyboard");
   const message = "Look at the <b>March</b> invoices.\nمرحبا 🙂";
-  const { page, errors } = await visit(t, await host(sites.direct));
+  const { page, errors } = await visit(t, await direct());
   const press = async (...keys: string[]) => {
     for (const key of keys) await page.keyboard.press(key);
   };
@@ -42,6 +41,7 @@ test("a tip sent by keyboard alone arrives, and leaves nothing on the device", a
   });
   assert.equal(await page.evaluate(() => sessionStorage.length), 0);
   await page.getByRole("link").click();
+  await page.waitForURL(/licenses/);
   await page.goBack();
   assert.equal(await page.inputValue("#card"), "");
 });
@@ -49,7 +49,7 @@ test("a tip sent by keyboard alone arrives, and leaves nothing on the device", a
 test("a message and a file go in parts, on a card that the command uses too", async (t) => {
   const card = express.mailbox("parts", 8);
   const file = { name: "<img src=x>.pdf", mimeType: "application/pdf", buffer: randomBytes(3000) };
-  const { page, errors } = await visit(t, await host(sites.direct), { colorScheme: "dark" });
+  const { page, errors } = await visit(t, await direct(), { colorScheme: "dark" });
   await page.fill("#card", card);
   await page.fill("#start", "7");
   await page.fill("#message", "The ledger is attached.");

@@ -2,11 +2,12 @@
 
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
-import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
+import { once } from "node:events";
+import { test, type TestContext } from "node:test";
 import { deliver, type Outcome, type Reason } from "../../src/network/deliver.js";
 import { zeros, type Pair } from "../../src/protocol/bytes.js";
 import { challenge, isProof, pending, refusal, written } from "../replies.js";
+import { onVirtualClock } from "./clock.js";
 
 /** A body with status 200, a whole response, a broken connection, silence, or the user stopping. */
 type Move = Uint8Array | (() => Response | Promise<Response>) | "break" | "hang" | "stop";
@@ -16,11 +17,13 @@ interface Case {
   /** Each server's answers in order. After its last, a server hangs. */
   a: Move[];
   b: Move[];
-  patience?: number;
   outcome: Outcome;
   /** A's requests: W for a write and P for a proof, numbered by the attempt that they belong to. */
   sent: string;
 }
+
+/** Time for one request to go unanswered for its 60 seconds, and not for two. */
+const PATIENCE = 100_000;
 
 const C = challenge();
 const OK = written();
@@ -28,7 +31,8 @@ const done: Outcome = { state: "written" };
 const failed = (reason: Reason): Outcome => ({ state: "failed", reason });
 const unknown = (reason: Reason): Outcome => ({ state: "unknown", reason });
 const respond = (body: Uint8Array, status = 200) => new Response(new Uint8Array(body), { status });
-const later = (body: Uint8Array) => () => sleep(20, respond(body));
+const later = (body: Uint8Array) => () =>
+  new Promise<Response>((resolve) => setTimeout(() => { resolve(respond(body)); }, 20)); // prettier-ignore
 const endless = () =>
   new Response(new ReadableStream({ pull: (body) => { body.enqueue(zeros(100)); } })); // prettier-ignore
 
@@ -43,7 +47,7 @@ const cases: Case[] = [
   { name: "a refusal before the proof", a: [() => respond(refusal("mismatch"), 404)], b: [], outcome: failed("mismatch"), sent: "W1" },
   { name: "Written before any proof is not success", a: [OK, refusal("limit")], b: [OK], outcome: failed("limit"), sent: "W1 W2" },
   { name: "stopping before the proof", a: [C], b: ["stop"], outcome: failed("stopped"), sent: "W1" },
-  { name: "silence before the proof", a: [], b: [], patience: 30, outcome: failed("unavailable"), sent: "W1" },
+  { name: "silence before the proof", a: [], b: [], outcome: failed("unavailable"), sent: "W1 W2" },
   { name: "only the proof is repeated", a: [C, "break", pending, refusal("unavailable"), OK], b: [C, OK], outcome: done, sent: "W1 P1 P1 P1 P1" },
   { name: "responses that are no reply", a: [C, endless, () => respond(OK, 500), OK.subarray(0, 9), OK], b: [C, OK], outcome: done, sent: "W1 P1 P1 P1 P1" },
   { name: "aborted takes new keys at once", a: [C, refusal("aborted"), C, OK], b: [C, "hang", C, OK], outcome: done, sent: "W1 P1 W2 P2" },
@@ -54,7 +58,8 @@ const cases: Case[] = [
   { name: "aborted beside Written", a: [C, later(refusal("aborted"))], b: [C, OK], outcome: unknown("diverged"), sent: "W1 P1" },
   { name: "audit beside Written", a: [C, OK], b: [C, later(refusal("audit"))], outcome: unknown("diverged"), sent: "W1 P1" },
   { name: "stopping after the proof", a: [C, OK], b: [C, "stop"], outcome: unknown("stopped"), sent: "W1 P1" },
-  { name: "Written from one, then silence", a: [C, OK], b: [C], patience: 1000, outcome: unknown("unavailable"), sent: "W1 P1" },
+  { name: "a proof that gets no answer is repeated", a: [C, "hang", OK], b: [C, OK], outcome: done, sent: "W1 P1 P1" },
+  { name: "Written from one, then silence", a: [C, OK], b: [C], outcome: unknown("unavailable"), sent: "W1 P1" },
 ];
 
 /** Names each request by its kind and by the attempt whose token it carries. */
@@ -73,24 +78,47 @@ function label(requests: Uint8Array[]): string {
   return names.join(" ");
 }
 
-for (const { name, a, b, patience = 60_000, outcome, sent } of cases) {
-  test(name, async (t) => {
-    const stop = new AbortController();
-    const requests: Pair<Uint8Array[]> = [[], []];
-    t.mock.method(globalThis, "fetch", async (url: string, { body, signal }: RequestInit) => {
-      const party = url.startsWith("a/") ? 0 : 1;
-      const move = [a, b][party].at(requests[party].push(body as Uint8Array) - 1) ?? "hang";
-      if (typeof move === "function") return move();
-      if (typeof move !== "string") return respond(move);
-      if (move === "stop") stop.abort();
-      if (move === "hang") await sleep(60_000, null, signal ? { signal } : {});
-      throw new TypeError("fetch failed");
-    });
+/** Makes a write, and returns its outcome with A's requests and the time of each. */
+async function play(t: TestContext, moves: Pair<Move[]>) {
+  const stop = new AbortController();
+  const requests: Pair<Uint8Array[]> = [[], []];
+  const times: number[] = [];
+  t.mock.method(globalThis, "fetch", async (url: string, { body, signal }: RequestInit) => {
+    const party = url.startsWith("a/") ? 0 : 1;
+    if (party === 0) times.push(performance.now());
+    const move = moves[party].at(requests[party].push(body as Uint8Array) - 1) ?? "hang";
+    if (typeof move === "function") return move();
+    if (typeof move !== "string") return respond(move);
+    if (move === "stop") stop.abort();
+    if (move === "hang" && signal && !signal.aborted) await once(signal, "abort");
+    throw new TypeError("fetch failed");
+  });
 
-    const servers: Pair<string> = ["a", "b"];
-    const link = { servers, random: randomBytes, patience, stop: stop.signal, report: () => null };
-    const table = { deployment: zeros(16), size: 64 };
-    assert.deepEqual(await deliver(link, table, zeros(16), zeros(64)), outcome);
-    assert.equal(label(requests[0]), sent);
+  const servers: Pair<string> = ["a", "b"];
+  const link = { servers, random: randomBytes, patience: PATIENCE, stop: stop.signal };
+  const table = { deployment: zeros(16), size: 64 };
+  const outcome = await onVirtualClock(t, () =>
+    deliver({ ...link, report: () => null }, table, zeros(16), zeros(64)),
+  );
+  return { outcome, sent: label(requests[0]), times };
+}
+
+for (const { name, a, b, outcome, sent } of cases) {
+  test(name, async (t) => {
+    const played = await play(t, [a, b]);
+    assert.deepEqual(played.outcome, outcome);
+    assert.equal(played.sent, sent);
   });
 }
+
+test("waits double from about 50 ms to about 5 s", async (t) => {
+  const means = [50, 100, 200, 400, 800, 1600, 3200, 5000, 5000];
+  const { times } = await play(t, [
+    [...means.map(() => refusal("busy")), C, OK],
+    [C, OK],
+  ]);
+  means.forEach((mean, i) => {
+    const wait = times[i + 1] - times[i];
+    assert.ok(wait >= mean / 2 && wait < 1.5 * mean, `wait ${i} is ${wait} ms`);
+  });
+});
