@@ -5,6 +5,9 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 tools=${XDG_CACHE_HOME:-$HOME/.cache}/express-ci
 mkdir -p "$tools"
 
+# Compiling is over half of a first run, and debug information a sixth of that.
+export GOFLAGS="${GOFLAGS-} -gcflags=all=-dwarf=false"
+
 # apt_install PACKAGE...: installs those of the Debian packages that are missing.
 apt_install() (
 	flock 9
@@ -23,6 +26,9 @@ apt_install() (
 go_tool() {
 	local name=${1##*/}
 	local bin=$tools/$name-$2
-	[ -x "$bin/$name" ] || GOBIN=$bin go install "$1@$2"
+	(
+		flock 9
+		[ -x "$bin/$name" ] || GOBIN=$bin go install -ldflags=-w "$1@$2"
+	) 9>"$bin.lock"
 	"$bin/$name" "${@:3}"
 }

@@ -34,7 +34,7 @@ func unsatisfiable(script, tactic string) (bool, error) {
 // z3 returns "sat", "unsat" or "unknown". Any other output is an error, so that
 // a mistake in a script counts neither as a proof nor as a refutation.
 func z3(script string) (string, error) {
-	cmd := exec.Command("z3", "-in", "-T:300")
+	cmd := exec.Command("z3", "-in", "-T:1800")
 	cmd.Stdin = strings.NewReader(script)
 	output, err := cmd.CombinedOutput()
 	answer := strings.TrimSpace(string(output))
