@@ -8,6 +8,8 @@ var (
 	aesni = Kernel{name: "aesni", lanes: 1, width: 12}
 	avx   = Kernel{name: "avx", lanes: 1, width: 12} // aesni, with a shorter payload pass
 	vaes  = Kernel{name: "vaes", lanes: 2, width: 24}
+	// lean keeps the round keys in registers, and so has fewer blocks in flight.
+	lean = Kernel{name: "lean", lanes: 1, width: 12}
 )
 
 func assembly() (kernels []Kernel) {
@@ -16,7 +18,13 @@ func assembly() (kernels []Kernel) {
 		kernels = append(kernels, vaes)
 	}
 	if cpuid.CPU.Supports(cpuid.AESNI, cpuid.AVX) {
-		kernels = append(kernels, avx)
+		// Six points fill the AES unit only on Intel's cores from Skylake on, the
+		// first of them to have XGETBV1. Elsewhere it is deeper, or there are two.
+		if cpuid.CPU.VendorID == cpuid.Intel && cpuid.CPU.Supports(cpuid.XGETBV1) {
+			kernels = append(kernels, lean, avx)
+		} else {
+			kernels = append(kernels, avx, lean)
+		}
 	}
 	if cpuid.CPU.Supports(cpuid.AESNI) {
 		kernels = append(kernels, aesni)
@@ -52,6 +60,10 @@ func (k Kernel) walk(odd bool, keys, table, nodes, points *byte, n, levels int) 
 		walkOddVAES(keys, table, nodes, points, n, levels)
 	case wide:
 		walkEvenVAES(keys, table, nodes, points, n, levels)
+	case k == lean && odd:
+		walkOddLean(keys, table, nodes, points, n, levels)
+	case k == lean:
+		walkEvenLean(keys, table, nodes, points, n, levels)
 	case odd:
 		walkOddAESNI(keys, table, nodes, points, n, levels)
 	default:
@@ -64,6 +76,8 @@ func (k Kernel) payloads(keys, rows, leaves, w *byte, n, size int) {
 	switch k {
 	case vaes:
 		payloadsVAES(keys, rows, leaves, w, n, size)
+	case lean:
+		payloadsLean(keys, rows, leaves, w, n, size)
 	case avx:
 		payloadsAVX(keys, rows, leaves, w, n, size)
 	default:
@@ -103,6 +117,15 @@ func walkOddVAES(keys, table, nodes, points *byte, n, levels int)
 
 //go:noescape
 func payloadsVAES(keys, rows, leaves, w *byte, n, size int)
+
+//go:noescape
+func walkEvenLean(keys, table, nodes, points *byte, n, levels int)
+
+//go:noescape
+func walkOddLean(keys, table, nodes, points *byte, n, levels int)
+
+//go:noescape
+func payloadsLean(keys, rows, leaves, w *byte, n, size int)
 
 //go:noescape
 func payloadsAVX(keys, rows, leaves, w *byte, n, size int)

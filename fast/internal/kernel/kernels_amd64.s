@@ -568,54 +568,49 @@ transposeDone:
 	MOVOU  176(SI), X11
 	PXOR   32(CX), X11
 	MOVOU  block_0_1<>+0(SB), X14
-	MOVQ   $0x00000080, R10
-	MOVQ   levels+40(FP), DX
-	SUBQ   DX, R10
+	MOVQ   levels+40(FP), R10
+	NEGQ   R10
+	LEAQ   columns16<>+128(SB), R11
 	MOVQ   levels+40(FP), DX
 	IMUL3Q $0x00000020, DX, DX
 	LEAQ   32(CX)(DX*1), DX
 
 	// The groups start one after another.
-	MOVQ       R10, R11
-	ANDQ       $0x07, R11
-	SHLQ       $0x04, R11
-	MOVQ       R10, BX
-	SHRQ       $0x03, BX
-	ADDQ       R11, BX
-	MOVBLZX    192(R9)(BX*1), R11
+	MOVBQZX    (R11)(R10*1), BX
+	MOVBLZX    192(R9)(BX*1), R12
 	MOVO       X0, X13
 	POR        X14, X0
 	PSUBL      X0, X13
-	PXOR       (CX)(R11*1), X0
+	PXOR       (CX)(R12*1), X0
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X0, X13
 	MOVOU      X13, (R9)
-	MOVBLZX    320(R9)(BX*1), R11
+	MOVBLZX    320(R9)(BX*1), R12
 	MOVO       X1, X13
 	POR        X14, X1
 	PSUBL      X1, X13
-	PXOR       (CX)(R11*1), X1
+	PXOR       (CX)(R12*1), X1
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X1, X13
 	MOVOU      X13, 16(R9)
-	MOVBLZX    448(R9)(BX*1), R11
+	MOVBLZX    448(R9)(BX*1), R12
 	MOVO       X2, X13
 	POR        X14, X2
 	PSUBL      X2, X13
-	PXOR       (CX)(R11*1), X2
+	PXOR       (CX)(R12*1), X2
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X2, X13
 	MOVOU      X13, 32(R9)
-	MOVBLZX    576(R9)(BX*1), R11
+	MOVBLZX    576(R9)(BX*1), R12
 	MOVO       X3, X13
 	POR        X14, X3
 	PSUBL      X3, X13
-	PXOR       (CX)(R11*1), X3
+	PXOR       (CX)(R12*1), X3
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X3, X13
 	MOVOU      X13, 48(R9)
 	MOVOU      16(AX), X15
@@ -638,40 +633,40 @@ transposeDone:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVBLZX    704(R9)(BX*1), R11
+	MOVBLZX    704(R9)(BX*1), R12
 	MOVO       X4, X13
 	POR        X14, X4
 	PSUBL      X4, X13
-	PXOR       (CX)(R11*1), X4
+	PXOR       (CX)(R12*1), X4
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X4, X13
 	MOVOU      X13, 64(R9)
-	MOVBLZX    832(R9)(BX*1), R11
+	MOVBLZX    832(R9)(BX*1), R12
 	MOVO       X5, X13
 	POR        X14, X5
 	PSUBL      X5, X13
-	PXOR       (CX)(R11*1), X5
+	PXOR       (CX)(R12*1), X5
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X5, X13
 	MOVOU      X13, 80(R9)
-	MOVBLZX    960(R9)(BX*1), R11
+	MOVBLZX    960(R9)(BX*1), R12
 	MOVO       X6, X13
 	POR        X14, X6
 	PSUBL      X6, X13
-	PXOR       (CX)(R11*1), X6
+	PXOR       (CX)(R12*1), X6
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X6, X13
 	MOVOU      X13, 96(R9)
-	MOVBLZX    1088(R9)(BX*1), R11
+	MOVBLZX    1088(R9)(BX*1), R12
 	MOVO       X7, X13
 	POR        X14, X7
 	PSUBL      X7, X13
-	PXOR       (CX)(R11*1), X7
+	PXOR       (CX)(R12*1), X7
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X7, X13
 	MOVOU      X13, 112(R9)
 	MOVOU      16(AX), X15
@@ -709,31 +704,31 @@ transposeDone:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVBLZX    1216(R9)(BX*1), R11
+	MOVBLZX    1216(R9)(BX*1), R12
 	MOVO       X8, X13
 	POR        X14, X8
 	PSUBL      X8, X13
-	PXOR       (CX)(R11*1), X8
+	PXOR       (CX)(R12*1), X8
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X8, X13
 	MOVOU      X13, 128(R9)
-	MOVBLZX    1344(R9)(BX*1), R11
+	MOVBLZX    1344(R9)(BX*1), R12
 	MOVO       X9, X13
 	POR        X14, X9
 	PSUBL      X9, X13
-	PXOR       (CX)(R11*1), X9
+	PXOR       (CX)(R12*1), X9
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X9, X13
 	MOVOU      X13, 144(R9)
-	MOVBLZX    1472(R9)(BX*1), R11
+	MOVBLZX    1472(R9)(BX*1), R12
 	MOVO       X10, X13
 	POR        X14, X10
 	PSUBL      X10, X13
-	PXOR       (CX)(R11*1), X10
+	PXOR       (CX)(R12*1), X10
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X10, X13
 	MOVOU      X13, 160(R9)
 	MOVBLZX    1600(R9)(BX*1), BX
@@ -798,46 +793,41 @@ transposeDone:
 
 level:
 	SUBQ       $0x00000020, DX
-	MOVQ       R10, R11
-	ANDQ       $0x07, R11
-	SHLQ       $0x04, R11
-	MOVQ       R10, BX
-	SHRQ       $0x03, BX
-	ADDQ       R11, BX
-	MOVBLZX    192(R9)(BX*1), R11
+	MOVBQZX    (R11)(R10*1), BX
+	MOVBLZX    192(R9)(BX*1), R12
 	MOVO       X0, X13
 	POR        X14, X0
 	PSUBL      X0, X13
-	PXOR       (CX)(R11*1), X0
+	PXOR       (CX)(R12*1), X0
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X0, X13
 	MOVOU      X13, (R9)
-	MOVBLZX    320(R9)(BX*1), R11
+	MOVBLZX    320(R9)(BX*1), R12
 	MOVO       X1, X13
 	POR        X14, X1
 	PSUBL      X1, X13
-	PXOR       (CX)(R11*1), X1
+	PXOR       (CX)(R12*1), X1
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X1, X13
 	MOVOU      X13, 16(R9)
-	MOVBLZX    448(R9)(BX*1), R11
+	MOVBLZX    448(R9)(BX*1), R12
 	MOVO       X2, X13
 	POR        X14, X2
 	PSUBL      X2, X13
-	PXOR       (CX)(R11*1), X2
+	PXOR       (CX)(R12*1), X2
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X2, X13
 	MOVOU      X13, 32(R9)
-	MOVBLZX    576(R9)(BX*1), R11
+	MOVBLZX    576(R9)(BX*1), R12
 	MOVO       X3, X13
 	POR        X14, X3
 	PSUBL      X3, X13
-	PXOR       (CX)(R11*1), X3
+	PXOR       (CX)(R12*1), X3
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X3, X13
 	MOVOU      X13, 48(R9)
 	MOVOU      16(AX), X15
@@ -889,40 +879,40 @@ level:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVBLZX    704(R9)(BX*1), R11
+	MOVBLZX    704(R9)(BX*1), R12
 	MOVO       X4, X13
 	POR        X14, X4
 	PSUBL      X4, X13
-	PXOR       (CX)(R11*1), X4
+	PXOR       (CX)(R12*1), X4
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X4, X13
 	MOVOU      X13, 64(R9)
-	MOVBLZX    832(R9)(BX*1), R11
+	MOVBLZX    832(R9)(BX*1), R12
 	MOVO       X5, X13
 	POR        X14, X5
 	PSUBL      X5, X13
-	PXOR       (CX)(R11*1), X5
+	PXOR       (CX)(R12*1), X5
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X5, X13
 	MOVOU      X13, 80(R9)
-	MOVBLZX    960(R9)(BX*1), R11
+	MOVBLZX    960(R9)(BX*1), R12
 	MOVO       X6, X13
 	POR        X14, X6
 	PSUBL      X6, X13
-	PXOR       (CX)(R11*1), X6
+	PXOR       (CX)(R12*1), X6
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X6, X13
 	MOVOU      X13, 96(R9)
-	MOVBLZX    1088(R9)(BX*1), R11
+	MOVBLZX    1088(R9)(BX*1), R12
 	MOVO       X7, X13
 	POR        X14, X7
 	PSUBL      X7, X13
-	PXOR       (CX)(R11*1), X7
+	PXOR       (CX)(R12*1), X7
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X7, X13
 	MOVOU      X13, 112(R9)
 	MOVOU      16(AX), X15
@@ -974,31 +964,31 @@ level:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVBLZX    1216(R9)(BX*1), R11
+	MOVBLZX    1216(R9)(BX*1), R12
 	MOVO       X8, X13
 	POR        X14, X8
 	PSUBL      X8, X13
-	PXOR       (CX)(R11*1), X8
+	PXOR       (CX)(R12*1), X8
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X8, X13
 	MOVOU      X13, 128(R9)
-	MOVBLZX    1344(R9)(BX*1), R11
+	MOVBLZX    1344(R9)(BX*1), R12
 	MOVO       X9, X13
 	POR        X14, X9
 	PSUBL      X9, X13
-	PXOR       (CX)(R11*1), X9
+	PXOR       (CX)(R12*1), X9
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X9, X13
 	MOVOU      X13, 144(R9)
-	MOVBLZX    1472(R9)(BX*1), R11
+	MOVBLZX    1472(R9)(BX*1), R12
 	MOVO       X10, X13
 	POR        X14, X10
 	PSUBL      X10, X13
-	PXOR       (CX)(R11*1), X10
+	PXOR       (CX)(R12*1), X10
 	PSHUFD     $0x00, X13, X13
-	PANDN      (DX)(R11*1), X13
+	PANDN      (DX)(R12*1), X13
 	PXOR       X10, X13
 	MOVOU      X13, 160(R9)
 	MOVBLZX    1600(R9)(BX*1), BX
@@ -1062,8 +1052,7 @@ level:
 
 more:
 	INCQ R10
-	CMPQ R10, $0x00000080
-	JB   level
+	JNZ  level
 
 	// The late groups finish.
 	MOVOU      128(AX), X15
@@ -1109,42 +1098,42 @@ more:
 	AESENCLAST 144(R9), X9
 	AESENCLAST 160(R9), X10
 	AESENCLAST 176(R9), X11
-	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X13
+	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X12
 	PXOR       32(CX), X0
-	PAND       X13, X0
+	PAND       X12, X0
 	MOVOU      X0, (SI)
 	PXOR       32(CX), X1
-	PAND       X13, X1
+	PAND       X12, X1
 	MOVOU      X1, 16(SI)
 	PXOR       32(CX), X2
-	PAND       X13, X2
+	PAND       X12, X2
 	MOVOU      X2, 32(SI)
 	PXOR       32(CX), X3
-	PAND       X13, X3
+	PAND       X12, X3
 	MOVOU      X3, 48(SI)
 	PXOR       32(CX), X4
-	PAND       X13, X4
+	PAND       X12, X4
 	MOVOU      X4, 64(SI)
 	PXOR       32(CX), X5
-	PAND       X13, X5
+	PAND       X12, X5
 	MOVOU      X5, 80(SI)
 	PXOR       32(CX), X6
-	PAND       X13, X6
+	PAND       X12, X6
 	MOVOU      X6, 96(SI)
 	PXOR       32(CX), X7
-	PAND       X13, X7
+	PAND       X12, X7
 	MOVOU      X7, 112(SI)
 	PXOR       32(CX), X8
-	PAND       X13, X8
+	PAND       X12, X8
 	MOVOU      X8, 128(SI)
 	PXOR       32(CX), X9
-	PAND       X13, X9
+	PAND       X12, X9
 	MOVOU      X9, 144(SI)
 	PXOR       32(CX), X10
-	PAND       X13, X10
+	PAND       X12, X10
 	MOVOU      X10, 160(SI)
 	PXOR       32(CX), X11
-	PAND       X13, X11
+	PAND       X12, X11
 	MOVOU      X11, 176(SI)
 	ADDQ       $0x000000c0, SI
 	ADDQ       $0x000000c0, DI
@@ -1162,6 +1151,24 @@ GLOBL block_1010101010101010_1010101010101010<>(SB), RODATA|NOPTR, $16
 DATA block_0_1<>+0(SB)/8, $0x0000000000000001
 DATA block_0_1<>+8(SB)/8, $0x0000000000000000
 GLOBL block_0_1<>(SB), RODATA|NOPTR, $16
+
+DATA columns16<>+0(SB)/8, $0x7060504030201000
+DATA columns16<>+8(SB)/8, $0x7161514131211101
+DATA columns16<>+16(SB)/8, $0x7262524232221202
+DATA columns16<>+24(SB)/8, $0x7363534333231303
+DATA columns16<>+32(SB)/8, $0x7464544434241404
+DATA columns16<>+40(SB)/8, $0x7565554535251505
+DATA columns16<>+48(SB)/8, $0x7666564636261606
+DATA columns16<>+56(SB)/8, $0x7767574737271707
+DATA columns16<>+64(SB)/8, $0x7868584838281808
+DATA columns16<>+72(SB)/8, $0x7969594939291909
+DATA columns16<>+80(SB)/8, $0x7a6a5a4a3a2a1a0a
+DATA columns16<>+88(SB)/8, $0x7b6b5b4b3b2b1b0b
+DATA columns16<>+96(SB)/8, $0x7c6c5c4c3c2c1c0c
+DATA columns16<>+104(SB)/8, $0x7d6d5d4d3d2d1d0d
+DATA columns16<>+112(SB)/8, $0x7e6e5e4e3e2e1e0e
+DATA columns16<>+120(SB)/8, $0x7f6f5f4f3f2f1f0f
+GLOBL columns16<>(SB), RODATA|NOPTR, $128
 
 DATA block_7fffffffffffffff_ffffffffffffffff<>+0(SB)/8, $0xffffffffffffffff
 DATA block_7fffffffffffffff_ffffffffffffffff<>+8(SB)/8, $0x7fffffffffffffff
@@ -1262,54 +1269,49 @@ transposeDone:
 	MOVOU  176(SI), X11
 	PXOR   32(CX), X11
 	MOVOU  block_0_1<>+0(SB), X14
-	MOVQ   $0x00000080, R10
-	MOVQ   levels+40(FP), DX
-	SUBQ   DX, R10
+	MOVQ   levels+40(FP), R10
+	NEGQ   R10
+	LEAQ   columns16<>+128(SB), R11
 	MOVQ   levels+40(FP), DX
 	IMUL3Q $0x00000020, DX, DX
 	LEAQ   32(CX)(DX*1), DX
 
 	// The groups start one after another.
-	MOVQ       R10, R11
-	ANDQ       $0x07, R11
-	SHLQ       $0x04, R11
-	MOVQ       R10, BX
-	SHRQ       $0x03, BX
-	ADDQ       R11, BX
-	MOVBLZX    192(R9)(BX*1), R11
+	MOVBQZX    (R11)(R10*1), BX
+	MOVBLZX    192(R9)(BX*1), R12
 	MOVO       X0, X13
 	POR        X14, X0
 	PSUBL      X0, X13
-	PXOR       (CX)(R11*1), X0
+	PXOR       (CX)(R12*1), X0
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X0, X13
 	MOVOU      X13, (R9)
-	MOVBLZX    320(R9)(BX*1), R11
+	MOVBLZX    320(R9)(BX*1), R12
 	MOVO       X1, X13
 	POR        X14, X1
 	PSUBL      X1, X13
-	PXOR       (CX)(R11*1), X1
+	PXOR       (CX)(R12*1), X1
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X1, X13
 	MOVOU      X13, 16(R9)
-	MOVBLZX    448(R9)(BX*1), R11
+	MOVBLZX    448(R9)(BX*1), R12
 	MOVO       X2, X13
 	POR        X14, X2
 	PSUBL      X2, X13
-	PXOR       (CX)(R11*1), X2
+	PXOR       (CX)(R12*1), X2
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X2, X13
 	MOVOU      X13, 32(R9)
-	MOVBLZX    576(R9)(BX*1), R11
+	MOVBLZX    576(R9)(BX*1), R12
 	MOVO       X3, X13
 	POR        X14, X3
 	PSUBL      X3, X13
-	PXOR       (CX)(R11*1), X3
+	PXOR       (CX)(R12*1), X3
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X3, X13
 	MOVOU      X13, 48(R9)
 	MOVOU      16(AX), X15
@@ -1332,40 +1334,40 @@ transposeDone:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVBLZX    704(R9)(BX*1), R11
+	MOVBLZX    704(R9)(BX*1), R12
 	MOVO       X4, X13
 	POR        X14, X4
 	PSUBL      X4, X13
-	PXOR       (CX)(R11*1), X4
+	PXOR       (CX)(R12*1), X4
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X4, X13
 	MOVOU      X13, 64(R9)
-	MOVBLZX    832(R9)(BX*1), R11
+	MOVBLZX    832(R9)(BX*1), R12
 	MOVO       X5, X13
 	POR        X14, X5
 	PSUBL      X5, X13
-	PXOR       (CX)(R11*1), X5
+	PXOR       (CX)(R12*1), X5
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X5, X13
 	MOVOU      X13, 80(R9)
-	MOVBLZX    960(R9)(BX*1), R11
+	MOVBLZX    960(R9)(BX*1), R12
 	MOVO       X6, X13
 	POR        X14, X6
 	PSUBL      X6, X13
-	PXOR       (CX)(R11*1), X6
+	PXOR       (CX)(R12*1), X6
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X6, X13
 	MOVOU      X13, 96(R9)
-	MOVBLZX    1088(R9)(BX*1), R11
+	MOVBLZX    1088(R9)(BX*1), R12
 	MOVO       X7, X13
 	POR        X14, X7
 	PSUBL      X7, X13
-	PXOR       (CX)(R11*1), X7
+	PXOR       (CX)(R12*1), X7
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X7, X13
 	MOVOU      X13, 112(R9)
 	MOVOU      16(AX), X15
@@ -1403,31 +1405,31 @@ transposeDone:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVBLZX    1216(R9)(BX*1), R11
+	MOVBLZX    1216(R9)(BX*1), R12
 	MOVO       X8, X13
 	POR        X14, X8
 	PSUBL      X8, X13
-	PXOR       (CX)(R11*1), X8
+	PXOR       (CX)(R12*1), X8
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X8, X13
 	MOVOU      X13, 128(R9)
-	MOVBLZX    1344(R9)(BX*1), R11
+	MOVBLZX    1344(R9)(BX*1), R12
 	MOVO       X9, X13
 	POR        X14, X9
 	PSUBL      X9, X13
-	PXOR       (CX)(R11*1), X9
+	PXOR       (CX)(R12*1), X9
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X9, X13
 	MOVOU      X13, 144(R9)
-	MOVBLZX    1472(R9)(BX*1), R11
+	MOVBLZX    1472(R9)(BX*1), R12
 	MOVO       X10, X13
 	POR        X14, X10
 	PSUBL      X10, X13
-	PXOR       (CX)(R11*1), X10
+	PXOR       (CX)(R12*1), X10
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X10, X13
 	MOVOU      X13, 160(R9)
 	MOVBLZX    1600(R9)(BX*1), BX
@@ -1492,46 +1494,41 @@ transposeDone:
 
 level:
 	SUBQ       $0x00000020, DX
-	MOVQ       R10, R11
-	ANDQ       $0x07, R11
-	SHLQ       $0x04, R11
-	MOVQ       R10, BX
-	SHRQ       $0x03, BX
-	ADDQ       R11, BX
-	MOVBLZX    192(R9)(BX*1), R11
+	MOVBQZX    (R11)(R10*1), BX
+	MOVBLZX    192(R9)(BX*1), R12
 	MOVO       X0, X13
 	POR        X14, X0
 	PSUBL      X0, X13
-	PXOR       (CX)(R11*1), X0
+	PXOR       (CX)(R12*1), X0
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X0, X13
 	MOVOU      X13, (R9)
-	MOVBLZX    320(R9)(BX*1), R11
+	MOVBLZX    320(R9)(BX*1), R12
 	MOVO       X1, X13
 	POR        X14, X1
 	PSUBL      X1, X13
-	PXOR       (CX)(R11*1), X1
+	PXOR       (CX)(R12*1), X1
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X1, X13
 	MOVOU      X13, 16(R9)
-	MOVBLZX    448(R9)(BX*1), R11
+	MOVBLZX    448(R9)(BX*1), R12
 	MOVO       X2, X13
 	POR        X14, X2
 	PSUBL      X2, X13
-	PXOR       (CX)(R11*1), X2
+	PXOR       (CX)(R12*1), X2
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X2, X13
 	MOVOU      X13, 32(R9)
-	MOVBLZX    576(R9)(BX*1), R11
+	MOVBLZX    576(R9)(BX*1), R12
 	MOVO       X3, X13
 	POR        X14, X3
 	PSUBL      X3, X13
-	PXOR       (CX)(R11*1), X3
+	PXOR       (CX)(R12*1), X3
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X3, X13
 	MOVOU      X13, 48(R9)
 	MOVOU      16(AX), X15
@@ -1583,40 +1580,40 @@ level:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVBLZX    704(R9)(BX*1), R11
+	MOVBLZX    704(R9)(BX*1), R12
 	MOVO       X4, X13
 	POR        X14, X4
 	PSUBL      X4, X13
-	PXOR       (CX)(R11*1), X4
+	PXOR       (CX)(R12*1), X4
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X4, X13
 	MOVOU      X13, 64(R9)
-	MOVBLZX    832(R9)(BX*1), R11
+	MOVBLZX    832(R9)(BX*1), R12
 	MOVO       X5, X13
 	POR        X14, X5
 	PSUBL      X5, X13
-	PXOR       (CX)(R11*1), X5
+	PXOR       (CX)(R12*1), X5
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X5, X13
 	MOVOU      X13, 80(R9)
-	MOVBLZX    960(R9)(BX*1), R11
+	MOVBLZX    960(R9)(BX*1), R12
 	MOVO       X6, X13
 	POR        X14, X6
 	PSUBL      X6, X13
-	PXOR       (CX)(R11*1), X6
+	PXOR       (CX)(R12*1), X6
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X6, X13
 	MOVOU      X13, 96(R9)
-	MOVBLZX    1088(R9)(BX*1), R11
+	MOVBLZX    1088(R9)(BX*1), R12
 	MOVO       X7, X13
 	POR        X14, X7
 	PSUBL      X7, X13
-	PXOR       (CX)(R11*1), X7
+	PXOR       (CX)(R12*1), X7
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X7, X13
 	MOVOU      X13, 112(R9)
 	MOVOU      16(AX), X15
@@ -1668,31 +1665,31 @@ level:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVBLZX    1216(R9)(BX*1), R11
+	MOVBLZX    1216(R9)(BX*1), R12
 	MOVO       X8, X13
 	POR        X14, X8
 	PSUBL      X8, X13
-	PXOR       (CX)(R11*1), X8
+	PXOR       (CX)(R12*1), X8
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X8, X13
 	MOVOU      X13, 128(R9)
-	MOVBLZX    1344(R9)(BX*1), R11
+	MOVBLZX    1344(R9)(BX*1), R12
 	MOVO       X9, X13
 	POR        X14, X9
 	PSUBL      X9, X13
-	PXOR       (CX)(R11*1), X9
+	PXOR       (CX)(R12*1), X9
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X9, X13
 	MOVOU      X13, 144(R9)
-	MOVBLZX    1472(R9)(BX*1), R11
+	MOVBLZX    1472(R9)(BX*1), R12
 	MOVO       X10, X13
 	POR        X14, X10
 	PSUBL      X10, X13
-	PXOR       (CX)(R11*1), X10
+	PXOR       (CX)(R12*1), X10
 	PSHUFD     $0x00, X13, X13
-	PAND       (DX)(R11*1), X13
+	PAND       (DX)(R12*1), X13
 	PXOR       X10, X13
 	MOVOU      X13, 160(R9)
 	MOVBLZX    1600(R9)(BX*1), BX
@@ -1756,8 +1753,7 @@ level:
 
 more:
 	INCQ R10
-	CMPQ R10, $0x00000080
-	JB   level
+	JNZ  level
 
 	// The late groups finish.
 	MOVOU      128(AX), X15
@@ -1803,42 +1799,42 @@ more:
 	AESENCLAST 144(R9), X9
 	AESENCLAST 160(R9), X10
 	AESENCLAST 176(R9), X11
-	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X13
+	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X12
 	PXOR       32(CX), X0
-	PAND       X13, X0
+	PAND       X12, X0
 	MOVOU      X0, (SI)
 	PXOR       32(CX), X1
-	PAND       X13, X1
+	PAND       X12, X1
 	MOVOU      X1, 16(SI)
 	PXOR       32(CX), X2
-	PAND       X13, X2
+	PAND       X12, X2
 	MOVOU      X2, 32(SI)
 	PXOR       32(CX), X3
-	PAND       X13, X3
+	PAND       X12, X3
 	MOVOU      X3, 48(SI)
 	PXOR       32(CX), X4
-	PAND       X13, X4
+	PAND       X12, X4
 	MOVOU      X4, 64(SI)
 	PXOR       32(CX), X5
-	PAND       X13, X5
+	PAND       X12, X5
 	MOVOU      X5, 80(SI)
 	PXOR       32(CX), X6
-	PAND       X13, X6
+	PAND       X12, X6
 	MOVOU      X6, 96(SI)
 	PXOR       32(CX), X7
-	PAND       X13, X7
+	PAND       X12, X7
 	MOVOU      X7, 112(SI)
 	PXOR       32(CX), X8
-	PAND       X13, X8
+	PAND       X12, X8
 	MOVOU      X8, 128(SI)
 	PXOR       32(CX), X9
-	PAND       X13, X9
+	PAND       X12, X9
 	MOVOU      X9, 144(SI)
 	PXOR       32(CX), X10
-	PAND       X13, X10
+	PAND       X12, X10
 	MOVOU      X10, 160(SI)
 	PXOR       32(CX), X11
-	PAND       X13, X11
+	PAND       X12, X11
 	MOVOU      X11, 176(SI)
 	ADDQ       $0x000000c0, SI
 	ADDQ       $0x000000c0, DI
@@ -1851,23 +1847,23 @@ pointsDone:
 
 // func payloadsAESNI(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, MMX+, SSE2
-TEXT ·payloadsAESNI(SB), $192-48
+TEXT ·payloadsAESNI(SB), $208-48
 	MOVQ  keys+0(FP), AX
-	MOVQ  rows+8(FP), BX
-	MOVQ  leaves+16(FP), SI
-	MOVQ  n+32(FP), DI
-	MOVQ  w+24(FP), R8
-	MOVQ  size+40(FP), R9
-	LEAQ  63(SP), R10
-	ANDQ  $-64, R10
+	LEAQ  63(SP), CX
+	ANDQ  $-64, CX
 	MOVOU (AX), X14
 	MOVOU 160(AX), X12
 	PXOR  X12, X14
-	CMPQ  DI, $0x00000001
+	MOVQ  rows+8(FP), SI
+	MOVQ  leaves+16(FP), DI
+	MOVQ  n+32(FP), R8
+	MOVQ  w+24(FP), R9
+	MOVQ  size+40(FP), R10
+	CMPQ  R8, $0x00000001
 	JB    rowsDone
 
 rows:
-	MOVOU  (SI), X8
+	MOVOU  (DI), X8
 	MOVO   X8, X9
 	PSLLL  $0x1f, X9
 	PSRAL  $0x1f, X9
@@ -1875,15 +1871,15 @@ rows:
 	MOVOU  (AX), X15
 	PXOR   X15, X8
 	PXOR   X10, X10
-	MOVQ   BX, CX
-	MOVQ   R8, DX
-	MOVQ   R9, R11
+	MOVQ   SI, DX
+	MOVQ   R9, BX
+	MOVQ   R10, R11
 	CMPQ   R11, $0x00000080
 	JB     wideDone
 
 wide:
-	PREFETCHT0 2048(CX)
-	PREFETCHT0 2112(CX)
+	PREFETCHT0 2048(DX)
+	PREFETCHT0 2112(DX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -1912,13 +1908,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      (DX), X12
+	MOVOU      (BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
-	MOVOU      (CX), X13
+	MOVOU      (DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, (R10)
+	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -1928,13 +1924,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      16(DX), X12
+	MOVOU      16(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+16(SB), X12
 	PXOR       X11, X12
-	MOVOU      16(CX), X13
+	MOVOU      16(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 16(R10)
+	MOVOU      X12, 16(CX)
 	MOVOU      48(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -1944,13 +1940,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      32(DX), X12
+	MOVOU      32(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+32(SB), X12
 	PXOR       X11, X12
-	MOVOU      32(CX), X13
+	MOVOU      32(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 32(R10)
+	MOVOU      X12, 32(CX)
 	MOVOU      64(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -1960,13 +1956,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      48(DX), X12
+	MOVOU      48(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+48(SB), X12
 	PXOR       X11, X12
-	MOVOU      48(CX), X13
+	MOVOU      48(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 48(R10)
+	MOVOU      X12, 48(CX)
 	MOVOU      80(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -1976,13 +1972,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      64(DX), X12
+	MOVOU      64(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+64(SB), X12
 	PXOR       X11, X12
-	MOVOU      64(CX), X13
+	MOVOU      64(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 64(R10)
+	MOVOU      X12, 64(CX)
 	MOVOU      96(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -1992,13 +1988,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      80(DX), X12
+	MOVOU      80(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+80(SB), X12
 	PXOR       X11, X12
-	MOVOU      80(CX), X13
+	MOVOU      80(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 80(R10)
+	MOVOU      X12, 80(CX)
 	MOVOU      112(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2008,13 +2004,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      96(DX), X12
+	MOVOU      96(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+96(SB), X12
 	PXOR       X11, X12
-	MOVOU      96(CX), X13
+	MOVOU      96(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 96(R10)
+	MOVOU      X12, 96(CX)
 	MOVOU      128(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2024,13 +2020,13 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      112(DX), X12
+	MOVOU      112(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+112(SB), X12
 	PXOR       X11, X12
-	MOVOU      112(CX), X13
+	MOVOU      112(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 112(R10)
+	MOVOU      X12, 112(CX)
 	MOVOU      144(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2040,26 +2036,26 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	AESENCLAST (R10), X0
-	MOVOU      X0, (CX)
-	AESENCLAST 16(R10), X1
-	MOVOU      X1, 16(CX)
-	AESENCLAST 32(R10), X2
-	MOVOU      X2, 32(CX)
-	AESENCLAST 48(R10), X3
-	MOVOU      X3, 48(CX)
-	AESENCLAST 64(R10), X4
-	MOVOU      X4, 64(CX)
-	AESENCLAST 80(R10), X5
-	MOVOU      X5, 80(CX)
-	AESENCLAST 96(R10), X6
-	MOVOU      X6, 96(CX)
-	AESENCLAST 112(R10), X7
-	MOVOU      X7, 112(CX)
+	AESENCLAST (CX), X0
+	MOVOU      X0, (DX)
+	AESENCLAST 16(CX), X1
+	MOVOU      X1, 16(DX)
+	AESENCLAST 32(CX), X2
+	MOVOU      X2, 32(DX)
+	AESENCLAST 48(CX), X3
+	MOVOU      X3, 48(DX)
+	AESENCLAST 64(CX), X4
+	MOVOU      X4, 64(DX)
+	AESENCLAST 80(CX), X5
+	MOVOU      X5, 80(DX)
+	AESENCLAST 96(CX), X6
+	MOVOU      X6, 96(DX)
+	AESENCLAST 112(CX), X7
+	MOVOU      X7, 112(DX)
 	MOVOU      block_0_8<>+0(SB), X12
 	PADDL      X12, X10
-	ADDQ       $0x00000080, CX
 	ADDQ       $0x00000080, DX
+	ADDQ       $0x00000080, BX
 	SUBQ       $0x00000080, R11
 	CMPQ       R11, $0x00000080
 	JAE        wide
@@ -2067,7 +2063,7 @@ wide:
 wideDone:
 	TESTQ      $0x00000040, R11
 	JZ         no64
-	PREFETCHT0 2048(CX)
+	PREFETCHT0 2048(DX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2084,49 +2080,49 @@ wideDone:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      (DX), X12
+	MOVOU      (BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
-	MOVOU      (CX), X13
+	MOVOU      (DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, (R10)
+	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      16(DX), X12
+	MOVOU      16(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+16(SB), X12
 	PXOR       X11, X12
-	MOVOU      16(CX), X13
+	MOVOU      16(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 16(R10)
+	MOVOU      X12, 16(CX)
 	MOVOU      48(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      32(DX), X12
+	MOVOU      32(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+32(SB), X12
 	PXOR       X11, X12
-	MOVOU      32(CX), X13
+	MOVOU      32(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 32(R10)
+	MOVOU      X12, 32(CX)
 	MOVOU      64(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      48(DX), X12
+	MOVOU      48(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+48(SB), X12
 	PXOR       X11, X12
-	MOVOU      48(CX), X13
+	MOVOU      48(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 48(R10)
+	MOVOU      X12, 48(CX)
 	MOVOU      80(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2152,23 +2148,23 @@ wideDone:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	AESENCLAST (R10), X0
-	MOVOU      X0, (CX)
-	AESENCLAST 16(R10), X1
-	MOVOU      X1, 16(CX)
-	AESENCLAST 32(R10), X2
-	MOVOU      X2, 32(CX)
-	AESENCLAST 48(R10), X3
-	MOVOU      X3, 48(CX)
+	AESENCLAST (CX), X0
+	MOVOU      X0, (DX)
+	AESENCLAST 16(CX), X1
+	MOVOU      X1, 16(DX)
+	AESENCLAST 32(CX), X2
+	MOVOU      X2, 32(DX)
+	AESENCLAST 48(CX), X3
+	MOVOU      X3, 48(DX)
 	MOVOU      block_0_4<>+0(SB), X12
 	PADDL      X12, X10
-	ADDQ       $0x00000040, CX
 	ADDQ       $0x00000040, DX
+	ADDQ       $0x00000040, BX
 
 no64:
 	TESTQ      $0x00000020, R11
 	JZ         no32
-	PREFETCHT0 2048(CX)
+	PREFETCHT0 2048(DX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2179,23 +2175,23 @@ no64:
 	MOVOU      16(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
-	MOVOU      (DX), X12
+	MOVOU      (BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
-	MOVOU      (CX), X13
+	MOVOU      (DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, (R10)
+	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
-	MOVOU      16(DX), X12
+	MOVOU      16(BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+16(SB), X12
 	PXOR       X11, X12
-	MOVOU      16(CX), X13
+	MOVOU      16(DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, 16(R10)
+	MOVOU      X12, 16(CX)
 	MOVOU      48(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2217,19 +2213,19 @@ no64:
 	MOVOU      144(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
-	AESENCLAST (R10), X0
-	MOVOU      X0, (CX)
-	AESENCLAST 16(R10), X1
-	MOVOU      X1, 16(CX)
+	AESENCLAST (CX), X0
+	MOVOU      X0, (DX)
+	AESENCLAST 16(CX), X1
+	MOVOU      X1, 16(DX)
 	MOVOU      block_0_2<>+0(SB), X12
 	PADDL      X12, X10
-	ADDQ       $0x00000020, CX
 	ADDQ       $0x00000020, DX
+	ADDQ       $0x00000020, BX
 
 no32:
 	TESTQ      $0x00000010, R11
 	JZ         no16
-	PREFETCHT0 2048(CX)
+	PREFETCHT0 2048(DX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2237,13 +2233,13 @@ no32:
 	PXOR       X14, X11
 	MOVOU      16(AX), X15
 	AESENC     X15, X0
-	MOVOU      (DX), X12
+	MOVOU      (BX), X12
 	PAND       X9, X12
 	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
-	MOVOU      (CX), X13
+	MOVOU      (DX), X13
 	PXOR       X13, X12
-	MOVOU      X12, (R10)
+	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	MOVOU      48(AX), X15
@@ -2260,18 +2256,18 @@ no32:
 	AESENC     X15, X0
 	MOVOU      144(AX), X15
 	AESENC     X15, X0
-	AESENCLAST (R10), X0
-	MOVOU      X0, (CX)
+	AESENCLAST (CX), X0
+	MOVOU      X0, (DX)
 	MOVOU      block_0_1<>+0(SB), X12
 	PADDL      X12, X10
-	ADDQ       $0x00000010, CX
 	ADDQ       $0x00000010, DX
+	ADDQ       $0x00000010, BX
 
 no16:
-	ADDQ R9, BX
-	ADDQ $0x00000010, SI
-	SUBQ $0x00000001, DI
-	CMPQ DI, $0x00000001
+	ADDQ R10, SI
+	ADDQ $0x00000010, DI
+	SUBQ $0x00000001, R8
+	CMPQ R8, $0x00000001
 	JAE  rows
 
 rowsDone:
@@ -2839,50 +2835,45 @@ transposeDone:
 	VMOVDQU        352(SI), Y11
 	VPXOR          128(CX), Y11, Y11
 	VBROADCASTI128 block_0_1<>+0(SB), Y14
-	MOVQ           $0x00000080, R10
-	MOVQ           levels+40(FP), DX
-	SUBQ           DX, R10
+	MOVQ           levels+40(FP), R10
+	NEGQ           R10
+	LEAQ           columns32<>+128(SB), R11
 	MOVQ           levels+40(FP), DX
 	IMUL3Q         $0x00000080, DX, DX
 	LEAQ           128(CX)(DX*1), DX
 
 	// The groups start one after another.
-	MOVQ           R10, R11
-	ANDQ           $0x07, R11
-	SHLQ           $0x05, R11
-	MOVQ           R10, BX
-	SHRQ           $0x03, BX
-	ADDQ           R11, BX
-	MOVBLZX        384(R9)(BX*1), R11
+	MOVBQZX        (R11)(R10*1), BX
+	MOVBLZX        384(R9)(BX*1), R12
 	VPOR           Y14, Y0, Y12
 	VPSUBD         Y12, Y0, Y13
-	VPXOR          (CX)(R11*1), Y12, Y0
+	VPXOR          (CX)(R12*1), Y12, Y0
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y0, Y13, Y13
 	VMOVDQU        Y13, (R9)
-	MOVBLZX        400(R9)(BX*1), R11
+	MOVBLZX        400(R9)(BX*1), R12
 	VPOR           Y14, Y1, Y12
 	VPSUBD         Y12, Y1, Y13
-	VPXOR          (CX)(R11*1), Y12, Y1
+	VPXOR          (CX)(R12*1), Y12, Y1
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y1, Y13, Y13
 	VMOVDQU        Y13, 32(R9)
-	MOVBLZX        640(R9)(BX*1), R11
+	MOVBLZX        640(R9)(BX*1), R12
 	VPOR           Y14, Y2, Y12
 	VPSUBD         Y12, Y2, Y13
-	VPXOR          (CX)(R11*1), Y12, Y2
+	VPXOR          (CX)(R12*1), Y12, Y2
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y2, Y13, Y13
 	VMOVDQU        Y13, 64(R9)
-	MOVBLZX        656(R9)(BX*1), R11
+	MOVBLZX        656(R9)(BX*1), R12
 	VPOR           Y14, Y3, Y12
 	VPSUBD         Y12, Y3, Y13
-	VPXOR          (CX)(R11*1), Y12, Y3
+	VPXOR          (CX)(R12*1), Y12, Y3
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y3, Y13, Y13
 	VMOVDQU        Y13, 96(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -2905,36 +2896,36 @@ transposeDone:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	MOVBLZX        896(R9)(BX*1), R11
+	MOVBLZX        896(R9)(BX*1), R12
 	VPOR           Y14, Y4, Y12
 	VPSUBD         Y12, Y4, Y13
-	VPXOR          (CX)(R11*1), Y12, Y4
+	VPXOR          (CX)(R12*1), Y12, Y4
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y4, Y13, Y13
 	VMOVDQU        Y13, 128(R9)
-	MOVBLZX        912(R9)(BX*1), R11
+	MOVBLZX        912(R9)(BX*1), R12
 	VPOR           Y14, Y5, Y12
 	VPSUBD         Y12, Y5, Y13
-	VPXOR          (CX)(R11*1), Y12, Y5
+	VPXOR          (CX)(R12*1), Y12, Y5
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y5, Y13, Y13
 	VMOVDQU        Y13, 160(R9)
-	MOVBLZX        1152(R9)(BX*1), R11
+	MOVBLZX        1152(R9)(BX*1), R12
 	VPOR           Y14, Y6, Y12
 	VPSUBD         Y12, Y6, Y13
-	VPXOR          (CX)(R11*1), Y12, Y6
+	VPXOR          (CX)(R12*1), Y12, Y6
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y6, Y13, Y13
 	VMOVDQU        Y13, 192(R9)
-	MOVBLZX        1168(R9)(BX*1), R11
+	MOVBLZX        1168(R9)(BX*1), R12
 	VPOR           Y14, Y7, Y12
 	VPSUBD         Y12, Y7, Y13
-	VPXOR          (CX)(R11*1), Y12, Y7
+	VPXOR          (CX)(R12*1), Y12, Y7
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y7, Y13, Y13
 	VMOVDQU        Y13, 224(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -2972,28 +2963,28 @@ transposeDone:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	MOVBLZX        1408(R9)(BX*1), R11
+	MOVBLZX        1408(R9)(BX*1), R12
 	VPOR           Y14, Y8, Y12
 	VPSUBD         Y12, Y8, Y13
-	VPXOR          (CX)(R11*1), Y12, Y8
+	VPXOR          (CX)(R12*1), Y12, Y8
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y8, Y13, Y13
 	VMOVDQU        Y13, 256(R9)
-	MOVBLZX        1424(R9)(BX*1), R11
+	MOVBLZX        1424(R9)(BX*1), R12
 	VPOR           Y14, Y9, Y12
 	VPSUBD         Y12, Y9, Y13
-	VPXOR          (CX)(R11*1), Y12, Y9
+	VPXOR          (CX)(R12*1), Y12, Y9
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y9, Y13, Y13
 	VMOVDQU        Y13, 288(R9)
-	MOVBLZX        1664(R9)(BX*1), R11
+	MOVBLZX        1664(R9)(BX*1), R12
 	VPOR           Y14, Y10, Y12
 	VPSUBD         Y12, Y10, Y13
-	VPXOR          (CX)(R11*1), Y12, Y10
+	VPXOR          (CX)(R12*1), Y12, Y10
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y10, Y13, Y13
 	VMOVDQU        Y13, 320(R9)
 	MOVBLZX        1680(R9)(BX*1), BX
@@ -3057,42 +3048,37 @@ transposeDone:
 
 level:
 	SUBQ           $0x00000080, DX
-	MOVQ           R10, R11
-	ANDQ           $0x07, R11
-	SHLQ           $0x05, R11
-	MOVQ           R10, BX
-	SHRQ           $0x03, BX
-	ADDQ           R11, BX
-	MOVBLZX        384(R9)(BX*1), R11
+	MOVBQZX        (R11)(R10*1), BX
+	MOVBLZX        384(R9)(BX*1), R12
 	VPOR           Y14, Y0, Y12
 	VPSUBD         Y12, Y0, Y13
-	VPXOR          (CX)(R11*1), Y12, Y0
+	VPXOR          (CX)(R12*1), Y12, Y0
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y0, Y13, Y13
 	VMOVDQU        Y13, (R9)
-	MOVBLZX        400(R9)(BX*1), R11
+	MOVBLZX        400(R9)(BX*1), R12
 	VPOR           Y14, Y1, Y12
 	VPSUBD         Y12, Y1, Y13
-	VPXOR          (CX)(R11*1), Y12, Y1
+	VPXOR          (CX)(R12*1), Y12, Y1
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y1, Y13, Y13
 	VMOVDQU        Y13, 32(R9)
-	MOVBLZX        640(R9)(BX*1), R11
+	MOVBLZX        640(R9)(BX*1), R12
 	VPOR           Y14, Y2, Y12
 	VPSUBD         Y12, Y2, Y13
-	VPXOR          (CX)(R11*1), Y12, Y2
+	VPXOR          (CX)(R12*1), Y12, Y2
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y2, Y13, Y13
 	VMOVDQU        Y13, 64(R9)
-	MOVBLZX        656(R9)(BX*1), R11
+	MOVBLZX        656(R9)(BX*1), R12
 	VPOR           Y14, Y3, Y12
 	VPSUBD         Y12, Y3, Y13
-	VPXOR          (CX)(R11*1), Y12, Y3
+	VPXOR          (CX)(R12*1), Y12, Y3
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y3, Y13, Y13
 	VMOVDQU        Y13, 96(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -3144,36 +3130,36 @@ level:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	MOVBLZX        896(R9)(BX*1), R11
+	MOVBLZX        896(R9)(BX*1), R12
 	VPOR           Y14, Y4, Y12
 	VPSUBD         Y12, Y4, Y13
-	VPXOR          (CX)(R11*1), Y12, Y4
+	VPXOR          (CX)(R12*1), Y12, Y4
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y4, Y13, Y13
 	VMOVDQU        Y13, 128(R9)
-	MOVBLZX        912(R9)(BX*1), R11
+	MOVBLZX        912(R9)(BX*1), R12
 	VPOR           Y14, Y5, Y12
 	VPSUBD         Y12, Y5, Y13
-	VPXOR          (CX)(R11*1), Y12, Y5
+	VPXOR          (CX)(R12*1), Y12, Y5
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y5, Y13, Y13
 	VMOVDQU        Y13, 160(R9)
-	MOVBLZX        1152(R9)(BX*1), R11
+	MOVBLZX        1152(R9)(BX*1), R12
 	VPOR           Y14, Y6, Y12
 	VPSUBD         Y12, Y6, Y13
-	VPXOR          (CX)(R11*1), Y12, Y6
+	VPXOR          (CX)(R12*1), Y12, Y6
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y6, Y13, Y13
 	VMOVDQU        Y13, 192(R9)
-	MOVBLZX        1168(R9)(BX*1), R11
+	MOVBLZX        1168(R9)(BX*1), R12
 	VPOR           Y14, Y7, Y12
 	VPSUBD         Y12, Y7, Y13
-	VPXOR          (CX)(R11*1), Y12, Y7
+	VPXOR          (CX)(R12*1), Y12, Y7
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y7, Y13, Y13
 	VMOVDQU        Y13, 224(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -3225,28 +3211,28 @@ level:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	MOVBLZX        1408(R9)(BX*1), R11
+	MOVBLZX        1408(R9)(BX*1), R12
 	VPOR           Y14, Y8, Y12
 	VPSUBD         Y12, Y8, Y13
-	VPXOR          (CX)(R11*1), Y12, Y8
+	VPXOR          (CX)(R12*1), Y12, Y8
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y8, Y13, Y13
 	VMOVDQU        Y13, 256(R9)
-	MOVBLZX        1424(R9)(BX*1), R11
+	MOVBLZX        1424(R9)(BX*1), R12
 	VPOR           Y14, Y9, Y12
 	VPSUBD         Y12, Y9, Y13
-	VPXOR          (CX)(R11*1), Y12, Y9
+	VPXOR          (CX)(R12*1), Y12, Y9
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y9, Y13, Y13
 	VMOVDQU        Y13, 288(R9)
-	MOVBLZX        1664(R9)(BX*1), R11
+	MOVBLZX        1664(R9)(BX*1), R12
 	VPOR           Y14, Y10, Y12
 	VPSUBD         Y12, Y10, Y13
-	VPXOR          (CX)(R11*1), Y12, Y10
+	VPXOR          (CX)(R12*1), Y12, Y10
 	VPSHUFD        $0x00, Y13, Y13
-	VPANDN         (DX)(R11*1), Y13, Y13
+	VPANDN         (DX)(R12*1), Y13, Y13
 	VPXOR          Y10, Y13, Y13
 	VMOVDQU        Y13, 320(R9)
 	MOVBLZX        1680(R9)(BX*1), BX
@@ -3309,8 +3295,7 @@ level:
 
 more:
 	INCQ R10
-	CMPQ R10, $0x00000080
-	JB   level
+	JNZ  level
 
 	// The late groups finish.
 	VBROADCASTI128 128(AX), Y15
@@ -3356,42 +3341,42 @@ more:
 	VAESENCLAST    288(R9), Y9, Y9
 	VAESENCLAST    320(R9), Y10, Y10
 	VAESENCLAST    352(R9), Y11, Y11
-	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y13
+	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y12
 	VPXOR          128(CX), Y0, Y0
-	VPAND          Y13, Y0, Y0
+	VPAND          Y12, Y0, Y0
 	VMOVDQU        Y0, (SI)
 	VPXOR          128(CX), Y1, Y1
-	VPAND          Y13, Y1, Y1
+	VPAND          Y12, Y1, Y1
 	VMOVDQU        Y1, 32(SI)
 	VPXOR          128(CX), Y2, Y2
-	VPAND          Y13, Y2, Y2
+	VPAND          Y12, Y2, Y2
 	VMOVDQU        Y2, 64(SI)
 	VPXOR          128(CX), Y3, Y3
-	VPAND          Y13, Y3, Y3
+	VPAND          Y12, Y3, Y3
 	VMOVDQU        Y3, 96(SI)
 	VPXOR          128(CX), Y4, Y4
-	VPAND          Y13, Y4, Y4
+	VPAND          Y12, Y4, Y4
 	VMOVDQU        Y4, 128(SI)
 	VPXOR          128(CX), Y5, Y5
-	VPAND          Y13, Y5, Y5
+	VPAND          Y12, Y5, Y5
 	VMOVDQU        Y5, 160(SI)
 	VPXOR          128(CX), Y6, Y6
-	VPAND          Y13, Y6, Y6
+	VPAND          Y12, Y6, Y6
 	VMOVDQU        Y6, 192(SI)
 	VPXOR          128(CX), Y7, Y7
-	VPAND          Y13, Y7, Y7
+	VPAND          Y12, Y7, Y7
 	VMOVDQU        Y7, 224(SI)
 	VPXOR          128(CX), Y8, Y8
-	VPAND          Y13, Y8, Y8
+	VPAND          Y12, Y8, Y8
 	VMOVDQU        Y8, 256(SI)
 	VPXOR          128(CX), Y9, Y9
-	VPAND          Y13, Y9, Y9
+	VPAND          Y12, Y9, Y9
 	VMOVDQU        Y9, 288(SI)
 	VPXOR          128(CX), Y10, Y10
-	VPAND          Y13, Y10, Y10
+	VPAND          Y12, Y10, Y10
 	VMOVDQU        Y10, 320(SI)
 	VPXOR          128(CX), Y11, Y11
-	VPAND          Y13, Y11, Y11
+	VPAND          Y12, Y11, Y11
 	VMOVDQU        Y11, 352(SI)
 	ADDQ           $0x00000180, SI
 	ADDQ           $0x00000180, DI
@@ -3410,6 +3395,24 @@ GLOBL block_2020202020202020_2020202020202020<>(SB), RODATA|NOPTR, $16
 DATA block_4040404040404040_4040404040404040<>+0(SB)/8, $0x4040404040404040
 DATA block_4040404040404040_4040404040404040<>+8(SB)/8, $0x4040404040404040
 GLOBL block_4040404040404040_4040404040404040<>(SB), RODATA|NOPTR, $16
+
+DATA columns32<>+0(SB)/8, $0xe0c0a08060402000
+DATA columns32<>+8(SB)/8, $0xe1c1a18161412101
+DATA columns32<>+16(SB)/8, $0xe2c2a28262422202
+DATA columns32<>+24(SB)/8, $0xe3c3a38363432303
+DATA columns32<>+32(SB)/8, $0xe4c4a48464442404
+DATA columns32<>+40(SB)/8, $0xe5c5a58565452505
+DATA columns32<>+48(SB)/8, $0xe6c6a68666462606
+DATA columns32<>+56(SB)/8, $0xe7c7a78767472707
+DATA columns32<>+64(SB)/8, $0xe8c8a88868482808
+DATA columns32<>+72(SB)/8, $0xe9c9a98969492909
+DATA columns32<>+80(SB)/8, $0xeacaaa8a6a4a2a0a
+DATA columns32<>+88(SB)/8, $0xebcbab8b6b4b2b0b
+DATA columns32<>+96(SB)/8, $0xecccac8c6c4c2c0c
+DATA columns32<>+104(SB)/8, $0xedcdad8d6d4d2d0d
+DATA columns32<>+112(SB)/8, $0xeeceae8e6e4e2e0e
+DATA columns32<>+120(SB)/8, $0xefcfaf8f6f4f2f0f
+GLOBL columns32<>(SB), RODATA|NOPTR, $128
 
 // func walkOddVAES(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
 // Requires: AVX, AVX2, MMX+, VAES
@@ -3533,50 +3536,45 @@ transposeDone:
 	VMOVDQU        352(SI), Y11
 	VPXOR          128(CX), Y11, Y11
 	VBROADCASTI128 block_0_1<>+0(SB), Y14
-	MOVQ           $0x00000080, R10
-	MOVQ           levels+40(FP), DX
-	SUBQ           DX, R10
+	MOVQ           levels+40(FP), R10
+	NEGQ           R10
+	LEAQ           columns32<>+128(SB), R11
 	MOVQ           levels+40(FP), DX
 	IMUL3Q         $0x00000080, DX, DX
 	LEAQ           128(CX)(DX*1), DX
 
 	// The groups start one after another.
-	MOVQ           R10, R11
-	ANDQ           $0x07, R11
-	SHLQ           $0x05, R11
-	MOVQ           R10, BX
-	SHRQ           $0x03, BX
-	ADDQ           R11, BX
-	MOVBLZX        384(R9)(BX*1), R11
+	MOVBQZX        (R11)(R10*1), BX
+	MOVBLZX        384(R9)(BX*1), R12
 	VPOR           Y14, Y0, Y12
 	VPSUBD         Y12, Y0, Y13
-	VPXOR          (CX)(R11*1), Y12, Y0
+	VPXOR          (CX)(R12*1), Y12, Y0
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y0, Y13, Y13
 	VMOVDQU        Y13, (R9)
-	MOVBLZX        400(R9)(BX*1), R11
+	MOVBLZX        400(R9)(BX*1), R12
 	VPOR           Y14, Y1, Y12
 	VPSUBD         Y12, Y1, Y13
-	VPXOR          (CX)(R11*1), Y12, Y1
+	VPXOR          (CX)(R12*1), Y12, Y1
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y1, Y13, Y13
 	VMOVDQU        Y13, 32(R9)
-	MOVBLZX        640(R9)(BX*1), R11
+	MOVBLZX        640(R9)(BX*1), R12
 	VPOR           Y14, Y2, Y12
 	VPSUBD         Y12, Y2, Y13
-	VPXOR          (CX)(R11*1), Y12, Y2
+	VPXOR          (CX)(R12*1), Y12, Y2
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y2, Y13, Y13
 	VMOVDQU        Y13, 64(R9)
-	MOVBLZX        656(R9)(BX*1), R11
+	MOVBLZX        656(R9)(BX*1), R12
 	VPOR           Y14, Y3, Y12
 	VPSUBD         Y12, Y3, Y13
-	VPXOR          (CX)(R11*1), Y12, Y3
+	VPXOR          (CX)(R12*1), Y12, Y3
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y3, Y13, Y13
 	VMOVDQU        Y13, 96(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -3599,36 +3597,36 @@ transposeDone:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	MOVBLZX        896(R9)(BX*1), R11
+	MOVBLZX        896(R9)(BX*1), R12
 	VPOR           Y14, Y4, Y12
 	VPSUBD         Y12, Y4, Y13
-	VPXOR          (CX)(R11*1), Y12, Y4
+	VPXOR          (CX)(R12*1), Y12, Y4
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y4, Y13, Y13
 	VMOVDQU        Y13, 128(R9)
-	MOVBLZX        912(R9)(BX*1), R11
+	MOVBLZX        912(R9)(BX*1), R12
 	VPOR           Y14, Y5, Y12
 	VPSUBD         Y12, Y5, Y13
-	VPXOR          (CX)(R11*1), Y12, Y5
+	VPXOR          (CX)(R12*1), Y12, Y5
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y5, Y13, Y13
 	VMOVDQU        Y13, 160(R9)
-	MOVBLZX        1152(R9)(BX*1), R11
+	MOVBLZX        1152(R9)(BX*1), R12
 	VPOR           Y14, Y6, Y12
 	VPSUBD         Y12, Y6, Y13
-	VPXOR          (CX)(R11*1), Y12, Y6
+	VPXOR          (CX)(R12*1), Y12, Y6
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y6, Y13, Y13
 	VMOVDQU        Y13, 192(R9)
-	MOVBLZX        1168(R9)(BX*1), R11
+	MOVBLZX        1168(R9)(BX*1), R12
 	VPOR           Y14, Y7, Y12
 	VPSUBD         Y12, Y7, Y13
-	VPXOR          (CX)(R11*1), Y12, Y7
+	VPXOR          (CX)(R12*1), Y12, Y7
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y7, Y13, Y13
 	VMOVDQU        Y13, 224(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -3666,28 +3664,28 @@ transposeDone:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	MOVBLZX        1408(R9)(BX*1), R11
+	MOVBLZX        1408(R9)(BX*1), R12
 	VPOR           Y14, Y8, Y12
 	VPSUBD         Y12, Y8, Y13
-	VPXOR          (CX)(R11*1), Y12, Y8
+	VPXOR          (CX)(R12*1), Y12, Y8
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y8, Y13, Y13
 	VMOVDQU        Y13, 256(R9)
-	MOVBLZX        1424(R9)(BX*1), R11
+	MOVBLZX        1424(R9)(BX*1), R12
 	VPOR           Y14, Y9, Y12
 	VPSUBD         Y12, Y9, Y13
-	VPXOR          (CX)(R11*1), Y12, Y9
+	VPXOR          (CX)(R12*1), Y12, Y9
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y9, Y13, Y13
 	VMOVDQU        Y13, 288(R9)
-	MOVBLZX        1664(R9)(BX*1), R11
+	MOVBLZX        1664(R9)(BX*1), R12
 	VPOR           Y14, Y10, Y12
 	VPSUBD         Y12, Y10, Y13
-	VPXOR          (CX)(R11*1), Y12, Y10
+	VPXOR          (CX)(R12*1), Y12, Y10
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y10, Y13, Y13
 	VMOVDQU        Y13, 320(R9)
 	MOVBLZX        1680(R9)(BX*1), BX
@@ -3751,42 +3749,37 @@ transposeDone:
 
 level:
 	SUBQ           $0x00000080, DX
-	MOVQ           R10, R11
-	ANDQ           $0x07, R11
-	SHLQ           $0x05, R11
-	MOVQ           R10, BX
-	SHRQ           $0x03, BX
-	ADDQ           R11, BX
-	MOVBLZX        384(R9)(BX*1), R11
+	MOVBQZX        (R11)(R10*1), BX
+	MOVBLZX        384(R9)(BX*1), R12
 	VPOR           Y14, Y0, Y12
 	VPSUBD         Y12, Y0, Y13
-	VPXOR          (CX)(R11*1), Y12, Y0
+	VPXOR          (CX)(R12*1), Y12, Y0
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y0, Y13, Y13
 	VMOVDQU        Y13, (R9)
-	MOVBLZX        400(R9)(BX*1), R11
+	MOVBLZX        400(R9)(BX*1), R12
 	VPOR           Y14, Y1, Y12
 	VPSUBD         Y12, Y1, Y13
-	VPXOR          (CX)(R11*1), Y12, Y1
+	VPXOR          (CX)(R12*1), Y12, Y1
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y1, Y13, Y13
 	VMOVDQU        Y13, 32(R9)
-	MOVBLZX        640(R9)(BX*1), R11
+	MOVBLZX        640(R9)(BX*1), R12
 	VPOR           Y14, Y2, Y12
 	VPSUBD         Y12, Y2, Y13
-	VPXOR          (CX)(R11*1), Y12, Y2
+	VPXOR          (CX)(R12*1), Y12, Y2
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y2, Y13, Y13
 	VMOVDQU        Y13, 64(R9)
-	MOVBLZX        656(R9)(BX*1), R11
+	MOVBLZX        656(R9)(BX*1), R12
 	VPOR           Y14, Y3, Y12
 	VPSUBD         Y12, Y3, Y13
-	VPXOR          (CX)(R11*1), Y12, Y3
+	VPXOR          (CX)(R12*1), Y12, Y3
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y3, Y13, Y13
 	VMOVDQU        Y13, 96(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -3838,36 +3831,36 @@ level:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	MOVBLZX        896(R9)(BX*1), R11
+	MOVBLZX        896(R9)(BX*1), R12
 	VPOR           Y14, Y4, Y12
 	VPSUBD         Y12, Y4, Y13
-	VPXOR          (CX)(R11*1), Y12, Y4
+	VPXOR          (CX)(R12*1), Y12, Y4
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y4, Y13, Y13
 	VMOVDQU        Y13, 128(R9)
-	MOVBLZX        912(R9)(BX*1), R11
+	MOVBLZX        912(R9)(BX*1), R12
 	VPOR           Y14, Y5, Y12
 	VPSUBD         Y12, Y5, Y13
-	VPXOR          (CX)(R11*1), Y12, Y5
+	VPXOR          (CX)(R12*1), Y12, Y5
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y5, Y13, Y13
 	VMOVDQU        Y13, 160(R9)
-	MOVBLZX        1152(R9)(BX*1), R11
+	MOVBLZX        1152(R9)(BX*1), R12
 	VPOR           Y14, Y6, Y12
 	VPSUBD         Y12, Y6, Y13
-	VPXOR          (CX)(R11*1), Y12, Y6
+	VPXOR          (CX)(R12*1), Y12, Y6
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y6, Y13, Y13
 	VMOVDQU        Y13, 192(R9)
-	MOVBLZX        1168(R9)(BX*1), R11
+	MOVBLZX        1168(R9)(BX*1), R12
 	VPOR           Y14, Y7, Y12
 	VPSUBD         Y12, Y7, Y13
-	VPXOR          (CX)(R11*1), Y12, Y7
+	VPXOR          (CX)(R12*1), Y12, Y7
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y7, Y13, Y13
 	VMOVDQU        Y13, 224(R9)
 	VBROADCASTI128 16(AX), Y15
@@ -3919,28 +3912,28 @@ level:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	MOVBLZX        1408(R9)(BX*1), R11
+	MOVBLZX        1408(R9)(BX*1), R12
 	VPOR           Y14, Y8, Y12
 	VPSUBD         Y12, Y8, Y13
-	VPXOR          (CX)(R11*1), Y12, Y8
+	VPXOR          (CX)(R12*1), Y12, Y8
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y8, Y13, Y13
 	VMOVDQU        Y13, 256(R9)
-	MOVBLZX        1424(R9)(BX*1), R11
+	MOVBLZX        1424(R9)(BX*1), R12
 	VPOR           Y14, Y9, Y12
 	VPSUBD         Y12, Y9, Y13
-	VPXOR          (CX)(R11*1), Y12, Y9
+	VPXOR          (CX)(R12*1), Y12, Y9
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y9, Y13, Y13
 	VMOVDQU        Y13, 288(R9)
-	MOVBLZX        1664(R9)(BX*1), R11
+	MOVBLZX        1664(R9)(BX*1), R12
 	VPOR           Y14, Y10, Y12
 	VPSUBD         Y12, Y10, Y13
-	VPXOR          (CX)(R11*1), Y12, Y10
+	VPXOR          (CX)(R12*1), Y12, Y10
 	VPSHUFD        $0x00, Y13, Y13
-	VPAND          (DX)(R11*1), Y13, Y13
+	VPAND          (DX)(R12*1), Y13, Y13
 	VPXOR          Y10, Y13, Y13
 	VMOVDQU        Y13, 320(R9)
 	MOVBLZX        1680(R9)(BX*1), BX
@@ -4003,8 +3996,7 @@ level:
 
 more:
 	INCQ R10
-	CMPQ R10, $0x00000080
-	JB   level
+	JNZ  level
 
 	// The late groups finish.
 	VBROADCASTI128 128(AX), Y15
@@ -4050,42 +4042,42 @@ more:
 	VAESENCLAST    288(R9), Y9, Y9
 	VAESENCLAST    320(R9), Y10, Y10
 	VAESENCLAST    352(R9), Y11, Y11
-	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y13
+	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y12
 	VPXOR          128(CX), Y0, Y0
-	VPAND          Y13, Y0, Y0
+	VPAND          Y12, Y0, Y0
 	VMOVDQU        Y0, (SI)
 	VPXOR          128(CX), Y1, Y1
-	VPAND          Y13, Y1, Y1
+	VPAND          Y12, Y1, Y1
 	VMOVDQU        Y1, 32(SI)
 	VPXOR          128(CX), Y2, Y2
-	VPAND          Y13, Y2, Y2
+	VPAND          Y12, Y2, Y2
 	VMOVDQU        Y2, 64(SI)
 	VPXOR          128(CX), Y3, Y3
-	VPAND          Y13, Y3, Y3
+	VPAND          Y12, Y3, Y3
 	VMOVDQU        Y3, 96(SI)
 	VPXOR          128(CX), Y4, Y4
-	VPAND          Y13, Y4, Y4
+	VPAND          Y12, Y4, Y4
 	VMOVDQU        Y4, 128(SI)
 	VPXOR          128(CX), Y5, Y5
-	VPAND          Y13, Y5, Y5
+	VPAND          Y12, Y5, Y5
 	VMOVDQU        Y5, 160(SI)
 	VPXOR          128(CX), Y6, Y6
-	VPAND          Y13, Y6, Y6
+	VPAND          Y12, Y6, Y6
 	VMOVDQU        Y6, 192(SI)
 	VPXOR          128(CX), Y7, Y7
-	VPAND          Y13, Y7, Y7
+	VPAND          Y12, Y7, Y7
 	VMOVDQU        Y7, 224(SI)
 	VPXOR          128(CX), Y8, Y8
-	VPAND          Y13, Y8, Y8
+	VPAND          Y12, Y8, Y8
 	VMOVDQU        Y8, 256(SI)
 	VPXOR          128(CX), Y9, Y9
-	VPAND          Y13, Y9, Y9
+	VPAND          Y12, Y9, Y9
 	VMOVDQU        Y9, 288(SI)
 	VPXOR          128(CX), Y10, Y10
-	VPAND          Y13, Y10, Y10
+	VPAND          Y12, Y10, Y10
 	VMOVDQU        Y10, 320(SI)
 	VPXOR          128(CX), Y11, Y11
-	VPAND          Y13, Y11, Y11
+	VPAND          Y12, Y11, Y11
 	VMOVDQU        Y11, 352(SI)
 	ADDQ           $0x00000180, SI
 	ADDQ           $0x00000180, DI
@@ -4099,40 +4091,40 @@ pointsDone:
 
 // func payloadsVAES(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, MMX+, VAES
-TEXT ·payloadsVAES(SB), $320-48
+TEXT ·payloadsVAES(SB), $352-48
 	MOVQ           keys+0(FP), AX
-	MOVQ           rows+8(FP), BX
-	MOVQ           leaves+16(FP), SI
-	MOVQ           n+32(FP), DI
-	MOVQ           w+24(FP), R8
-	MOVQ           size+40(FP), R9
-	LEAQ           63(SP), R10
-	ANDQ           $-64, R10
+	LEAQ           63(SP), CX
+	ANDQ           $-64, CX
 	VBROADCASTI128 (AX), Y14
 	VBROADCASTI128 160(AX), Y12
 	VPXOR          Y12, Y14, Y14
-	CMPQ           DI, $0x00000001
+	MOVQ           rows+8(FP), SI
+	MOVQ           leaves+16(FP), DI
+	MOVQ           n+32(FP), R8
+	MOVQ           w+24(FP), R9
+	MOVQ           size+40(FP), R10
+	CMPQ           R8, $0x00000001
 	JB             rowsDone
 
 rows:
-	VBROADCASTI128 (SI), Y8
+	VBROADCASTI128 (DI), Y8
 	VPSLLD         $0x1f, Y8, Y9
 	VPSRAD         $0x1f, Y9, Y9
 	VPSHUFD        $0x00, Y9, Y9
 	VBROADCASTI128 (AX), Y15
 	VPXOR          Y15, Y8, Y8
 	VPXOR          Y10, Y10, Y10
-	MOVQ           BX, CX
-	MOVQ           R8, DX
-	MOVQ           R9, R11
+	MOVQ           SI, DX
+	MOVQ           R9, BX
+	MOVQ           R10, R11
 	CMPQ           R11, $0x00000100
 	JB             wideDone
 
 wide:
-	PREFETCHT0     2048(CX)
-	PREFETCHT0     2112(CX)
-	PREFETCHT0     2176(CX)
-	PREFETCHT0     2240(CX)
+	PREFETCHT0     2048(DX)
+	PREFETCHT0     2112(DX)
+	PREFETCHT0     2176(DX)
+	PREFETCHT0     2240(DX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          counters<>+32(SB), Y11, Y1
@@ -4152,11 +4144,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          (DX), Y9, Y12
+	VPAND          (BX), Y9, Y12
 	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          (CX), Y12, Y12
-	VMOVDQU        Y12, (R10)
+	VPXOR          (DX), Y12, Y12
+	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4166,11 +4158,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          32(DX), Y9, Y12
+	VPAND          32(BX), Y9, Y12
 	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          32(CX), Y12, Y12
-	VMOVDQU        Y12, 32(R10)
+	VPXOR          32(DX), Y12, Y12
+	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4180,11 +4172,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          64(DX), Y9, Y12
+	VPAND          64(BX), Y9, Y12
 	VPXOR          counters<>+64(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          64(CX), Y12, Y12
-	VMOVDQU        Y12, 64(R10)
+	VPXOR          64(DX), Y12, Y12
+	VMOVDQU        Y12, 64(CX)
 	VBROADCASTI128 64(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4194,11 +4186,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          96(DX), Y9, Y12
+	VPAND          96(BX), Y9, Y12
 	VPXOR          counters<>+96(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          96(CX), Y12, Y12
-	VMOVDQU        Y12, 96(R10)
+	VPXOR          96(DX), Y12, Y12
+	VMOVDQU        Y12, 96(CX)
 	VBROADCASTI128 80(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4208,11 +4200,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          128(DX), Y9, Y12
+	VPAND          128(BX), Y9, Y12
 	VPXOR          counters<>+128(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          128(CX), Y12, Y12
-	VMOVDQU        Y12, 128(R10)
+	VPXOR          128(DX), Y12, Y12
+	VMOVDQU        Y12, 128(CX)
 	VBROADCASTI128 96(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4222,11 +4214,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          160(DX), Y9, Y12
+	VPAND          160(BX), Y9, Y12
 	VPXOR          counters<>+160(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          160(CX), Y12, Y12
-	VMOVDQU        Y12, 160(R10)
+	VPXOR          160(DX), Y12, Y12
+	VMOVDQU        Y12, 160(CX)
 	VBROADCASTI128 112(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4236,11 +4228,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          192(DX), Y9, Y12
+	VPAND          192(BX), Y9, Y12
 	VPXOR          counters<>+192(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          192(CX), Y12, Y12
-	VMOVDQU        Y12, 192(R10)
+	VPXOR          192(DX), Y12, Y12
+	VMOVDQU        Y12, 192(CX)
 	VBROADCASTI128 128(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4250,11 +4242,11 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          224(DX), Y9, Y12
+	VPAND          224(BX), Y9, Y12
 	VPXOR          counters<>+224(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          224(CX), Y12, Y12
-	VMOVDQU        Y12, 224(R10)
+	VPXOR          224(DX), Y12, Y12
+	VMOVDQU        Y12, 224(CX)
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4264,26 +4256,26 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VAESENCLAST    (R10), Y0, Y0
-	VMOVDQU        Y0, (CX)
-	VAESENCLAST    32(R10), Y1, Y1
-	VMOVDQU        Y1, 32(CX)
-	VAESENCLAST    64(R10), Y2, Y2
-	VMOVDQU        Y2, 64(CX)
-	VAESENCLAST    96(R10), Y3, Y3
-	VMOVDQU        Y3, 96(CX)
-	VAESENCLAST    128(R10), Y4, Y4
-	VMOVDQU        Y4, 128(CX)
-	VAESENCLAST    160(R10), Y5, Y5
-	VMOVDQU        Y5, 160(CX)
-	VAESENCLAST    192(R10), Y6, Y6
-	VMOVDQU        Y6, 192(CX)
-	VAESENCLAST    224(R10), Y7, Y7
-	VMOVDQU        Y7, 224(CX)
+	VAESENCLAST    (CX), Y0, Y0
+	VMOVDQU        Y0, (DX)
+	VAESENCLAST    32(CX), Y1, Y1
+	VMOVDQU        Y1, 32(DX)
+	VAESENCLAST    64(CX), Y2, Y2
+	VMOVDQU        Y2, 64(DX)
+	VAESENCLAST    96(CX), Y3, Y3
+	VMOVDQU        Y3, 96(DX)
+	VAESENCLAST    128(CX), Y4, Y4
+	VMOVDQU        Y4, 128(DX)
+	VAESENCLAST    160(CX), Y5, Y5
+	VMOVDQU        Y5, 160(DX)
+	VAESENCLAST    192(CX), Y6, Y6
+	VMOVDQU        Y6, 192(DX)
+	VAESENCLAST    224(CX), Y7, Y7
+	VMOVDQU        Y7, 224(DX)
 	VBROADCASTI128 block_0_10<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
-	ADDQ           $0x00000100, CX
 	ADDQ           $0x00000100, DX
+	ADDQ           $0x00000100, BX
 	SUBQ           $0x00000100, R11
 	CMPQ           R11, $0x00000100
 	JAE            wide
@@ -4291,8 +4283,8 @@ wide:
 wideDone:
 	TESTQ          $0x00000080, R11
 	JZ             no128
-	PREFETCHT0     2048(CX)
-	PREFETCHT0     2112(CX)
+	PREFETCHT0     2048(DX)
+	PREFETCHT0     2112(DX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          counters<>+32(SB), Y11, Y1
@@ -4304,41 +4296,41 @@ wideDone:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          (DX), Y9, Y12
+	VPAND          (BX), Y9, Y12
 	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          (CX), Y12, Y12
-	VMOVDQU        Y12, (R10)
+	VPXOR          (DX), Y12, Y12
+	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          32(DX), Y9, Y12
+	VPAND          32(BX), Y9, Y12
 	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          32(CX), Y12, Y12
-	VMOVDQU        Y12, 32(R10)
+	VPXOR          32(DX), Y12, Y12
+	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          64(DX), Y9, Y12
+	VPAND          64(BX), Y9, Y12
 	VPXOR          counters<>+64(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          64(CX), Y12, Y12
-	VMOVDQU        Y12, 64(R10)
+	VPXOR          64(DX), Y12, Y12
+	VMOVDQU        Y12, 64(CX)
 	VBROADCASTI128 64(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          96(DX), Y9, Y12
+	VPAND          96(BX), Y9, Y12
 	VPXOR          counters<>+96(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          96(CX), Y12, Y12
-	VMOVDQU        Y12, 96(R10)
+	VPXOR          96(DX), Y12, Y12
+	VMOVDQU        Y12, 96(CX)
 	VBROADCASTI128 80(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4364,23 +4356,23 @@ wideDone:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VAESENCLAST    (R10), Y0, Y0
-	VMOVDQU        Y0, (CX)
-	VAESENCLAST    32(R10), Y1, Y1
-	VMOVDQU        Y1, 32(CX)
-	VAESENCLAST    64(R10), Y2, Y2
-	VMOVDQU        Y2, 64(CX)
-	VAESENCLAST    96(R10), Y3, Y3
-	VMOVDQU        Y3, 96(CX)
+	VAESENCLAST    (CX), Y0, Y0
+	VMOVDQU        Y0, (DX)
+	VAESENCLAST    32(CX), Y1, Y1
+	VMOVDQU        Y1, 32(DX)
+	VAESENCLAST    64(CX), Y2, Y2
+	VMOVDQU        Y2, 64(DX)
+	VAESENCLAST    96(CX), Y3, Y3
+	VMOVDQU        Y3, 96(DX)
 	VBROADCASTI128 block_0_8<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
-	ADDQ           $0x00000080, CX
 	ADDQ           $0x00000080, DX
+	ADDQ           $0x00000080, BX
 
 no128:
 	TESTQ          $0x00000040, R11
 	JZ             no64
-	PREFETCHT0     2048(CX)
+	PREFETCHT0     2048(DX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          counters<>+32(SB), Y11, Y1
@@ -4388,19 +4380,19 @@ no128:
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
-	VPAND          (DX), Y9, Y12
+	VPAND          (BX), Y9, Y12
 	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          (CX), Y12, Y12
-	VMOVDQU        Y12, (R10)
+	VPXOR          (DX), Y12, Y12
+	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
-	VPAND          32(DX), Y9, Y12
+	VPAND          32(BX), Y9, Y12
 	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          32(CX), Y12, Y12
-	VMOVDQU        Y12, 32(R10)
+	VPXOR          32(DX), Y12, Y12
+	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -4422,29 +4414,29 @@ no128:
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
-	VAESENCLAST    (R10), Y0, Y0
-	VMOVDQU        Y0, (CX)
-	VAESENCLAST    32(R10), Y1, Y1
-	VMOVDQU        Y1, 32(CX)
+	VAESENCLAST    (CX), Y0, Y0
+	VMOVDQU        Y0, (DX)
+	VAESENCLAST    32(CX), Y1, Y1
+	VMOVDQU        Y1, 32(DX)
 	VBROADCASTI128 block_0_4<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
-	ADDQ           $0x00000040, CX
 	ADDQ           $0x00000040, DX
+	ADDQ           $0x00000040, BX
 
 no64:
 	TESTQ          $0x00000020, R11
 	JZ             no32
-	PREFETCHT0     2048(CX)
+	PREFETCHT0     2048(DX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          Y14, Y11, Y11
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
-	VPAND          (DX), Y9, Y12
+	VPAND          (BX), Y9, Y12
 	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
-	VPXOR          (CX), Y12, Y12
-	VMOVDQU        Y12, (R10)
+	VPXOR          (DX), Y12, Y12
+	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 48(AX), Y15
@@ -4461,27 +4453,27 @@ no64:
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
-	VAESENCLAST    (R10), Y0, Y0
-	VMOVDQU        Y0, (CX)
+	VAESENCLAST    (CX), Y0, Y0
+	VMOVDQU        Y0, (DX)
 	VBROADCASTI128 block_0_2<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
-	ADDQ           $0x00000020, CX
 	ADDQ           $0x00000020, DX
+	ADDQ           $0x00000020, BX
 
 no32:
 	TESTQ       $0x00000010, R11
 	JZ          no16
-	PREFETCHT0  2048(CX)
+	PREFETCHT0  2048(DX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       X14, X11, X11
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
-	VPAND       (DX), X9, X12
+	VPAND       (BX), X9, X12
 	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       (CX), X12, X12
-	VMOVDQU     X12, (R10)
+	VPXOR       (DX), X12, X12
+	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VMOVDQU     48(AX), X15
@@ -4498,18 +4490,18 @@ no32:
 	VAESENC     X15, X0, X0
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
-	VAESENCLAST (R10), X0, X0
-	VMOVDQU     X0, (CX)
+	VAESENCLAST (CX), X0, X0
+	VMOVDQU     X0, (DX)
 	VMOVDQU     block_0_1<>+0(SB), X12
 	VPADDD      X12, X10, X10
-	ADDQ        $0x00000010, CX
 	ADDQ        $0x00000010, DX
+	ADDQ        $0x00000010, BX
 
 no16:
-	ADDQ R9, BX
-	ADDQ $0x00000010, SI
-	SUBQ $0x00000001, DI
-	CMPQ DI, $0x00000001
+	ADDQ R10, SI
+	ADDQ $0x00000010, DI
+	SUBQ $0x00000001, R8
+	CMPQ R8, $0x00000001
 	JAE  rows
 
 rowsDone:
@@ -4522,38 +4514,38 @@ GLOBL block_0_10<>(SB), RODATA|NOPTR, $16
 
 // func payloadsAVX(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, MMX+
-TEXT ·payloadsAVX(SB), $192-48
+TEXT ·payloadsAVX(SB), $208-48
 	MOVQ    keys+0(FP), AX
-	MOVQ    rows+8(FP), BX
-	MOVQ    leaves+16(FP), SI
-	MOVQ    n+32(FP), DI
-	MOVQ    w+24(FP), R8
-	MOVQ    size+40(FP), R9
-	LEAQ    63(SP), R10
-	ANDQ    $-64, R10
+	LEAQ    63(SP), CX
+	ANDQ    $-64, CX
 	VMOVDQU (AX), X14
 	VMOVDQU 160(AX), X12
 	VPXOR   X12, X14, X14
-	CMPQ    DI, $0x00000001
+	MOVQ    rows+8(FP), SI
+	MOVQ    leaves+16(FP), DI
+	MOVQ    n+32(FP), R8
+	MOVQ    w+24(FP), R9
+	MOVQ    size+40(FP), R10
+	CMPQ    R8, $0x00000001
 	JB      rowsDone
 
 rows:
-	VMOVDQU (SI), X8
+	VMOVDQU (DI), X8
 	VPSLLD  $0x1f, X8, X9
 	VPSRAD  $0x1f, X9, X9
 	VPSHUFD $0x00, X9, X9
 	VMOVDQU (AX), X15
 	VPXOR   X15, X8, X8
 	VPXOR   X10, X10, X10
-	MOVQ    BX, CX
-	MOVQ    R8, DX
-	MOVQ    R9, R11
+	MOVQ    SI, DX
+	MOVQ    R9, BX
+	MOVQ    R10, R11
 	CMPQ    R11, $0x00000080
 	JB      wideDone
 
 wide:
-	PREFETCHT0  2048(CX)
-	PREFETCHT0  2112(CX)
+	PREFETCHT0  2048(DX)
+	PREFETCHT0  2112(DX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       counters<>+16(SB), X11, X1
@@ -4573,11 +4565,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       (DX), X9, X12
+	VPAND       (BX), X9, X12
 	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       (CX), X12, X12
-	VMOVDQU     X12, (R10)
+	VPXOR       (DX), X12, X12
+	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4587,11 +4579,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       16(DX), X9, X12
+	VPAND       16(BX), X9, X12
 	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       16(CX), X12, X12
-	VMOVDQU     X12, 16(R10)
+	VPXOR       16(DX), X12, X12
+	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4601,11 +4593,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       32(DX), X9, X12
+	VPAND       32(BX), X9, X12
 	VPXOR       counters<>+32(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       32(CX), X12, X12
-	VMOVDQU     X12, 32(R10)
+	VPXOR       32(DX), X12, X12
+	VMOVDQU     X12, 32(CX)
 	VMOVDQU     64(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4615,11 +4607,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       48(DX), X9, X12
+	VPAND       48(BX), X9, X12
 	VPXOR       counters<>+48(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       48(CX), X12, X12
-	VMOVDQU     X12, 48(R10)
+	VPXOR       48(DX), X12, X12
+	VMOVDQU     X12, 48(CX)
 	VMOVDQU     80(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4629,11 +4621,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       64(DX), X9, X12
+	VPAND       64(BX), X9, X12
 	VPXOR       counters<>+64(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       64(CX), X12, X12
-	VMOVDQU     X12, 64(R10)
+	VPXOR       64(DX), X12, X12
+	VMOVDQU     X12, 64(CX)
 	VMOVDQU     96(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4643,11 +4635,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       80(DX), X9, X12
+	VPAND       80(BX), X9, X12
 	VPXOR       counters<>+80(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       80(CX), X12, X12
-	VMOVDQU     X12, 80(R10)
+	VPXOR       80(DX), X12, X12
+	VMOVDQU     X12, 80(CX)
 	VMOVDQU     112(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4657,11 +4649,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       96(DX), X9, X12
+	VPAND       96(BX), X9, X12
 	VPXOR       counters<>+96(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       96(CX), X12, X12
-	VMOVDQU     X12, 96(R10)
+	VPXOR       96(DX), X12, X12
+	VMOVDQU     X12, 96(CX)
 	VMOVDQU     128(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4671,11 +4663,11 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       112(DX), X9, X12
+	VPAND       112(BX), X9, X12
 	VPXOR       counters<>+112(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       112(CX), X12, X12
-	VMOVDQU     X12, 112(R10)
+	VPXOR       112(DX), X12, X12
+	VMOVDQU     X12, 112(CX)
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4685,26 +4677,26 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VAESENCLAST (R10), X0, X0
-	VMOVDQU     X0, (CX)
-	VAESENCLAST 16(R10), X1, X1
-	VMOVDQU     X1, 16(CX)
-	VAESENCLAST 32(R10), X2, X2
-	VMOVDQU     X2, 32(CX)
-	VAESENCLAST 48(R10), X3, X3
-	VMOVDQU     X3, 48(CX)
-	VAESENCLAST 64(R10), X4, X4
-	VMOVDQU     X4, 64(CX)
-	VAESENCLAST 80(R10), X5, X5
-	VMOVDQU     X5, 80(CX)
-	VAESENCLAST 96(R10), X6, X6
-	VMOVDQU     X6, 96(CX)
-	VAESENCLAST 112(R10), X7, X7
-	VMOVDQU     X7, 112(CX)
+	VAESENCLAST (CX), X0, X0
+	VMOVDQU     X0, (DX)
+	VAESENCLAST 16(CX), X1, X1
+	VMOVDQU     X1, 16(DX)
+	VAESENCLAST 32(CX), X2, X2
+	VMOVDQU     X2, 32(DX)
+	VAESENCLAST 48(CX), X3, X3
+	VMOVDQU     X3, 48(DX)
+	VAESENCLAST 64(CX), X4, X4
+	VMOVDQU     X4, 64(DX)
+	VAESENCLAST 80(CX), X5, X5
+	VMOVDQU     X5, 80(DX)
+	VAESENCLAST 96(CX), X6, X6
+	VMOVDQU     X6, 96(DX)
+	VAESENCLAST 112(CX), X7, X7
+	VMOVDQU     X7, 112(DX)
 	VMOVDQU     block_0_8<>+0(SB), X12
 	VPADDD      X12, X10, X10
-	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
 	SUBQ        $0x00000080, R11
 	CMPQ        R11, $0x00000080
 	JAE         wide
@@ -4712,7 +4704,7 @@ wide:
 wideDone:
 	TESTQ       $0x00000040, R11
 	JZ          no64
-	PREFETCHT0  2048(CX)
+	PREFETCHT0  2048(DX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       counters<>+16(SB), X11, X1
@@ -4724,41 +4716,41 @@ wideDone:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       (DX), X9, X12
+	VPAND       (BX), X9, X12
 	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       (CX), X12, X12
-	VMOVDQU     X12, (R10)
+	VPXOR       (DX), X12, X12
+	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       16(DX), X9, X12
+	VPAND       16(BX), X9, X12
 	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       16(CX), X12, X12
-	VMOVDQU     X12, 16(R10)
+	VPXOR       16(DX), X12, X12
+	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       32(DX), X9, X12
+	VPAND       32(BX), X9, X12
 	VPXOR       counters<>+32(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       32(CX), X12, X12
-	VMOVDQU     X12, 32(R10)
+	VPXOR       32(DX), X12, X12
+	VMOVDQU     X12, 32(CX)
 	VMOVDQU     64(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       48(DX), X9, X12
+	VPAND       48(BX), X9, X12
 	VPXOR       counters<>+48(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       48(CX), X12, X12
-	VMOVDQU     X12, 48(R10)
+	VPXOR       48(DX), X12, X12
+	VMOVDQU     X12, 48(CX)
 	VMOVDQU     80(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4784,23 +4776,23 @@ wideDone:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VAESENCLAST (R10), X0, X0
-	VMOVDQU     X0, (CX)
-	VAESENCLAST 16(R10), X1, X1
-	VMOVDQU     X1, 16(CX)
-	VAESENCLAST 32(R10), X2, X2
-	VMOVDQU     X2, 32(CX)
-	VAESENCLAST 48(R10), X3, X3
-	VMOVDQU     X3, 48(CX)
+	VAESENCLAST (CX), X0, X0
+	VMOVDQU     X0, (DX)
+	VAESENCLAST 16(CX), X1, X1
+	VMOVDQU     X1, 16(DX)
+	VAESENCLAST 32(CX), X2, X2
+	VMOVDQU     X2, 32(DX)
+	VAESENCLAST 48(CX), X3, X3
+	VMOVDQU     X3, 48(DX)
 	VMOVDQU     block_0_4<>+0(SB), X12
 	VPADDD      X12, X10, X10
-	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
 
 no64:
 	TESTQ       $0x00000020, R11
 	JZ          no32
-	PREFETCHT0  2048(CX)
+	PREFETCHT0  2048(DX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       counters<>+16(SB), X11, X1
@@ -4808,19 +4800,19 @@ no64:
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VPAND       (DX), X9, X12
+	VPAND       (BX), X9, X12
 	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       (CX), X12, X12
-	VMOVDQU     X12, (R10)
+	VPXOR       (DX), X12, X12
+	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VPAND       16(DX), X9, X12
+	VPAND       16(BX), X9, X12
 	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       16(CX), X12, X12
-	VMOVDQU     X12, 16(R10)
+	VPXOR       16(DX), X12, X12
+	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -4842,29 +4834,29 @@ no64:
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VAESENCLAST (R10), X0, X0
-	VMOVDQU     X0, (CX)
-	VAESENCLAST 16(R10), X1, X1
-	VMOVDQU     X1, 16(CX)
+	VAESENCLAST (CX), X0, X0
+	VMOVDQU     X0, (DX)
+	VAESENCLAST 16(CX), X1, X1
+	VMOVDQU     X1, 16(DX)
 	VMOVDQU     block_0_2<>+0(SB), X12
 	VPADDD      X12, X10, X10
-	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
 
 no32:
 	TESTQ       $0x00000010, R11
 	JZ          no16
-	PREFETCHT0  2048(CX)
+	PREFETCHT0  2048(DX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       X14, X11, X11
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
-	VPAND       (DX), X9, X12
+	VPAND       (BX), X9, X12
 	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
-	VPXOR       (CX), X12, X12
-	VMOVDQU     X12, (R10)
+	VPXOR       (DX), X12, X12
+	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VMOVDQU     48(AX), X15
@@ -4881,18 +4873,1060 @@ no32:
 	VAESENC     X15, X0, X0
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
-	VAESENCLAST (R10), X0, X0
-	VMOVDQU     X0, (CX)
+	VAESENCLAST (CX), X0, X0
+	VMOVDQU     X0, (DX)
 	VMOVDQU     block_0_1<>+0(SB), X12
 	VPADDD      X12, X10, X10
-	ADDQ        $0x00000010, CX
 	ADDQ        $0x00000010, DX
+	ADDQ        $0x00000010, BX
 
 no16:
-	ADDQ R9, BX
-	ADDQ $0x00000010, SI
-	SUBQ $0x00000001, DI
-	CMPQ DI, $0x00000001
+	ADDQ R10, SI
+	ADDQ $0x00000010, DI
+	SUBQ $0x00000001, R8
+	CMPQ R8, $0x00000001
+	JAE  rows
+
+rowsDone:
+	VZEROUPPER
+	RET
+
+// func walkEvenLean(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
+// Requires: AES, AVX, MMX+, SSE2
+TEXT ·walkEvenLean(SB), $928-48
+	MOVQ    keys+0(FP), AX
+	MOVQ    table+8(FP), CX
+	MOVQ    nodes+16(FP), DX
+	MOVQ    points+24(FP), BX
+	MOVQ    n+32(FP), SI
+	LEAQ    63(SP), DI
+	ANDQ    $-64, DI
+	VZEROUPPER
+	VMOVDQU 16(AX), X7
+	VMOVDQU 32(AX), X8
+	VMOVDQU 48(AX), X9
+	VMOVDQU 64(AX), X10
+	VMOVDQU 80(AX), X11
+	VMOVDQU 96(AX), X12
+	VMOVDQU 112(AX), X13
+	VMOVDQU 128(AX), X14
+	VMOVDQU 144(AX), X15
+	CMPQ    SI, $0x00000006
+	JB      pointsDone
+
+points:
+	PREFETCHT0 6144(BX)
+	PREFETCHT0 6144(DX)
+	PREFETCHT0 6208(BX)
+	PREFETCHT0 6208(DX)
+
+	// Turn the points into offsets within a row.
+	VMOVDQU block_1010101010101010_1010101010101010<>+0(SB), X4
+	LEAQ    (BX), AX
+	LEAQ    96(DI), R8
+	MOVQ    $0x00000006, R9
+	CMPQ    R9, $0x00000001
+	JB      transposeDone
+
+transpose:
+	VMOVDQU (AX), X0
+	VPSRLD  $0x03, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, (R8)
+	VPSRLD  $0x02, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 16(R8)
+	VPSRLD  $0x01, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 32(R8)
+	VPSLLD  $0x00, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 48(R8)
+	VPSLLD  $0x01, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 64(R8)
+	VPSLLD  $0x02, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 80(R8)
+	VPSLLD  $0x03, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 96(R8)
+	VPSLLD  $0x04, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 112(R8)
+	ADDQ    $0x00000010, AX
+	ADDQ    $0x00000080, R8
+	SUBQ    $0x00000001, R9
+	CMPQ    R9, $0x00000001
+	JAE     transpose
+
+transposeDone:
+	VMOVDQU (DX), X0
+	VPXOR   32(CX), X0, X0
+	VMOVDQU 16(DX), X1
+	VPXOR   32(CX), X1, X1
+	VMOVDQU 32(DX), X2
+	VPXOR   32(CX), X2, X2
+	VMOVDQU 48(DX), X3
+	VPXOR   32(CX), X3, X3
+	VMOVDQU 64(DX), X4
+	VPXOR   32(CX), X4, X4
+	VMOVDQU 80(DX), X5
+	VPXOR   32(CX), X5, X5
+	MOVQ    levels+40(FP), R9
+	NEGQ    R9
+	LEAQ    columns16<>+128(SB), R10
+	MOVQ    levels+40(FP), AX
+	IMUL3Q  $0x00000020, AX, AX
+	LEAQ    32(CX)(AX*1), AX
+
+	// The groups start one after another.
+	MOVBQZX     (R10)(R9*1), R8
+	MOVBLZX     96(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X0, X6
+	VPSUBD      X6, X0, X0
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X0, X0
+	PANDN       (AX)(R11*1), X0
+	VPXOR       X6, X0, X0
+	VMOVDQU     X0, (DI)
+	VAESENC     X7, X6, X0
+	VAESENC     X8, X0, X0
+	MOVBLZX     224(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X1, X6
+	VPSUBD      X6, X1, X1
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X1, X1
+	PANDN       (AX)(R11*1), X1
+	VPXOR       X6, X1, X1
+	VMOVDQU     X1, 16(DI)
+	VAESENC     X7, X6, X1
+	VAESENC     X9, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENC     X10, X0, X0
+	VAESENC     X9, X1, X1
+	MOVBLZX     352(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X2, X6
+	VPSUBD      X6, X2, X2
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X2, X2
+	PANDN       (AX)(R11*1), X2
+	VPXOR       X6, X2, X2
+	VMOVDQU     X2, 32(DI)
+	VAESENC     X7, X6, X2
+	VAESENC     X11, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENC     X12, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X9, X2, X2
+	MOVBLZX     480(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X3, X6
+	VPSUBD      X6, X3, X3
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X3, X3
+	PANDN       (AX)(R11*1), X3
+	VPXOR       X6, X3, X3
+	VMOVDQU     X3, 48(DI)
+	VAESENC     X7, X6, X3
+	VAESENC     X13, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X8, X3, X3
+	MOVBLZX     608(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X4, X6
+	VPSUBD      X6, X4, X4
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X4, X4
+	PANDN       (AX)(R11*1), X4
+	VPXOR       X6, X4, X4
+	VMOVDQU     X4, 64(DI)
+	VAESENC     X7, X6, X4
+	VAESENC     X14, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X8, X4, X4
+	VAESENC     X15, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X9, X4, X4
+	MOVBLZX     736(DI)(R8*1), R8
+	VPOR        block_0_1<>+0(SB), X5, X6
+	VPSUBD      X6, X5, X5
+	PXOR        (CX)(R8*1), X6
+	VPSHUFD     $0x00, X5, X5
+	PANDN       (AX)(R8*1), X5
+	VPXOR       X6, X5, X5
+	VMOVDQU     X5, 80(DI)
+	VAESENC     X7, X6, X5
+	VAESENCLAST (DI), X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X10, X4, X4
+	VAESENC     X8, X5, X5
+	JMP         more
+
+level:
+	SUBQ        $0x00000020, AX
+	MOVBQZX     (R10)(R9*1), R8
+	MOVBLZX     96(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X0, X6
+	VPSUBD      X6, X0, X0
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X0, X0
+	PANDN       (AX)(R11*1), X0
+	VPXOR       X6, X0, X0
+	VMOVDQU     X0, (DI)
+	VAESENC     X7, X6, X0
+	VAESENCLAST 16(DI), X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X11, X4, X4
+	VAESENC     X9, X5, X5
+	VAESENC     X8, X0, X0
+	MOVBLZX     224(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X1, X6
+	VPSUBD      X6, X1, X1
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X1, X1
+	PANDN       (AX)(R11*1), X1
+	VPXOR       X6, X1, X1
+	VMOVDQU     X1, 16(DI)
+	VAESENC     X7, X6, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X12, X4, X4
+	VAESENC     X10, X5, X5
+	VAESENC     X9, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENCLAST 32(DI), X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X13, X4, X4
+	VAESENC     X11, X5, X5
+	VAESENC     X10, X0, X0
+	VAESENC     X9, X1, X1
+	MOVBLZX     352(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X2, X6
+	VPSUBD      X6, X2, X2
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X2, X2
+	PANDN       (AX)(R11*1), X2
+	VPXOR       X6, X2, X2
+	VMOVDQU     X2, 32(DI)
+	VAESENC     X7, X6, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X14, X4, X4
+	VAESENC     X12, X5, X5
+	VAESENC     X11, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENCLAST 48(DI), X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X13, X5, X5
+	VAESENC     X12, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X9, X2, X2
+	MOVBLZX     480(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X3, X6
+	VPSUBD      X6, X3, X3
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X3, X3
+	PANDN       (AX)(R11*1), X3
+	VPXOR       X6, X3, X3
+	VMOVDQU     X3, 48(DI)
+	VAESENC     X7, X6, X3
+	VAESENCLAST 64(DI), X4, X4
+	VAESENC     X14, X5, X5
+	VAESENC     X13, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X8, X3, X3
+	MOVBLZX     608(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X4, X6
+	VPSUBD      X6, X4, X4
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X4, X4
+	PANDN       (AX)(R11*1), X4
+	VPXOR       X6, X4, X4
+	VMOVDQU     X4, 64(DI)
+	VAESENC     X7, X6, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X14, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X8, X4, X4
+	VAESENCLAST 80(DI), X5, X5
+	VAESENC     X15, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X9, X4, X4
+	MOVBLZX     736(DI)(R8*1), R8
+	VPOR        block_0_1<>+0(SB), X5, X6
+	VPSUBD      X6, X5, X5
+	PXOR        (CX)(R8*1), X6
+	VPSHUFD     $0x00, X5, X5
+	PANDN       (AX)(R8*1), X5
+	VPXOR       X6, X5, X5
+	VMOVDQU     X5, 80(DI)
+	VAESENC     X7, X6, X5
+	VAESENCLAST (DI), X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X10, X4, X4
+	VAESENC     X8, X5, X5
+
+more:
+	INCQ R9
+	JNZ  level
+
+	// The late groups finish.
+	VAESENCLAST 16(DI), X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X11, X4, X4
+	VAESENC     X9, X5, X5
+	VAESENC     X15, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X12, X4, X4
+	VAESENC     X10, X5, X5
+	VAESENCLAST 32(DI), X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X13, X4, X4
+	VAESENC     X11, X5, X5
+	VAESENC     X15, X3, X3
+	VAESENC     X14, X4, X4
+	VAESENC     X12, X5, X5
+	VAESENCLAST 48(DI), X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X13, X5, X5
+	VAESENCLAST 64(DI), X4, X4
+	VAESENC     X14, X5, X5
+	VAESENC     X15, X5, X5
+	VAESENCLAST 80(DI), X5, X5
+	VMOVDQU     block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X6
+	VPXOR       32(CX), X0, X0
+	VPAND       X6, X0, X0
+	VMOVDQU     X0, (DX)
+	VPXOR       32(CX), X1, X1
+	VPAND       X6, X1, X1
+	VMOVDQU     X1, 16(DX)
+	VPXOR       32(CX), X2, X2
+	VPAND       X6, X2, X2
+	VMOVDQU     X2, 32(DX)
+	VPXOR       32(CX), X3, X3
+	VPAND       X6, X3, X3
+	VMOVDQU     X3, 48(DX)
+	VPXOR       32(CX), X4, X4
+	VPAND       X6, X4, X4
+	VMOVDQU     X4, 64(DX)
+	VPXOR       32(CX), X5, X5
+	VPAND       X6, X5, X5
+	VMOVDQU     X5, 80(DX)
+	ADDQ        $0x00000060, DX
+	ADDQ        $0x00000060, BX
+	SUBQ        $0x00000006, SI
+	CMPQ        SI, $0x00000006
+	JAE         points
+
+pointsDone:
+	VZEROUPPER
+	RET
+
+// func walkOddLean(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
+// Requires: AES, AVX, MMX+, SSE2
+TEXT ·walkOddLean(SB), $928-48
+	MOVQ    keys+0(FP), AX
+	MOVQ    table+8(FP), CX
+	MOVQ    nodes+16(FP), DX
+	MOVQ    points+24(FP), BX
+	MOVQ    n+32(FP), SI
+	LEAQ    63(SP), DI
+	ANDQ    $-64, DI
+	VZEROUPPER
+	VMOVDQU 16(AX), X7
+	VMOVDQU 32(AX), X8
+	VMOVDQU 48(AX), X9
+	VMOVDQU 64(AX), X10
+	VMOVDQU 80(AX), X11
+	VMOVDQU 96(AX), X12
+	VMOVDQU 112(AX), X13
+	VMOVDQU 128(AX), X14
+	VMOVDQU 144(AX), X15
+	CMPQ    SI, $0x00000006
+	JB      pointsDone
+
+points:
+	PREFETCHT0 6144(BX)
+	PREFETCHT0 6144(DX)
+	PREFETCHT0 6208(BX)
+	PREFETCHT0 6208(DX)
+
+	// Turn the points into offsets within a row.
+	VMOVDQU block_1010101010101010_1010101010101010<>+0(SB), X4
+	LEAQ    (BX), AX
+	LEAQ    96(DI), R8
+	MOVQ    $0x00000006, R9
+	CMPQ    R9, $0x00000001
+	JB      transposeDone
+
+transpose:
+	VMOVDQU (AX), X0
+	VPSRLD  $0x03, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, (R8)
+	VPSRLD  $0x02, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 16(R8)
+	VPSRLD  $0x01, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 32(R8)
+	VPSLLD  $0x00, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 48(R8)
+	VPSLLD  $0x01, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 64(R8)
+	VPSLLD  $0x02, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 80(R8)
+	VPSLLD  $0x03, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 96(R8)
+	VPSLLD  $0x04, X0, X2
+	VPAND   X4, X2, X2
+	VMOVDQU X2, 112(R8)
+	ADDQ    $0x00000010, AX
+	ADDQ    $0x00000080, R8
+	SUBQ    $0x00000001, R9
+	CMPQ    R9, $0x00000001
+	JAE     transpose
+
+transposeDone:
+	VMOVDQU (DX), X0
+	VPXOR   32(CX), X0, X0
+	VMOVDQU 16(DX), X1
+	VPXOR   32(CX), X1, X1
+	VMOVDQU 32(DX), X2
+	VPXOR   32(CX), X2, X2
+	VMOVDQU 48(DX), X3
+	VPXOR   32(CX), X3, X3
+	VMOVDQU 64(DX), X4
+	VPXOR   32(CX), X4, X4
+	VMOVDQU 80(DX), X5
+	VPXOR   32(CX), X5, X5
+	MOVQ    levels+40(FP), R9
+	NEGQ    R9
+	LEAQ    columns16<>+128(SB), R10
+	MOVQ    levels+40(FP), AX
+	IMUL3Q  $0x00000020, AX, AX
+	LEAQ    32(CX)(AX*1), AX
+
+	// The groups start one after another.
+	MOVBQZX     (R10)(R9*1), R8
+	MOVBLZX     96(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X0, X6
+	VPSUBD      X6, X0, X0
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X0, X0
+	PAND        (AX)(R11*1), X0
+	VPXOR       X6, X0, X0
+	VMOVDQU     X0, (DI)
+	VAESENC     X7, X6, X0
+	VAESENC     X8, X0, X0
+	MOVBLZX     224(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X1, X6
+	VPSUBD      X6, X1, X1
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X1, X1
+	PAND        (AX)(R11*1), X1
+	VPXOR       X6, X1, X1
+	VMOVDQU     X1, 16(DI)
+	VAESENC     X7, X6, X1
+	VAESENC     X9, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENC     X10, X0, X0
+	VAESENC     X9, X1, X1
+	MOVBLZX     352(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X2, X6
+	VPSUBD      X6, X2, X2
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X2, X2
+	PAND        (AX)(R11*1), X2
+	VPXOR       X6, X2, X2
+	VMOVDQU     X2, 32(DI)
+	VAESENC     X7, X6, X2
+	VAESENC     X11, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENC     X12, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X9, X2, X2
+	MOVBLZX     480(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X3, X6
+	VPSUBD      X6, X3, X3
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X3, X3
+	PAND        (AX)(R11*1), X3
+	VPXOR       X6, X3, X3
+	VMOVDQU     X3, 48(DI)
+	VAESENC     X7, X6, X3
+	VAESENC     X13, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X8, X3, X3
+	MOVBLZX     608(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X4, X6
+	VPSUBD      X6, X4, X4
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X4, X4
+	PAND        (AX)(R11*1), X4
+	VPXOR       X6, X4, X4
+	VMOVDQU     X4, 64(DI)
+	VAESENC     X7, X6, X4
+	VAESENC     X14, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X8, X4, X4
+	VAESENC     X15, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X9, X4, X4
+	MOVBLZX     736(DI)(R8*1), R8
+	VPOR        block_0_1<>+0(SB), X5, X6
+	VPSUBD      X6, X5, X5
+	PXOR        (CX)(R8*1), X6
+	VPSHUFD     $0x00, X5, X5
+	PAND        (AX)(R8*1), X5
+	VPXOR       X6, X5, X5
+	VMOVDQU     X5, 80(DI)
+	VAESENC     X7, X6, X5
+	VAESENCLAST (DI), X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X10, X4, X4
+	VAESENC     X8, X5, X5
+	JMP         more
+
+level:
+	SUBQ        $0x00000020, AX
+	MOVBQZX     (R10)(R9*1), R8
+	MOVBLZX     96(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X0, X6
+	VPSUBD      X6, X0, X0
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X0, X0
+	PAND        (AX)(R11*1), X0
+	VPXOR       X6, X0, X0
+	VMOVDQU     X0, (DI)
+	VAESENC     X7, X6, X0
+	VAESENCLAST 16(DI), X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X11, X4, X4
+	VAESENC     X9, X5, X5
+	VAESENC     X8, X0, X0
+	MOVBLZX     224(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X1, X6
+	VPSUBD      X6, X1, X1
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X1, X1
+	PAND        (AX)(R11*1), X1
+	VPXOR       X6, X1, X1
+	VMOVDQU     X1, 16(DI)
+	VAESENC     X7, X6, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X12, X4, X4
+	VAESENC     X10, X5, X5
+	VAESENC     X9, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENCLAST 32(DI), X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X13, X4, X4
+	VAESENC     X11, X5, X5
+	VAESENC     X10, X0, X0
+	VAESENC     X9, X1, X1
+	MOVBLZX     352(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X2, X6
+	VPSUBD      X6, X2, X2
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X2, X2
+	PAND        (AX)(R11*1), X2
+	VPXOR       X6, X2, X2
+	VMOVDQU     X2, 32(DI)
+	VAESENC     X7, X6, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X14, X4, X4
+	VAESENC     X12, X5, X5
+	VAESENC     X11, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENCLAST 48(DI), X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X13, X5, X5
+	VAESENC     X12, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X9, X2, X2
+	MOVBLZX     480(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X3, X6
+	VPSUBD      X6, X3, X3
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X3, X3
+	PAND        (AX)(R11*1), X3
+	VPXOR       X6, X3, X3
+	VMOVDQU     X3, 48(DI)
+	VAESENC     X7, X6, X3
+	VAESENCLAST 64(DI), X4, X4
+	VAESENC     X14, X5, X5
+	VAESENC     X13, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X8, X3, X3
+	MOVBLZX     608(DI)(R8*1), R11
+	VPOR        block_0_1<>+0(SB), X4, X6
+	VPSUBD      X6, X4, X4
+	PXOR        (CX)(R11*1), X6
+	VPSHUFD     $0x00, X4, X4
+	PAND        (AX)(R11*1), X4
+	VPXOR       X6, X4, X4
+	VMOVDQU     X4, 64(DI)
+	VAESENC     X7, X6, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X14, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X8, X4, X4
+	VAESENCLAST 80(DI), X5, X5
+	VAESENC     X15, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X9, X4, X4
+	MOVBLZX     736(DI)(R8*1), R8
+	VPOR        block_0_1<>+0(SB), X5, X6
+	VPSUBD      X6, X5, X5
+	PXOR        (CX)(R8*1), X6
+	VPSHUFD     $0x00, X5, X5
+	PAND        (AX)(R8*1), X5
+	VPXOR       X6, X5, X5
+	VMOVDQU     X5, 80(DI)
+	VAESENC     X7, X6, X5
+	VAESENCLAST (DI), X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X10, X4, X4
+	VAESENC     X8, X5, X5
+
+more:
+	INCQ R9
+	JNZ  level
+
+	// The late groups finish.
+	VAESENCLAST 16(DI), X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X11, X4, X4
+	VAESENC     X9, X5, X5
+	VAESENC     X15, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X12, X4, X4
+	VAESENC     X10, X5, X5
+	VAESENCLAST 32(DI), X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X13, X4, X4
+	VAESENC     X11, X5, X5
+	VAESENC     X15, X3, X3
+	VAESENC     X14, X4, X4
+	VAESENC     X12, X5, X5
+	VAESENCLAST 48(DI), X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X13, X5, X5
+	VAESENCLAST 64(DI), X4, X4
+	VAESENC     X14, X5, X5
+	VAESENC     X15, X5, X5
+	VAESENCLAST 80(DI), X5, X5
+	VMOVDQU     block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X6
+	VPXOR       32(CX), X0, X0
+	VPAND       X6, X0, X0
+	VMOVDQU     X0, (DX)
+	VPXOR       32(CX), X1, X1
+	VPAND       X6, X1, X1
+	VMOVDQU     X1, 16(DX)
+	VPXOR       32(CX), X2, X2
+	VPAND       X6, X2, X2
+	VMOVDQU     X2, 32(DX)
+	VPXOR       32(CX), X3, X3
+	VPAND       X6, X3, X3
+	VMOVDQU     X3, 48(DX)
+	VPXOR       32(CX), X4, X4
+	VPAND       X6, X4, X4
+	VMOVDQU     X4, 64(DX)
+	VPXOR       32(CX), X5, X5
+	VPAND       X6, X5, X5
+	VMOVDQU     X5, 80(DX)
+	ADDQ        $0x00000060, DX
+	ADDQ        $0x00000060, BX
+	SUBQ        $0x00000006, SI
+	CMPQ        SI, $0x00000006
+	JAE         points
+
+pointsDone:
+	VZEROUPPER
+	RET
+
+// func payloadsLean(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
+// Requires: AES, AVX, MMX+
+TEXT ·payloadsLean(SB), $208-48
+	MOVQ    keys+0(FP), AX
+	LEAQ    63(SP), CX
+	ANDQ    $-64, CX
+	VMOVDQU 16(AX), X7
+	VMOVDQU 32(AX), X8
+	VMOVDQU 48(AX), X9
+	VMOVDQU 64(AX), X10
+	VMOVDQU 80(AX), X11
+	VMOVDQU 96(AX), X12
+	VMOVDQU 112(AX), X13
+	VMOVDQU 128(AX), X14
+	VMOVDQU 144(AX), X15
+	VMOVDQU (AX), X5
+	VPXOR   160(AX), X5, X5
+	VPXOR   counters<>+0(SB), X5, X4
+	VMOVDQU X4, (CX)
+	VPXOR   counters<>+16(SB), X5, X4
+	VMOVDQU X4, 16(CX)
+	VPXOR   counters<>+32(SB), X5, X4
+	VMOVDQU X4, 32(CX)
+	VPXOR   counters<>+48(SB), X5, X4
+	VMOVDQU X4, 48(CX)
+	VPXOR   counters<>+64(SB), X5, X4
+	VMOVDQU X4, 64(CX)
+	VPXOR   counters<>+80(SB), X5, X4
+	VMOVDQU X4, 80(CX)
+	VPXOR   counters<>+96(SB), X5, X4
+	VMOVDQU X4, 96(CX)
+	VPXOR   counters<>+112(SB), X5, X4
+	VMOVDQU X4, 112(CX)
+	MOVQ    rows+8(FP), DI
+	MOVQ    leaves+16(FP), R8
+	MOVQ    n+32(FP), R9
+	MOVQ    w+24(FP), R10
+	MOVQ    size+40(FP), R11
+	CMPQ    R9, $0x00000001
+	JB      rowsDone
+
+rows:
+	VMOVDQU (R8), X5
+	VPSLLD  $0x1f, X5, X6
+	VPSRAD  $0x1f, X6, X6
+	VPSHUFD $0x00, X6, X6
+	VPXOR   (AX), X5, X5
+	VMOVDQU X5, 128(CX)
+	XORL    SI, SI
+	MOVQ    DI, DX
+	MOVQ    R10, BX
+	MOVQ    R11, R12
+	CMPQ    R12, $0x00000080
+	JB      wideDone
+
+wide:
+	PREFETCHT0  2048(DX)
+	PREFETCHT0  2112(DX)
+	VPXOR       counters<>+0(SB), X5, X0
+	VPXOR       counters<>+16(SB), X5, X1
+	VPXOR       counters<>+32(SB), X5, X2
+	VPXOR       counters<>+48(SB), X5, X3
+	VAESENC     X7, X0, X0
+	VAESENC     X7, X1, X1
+	VAESENC     X7, X2, X2
+	VAESENC     X7, X3, X3
+	VAESENC     X8, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENC     X8, X3, X3
+	VAESENC     X9, X0, X0
+	VAESENC     X9, X1, X1
+	VAESENC     X9, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X10, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X11, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X12, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X13, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X14, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       (BX), X6, X4
+	VPXOR       (CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       (DX), X4, X4
+	VAESENCLAST X4, X0, X0
+	VMOVDQU     X0, (DX)
+	VPAND       16(BX), X6, X4
+	VPXOR       16(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       16(DX), X4, X4
+	VAESENCLAST X4, X1, X1
+	VMOVDQU     X1, 16(DX)
+	VPAND       32(BX), X6, X4
+	VPXOR       32(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       32(DX), X4, X4
+	VAESENCLAST X4, X2, X2
+	VMOVDQU     X2, 32(DX)
+	VPAND       48(BX), X6, X4
+	VPXOR       48(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       48(DX), X4, X4
+	VAESENCLAST X4, X3, X3
+	VMOVDQU     X3, 48(DX)
+	VPXOR       counters<>+64(SB), X5, X0
+	VPXOR       counters<>+80(SB), X5, X1
+	VPXOR       counters<>+96(SB), X5, X2
+	VPXOR       counters<>+112(SB), X5, X3
+	VAESENC     X7, X0, X0
+	VAESENC     X7, X1, X1
+	VAESENC     X7, X2, X2
+	VAESENC     X7, X3, X3
+	VAESENC     X8, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENC     X8, X3, X3
+	VAESENC     X9, X0, X0
+	VAESENC     X9, X1, X1
+	VAESENC     X9, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X10, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X11, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X12, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X13, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X14, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       64(BX), X6, X4
+	VPXOR       64(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       64(DX), X4, X4
+	VAESENCLAST X4, X0, X0
+	VMOVDQU     X0, 64(DX)
+	VPAND       80(BX), X6, X4
+	VPXOR       80(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       80(DX), X4, X4
+	VAESENCLAST X4, X1, X1
+	VMOVDQU     X1, 80(DX)
+	VPAND       96(BX), X6, X4
+	VPXOR       96(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       96(DX), X4, X4
+	VAESENCLAST X4, X2, X2
+	VMOVDQU     X2, 96(DX)
+	VPAND       112(BX), X6, X4
+	VPXOR       112(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       112(DX), X4, X4
+	VAESENCLAST X4, X3, X3
+	VMOVDQU     X3, 112(DX)
+	ADDL        $0x08, SI
+	VMOVD       SI, X5
+	VPXOR       128(CX), X5, X5
+	ADDQ        $0x00000080, DX
+	ADDQ        $0x00000080, BX
+	SUBQ        $0x00000080, R12
+	CMPQ        R12, $0x00000080
+	JAE         wide
+
+wideDone:
+	TESTQ       $0x00000040, R12
+	JZ          no64
+	PREFETCHT0  2048(DX)
+	VPXOR       counters<>+0(SB), X5, X0
+	VPXOR       counters<>+16(SB), X5, X1
+	VPXOR       counters<>+32(SB), X5, X2
+	VPXOR       counters<>+48(SB), X5, X3
+	VAESENC     X7, X0, X0
+	VAESENC     X7, X1, X1
+	VAESENC     X7, X2, X2
+	VAESENC     X7, X3, X3
+	VAESENC     X8, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENC     X8, X2, X2
+	VAESENC     X8, X3, X3
+	VAESENC     X9, X0, X0
+	VAESENC     X9, X1, X1
+	VAESENC     X9, X2, X2
+	VAESENC     X9, X3, X3
+	VAESENC     X10, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X10, X2, X2
+	VAESENC     X10, X3, X3
+	VAESENC     X11, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X11, X2, X2
+	VAESENC     X11, X3, X3
+	VAESENC     X12, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X12, X2, X2
+	VAESENC     X12, X3, X3
+	VAESENC     X13, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X13, X2, X2
+	VAESENC     X13, X3, X3
+	VAESENC     X14, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X14, X2, X2
+	VAESENC     X14, X3, X3
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VPAND       (BX), X6, X4
+	VPXOR       (CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       (DX), X4, X4
+	VAESENCLAST X4, X0, X0
+	VMOVDQU     X0, (DX)
+	VPAND       16(BX), X6, X4
+	VPXOR       16(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       16(DX), X4, X4
+	VAESENCLAST X4, X1, X1
+	VMOVDQU     X1, 16(DX)
+	VPAND       32(BX), X6, X4
+	VPXOR       32(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       32(DX), X4, X4
+	VAESENCLAST X4, X2, X2
+	VMOVDQU     X2, 32(DX)
+	VPAND       48(BX), X6, X4
+	VPXOR       48(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       48(DX), X4, X4
+	VAESENCLAST X4, X3, X3
+	VMOVDQU     X3, 48(DX)
+	ADDL        $0x04, SI
+	VMOVD       SI, X5
+	VPXOR       128(CX), X5, X5
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+
+no64:
+	TESTQ       $0x00000020, R12
+	JZ          no32
+	PREFETCHT0  2048(DX)
+	VPXOR       counters<>+0(SB), X5, X0
+	VPXOR       counters<>+16(SB), X5, X1
+	VAESENC     X7, X0, X0
+	VAESENC     X7, X1, X1
+	VAESENC     X8, X0, X0
+	VAESENC     X8, X1, X1
+	VAESENC     X9, X0, X0
+	VAESENC     X9, X1, X1
+	VAESENC     X10, X0, X0
+	VAESENC     X10, X1, X1
+	VAESENC     X11, X0, X0
+	VAESENC     X11, X1, X1
+	VAESENC     X12, X0, X0
+	VAESENC     X12, X1, X1
+	VAESENC     X13, X0, X0
+	VAESENC     X13, X1, X1
+	VAESENC     X14, X0, X0
+	VAESENC     X14, X1, X1
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VPAND       (BX), X6, X4
+	VPXOR       (CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       (DX), X4, X4
+	VAESENCLAST X4, X0, X0
+	VMOVDQU     X0, (DX)
+	VPAND       16(BX), X6, X4
+	VPXOR       16(CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       16(DX), X4, X4
+	VAESENCLAST X4, X1, X1
+	VMOVDQU     X1, 16(DX)
+	ADDL        $0x02, SI
+	VMOVD       SI, X5
+	VPXOR       128(CX), X5, X5
+	ADDQ        $0x00000020, DX
+	ADDQ        $0x00000020, BX
+
+no32:
+	TESTQ       $0x00000010, R12
+	JZ          no16
+	PREFETCHT0  2048(DX)
+	VPXOR       counters<>+0(SB), X5, X0
+	VAESENC     X7, X0, X0
+	VAESENC     X8, X0, X0
+	VAESENC     X9, X0, X0
+	VAESENC     X10, X0, X0
+	VAESENC     X11, X0, X0
+	VAESENC     X12, X0, X0
+	VAESENC     X13, X0, X0
+	VAESENC     X14, X0, X0
+	VAESENC     X15, X0, X0
+	VPAND       (BX), X6, X4
+	VPXOR       (CX), X4, X4
+	VPXOR       X5, X4, X4
+	VPXOR       (DX), X4, X4
+	VAESENCLAST X4, X0, X0
+	VMOVDQU     X0, (DX)
+	ADDL        $0x01, SI
+	VMOVD       SI, X5
+	VPXOR       128(CX), X5, X5
+	ADDQ        $0x00000010, DX
+	ADDQ        $0x00000010, BX
+
+no16:
+	ADDQ R11, DI
+	ADDQ $0x00000010, R8
+	SUBQ $0x00000001, R9
+	CMPQ R9, $0x00000001
 	JAE  rows
 
 rowsDone:

@@ -73,7 +73,7 @@ func (s isa) encrypt() {
 func (s isa) iterate() {
 	TEXT("iterate"+s.name, NOSPLIT, "func(keys, blocks *byte, times int)")
 	keys, blocks, times := pointer("keys"), pointer("blocks"), integer("times")
-	states, merged := s.regs(walkStates), s.reg(14)
+	states, merged := s.regs(wide.states), s.reg(14)
 	for i, x := range states {
 		s.move(x, blocks.Offset(i*s.bytes()))
 	}

@@ -30,3 +30,23 @@ func counterTable() Mem {
 	}
 	return m
 }
+
+var columnTables = map[int]Mem{}
+
+// columnTable returns, for each of a point's 128 bits, where the walk's
+// transposition puts it among planes of so many bytes.
+func columnTable(planeBytes int) Mem {
+	m, ok := columnTables[planeBytes]
+	if !ok {
+		m = GLOBL(fmt.Sprint("columns", planeBytes), RODATA|NOPTR)
+		for i := range 16 {
+			var word uint64
+			for plane := range 8 {
+				word |= uint64(plane*planeBytes+i) << (8 * plane)
+			}
+			DATA(8*i, U64(word))
+		}
+		columnTables[planeBytes] = m
+	}
+	return m
+}

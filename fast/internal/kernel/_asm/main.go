@@ -18,12 +18,17 @@ func main() {
 	for _, s := range []isa{{name: "AESNI", lanes: 1}, {name: "VAES", lanes: 2, vex: true}} {
 		s.encrypt()
 		s.iterate()
-		s.walk(false)
-		s.walk(true)
+		s.walk(wide, false)
+		s.walk(wide, true)
 		s.payloads(counters)
 	}
-	// Three operands and unaligned loads make this loop shorter, and no other.
-	isa{name: "AVX", lanes: 1, vex: true}.payloads(counters)
+	// Three operands and unaligned loads make these loops shorter, and no others.
+	avx := isa{name: "AVX", lanes: 1, vex: true}
+	avx.payloads(counters)
+	avx.name = "Lean"
+	avx.walk(lean, false)
+	avx.walk(lean, true)
+	avx.leanPayloads(counters)
 	Generate()
 }
 

@@ -30,59 +30,76 @@ const (
 type payloader struct {
 	isa
 	keys, counters Mem
-	lastKeys       Mem // for each state, the key of its last round
+	scratch        Mem // a vector for each register of a run, and one more
 	row, w         Mem // at the next block
 }
 
-func (s isa) payloads(counters Mem) {
+func (s isa) payloader(counters Mem) payloader {
 	TEXT("payloads"+s.name, 0, "func(keys, rows, leaves, w *byte, n, size int)")
-	p := payloader{isa: s, keys: pointer("keys"), counters: counters, row: Mem{Base: GP64()}, w: Mem{Base: GP64()}}
-	rows, leaves, n := pointer("rows"), pointer("leaves"), integer("n")
-	w, size := pointer("w"), integer("size")
-	p.lastKeys = scratch(payloadStates * s.bytes())
-	leaf, mask, temp := s.reg(leafReg), s.reg(maskReg), s.reg(tempReg)
+	return payloader{
+		isa: s, keys: pointer("keys"), counters: counters,
+		scratch: scratch((payloadStates + 1) * s.bytes()), row: Mem{Base: GP64()}, w: Mem{Base: GP64()},
+	}
+}
+
+func (s isa) payloads(counters Mem) {
+	p := s.payloader(counters)
+	leaf, temp := s.reg(leafReg), s.reg(tempReg)
 	s.broadcast(s.reg(offsetReg), p.keys)
 	s.broadcast(temp, p.keys.Offset(16*10))
 	s.xor(s.reg(offsetReg), s.reg(offsetReg), temp)
-
-	while("rows", n, 1, func() {
-		s.broadcast(leaf, leaves)
-		s.shift32(mask, leaf, 31)
-		s.binary(PSRAL, VPSRAD, mask, mask, U8(31))
-		s.spread(mask)
+	p.eachRow(leaf, s.reg(maskReg), func() {
 		s.round(p.keys, 0, []Register{leaf})
 		s.xor(s.reg(counterReg), s.reg(counterReg), s.reg(counterReg))
+	}, payloader.run)
+}
+
+// eachRow emits the rest of the function. For each row it loads leaf, and sets
+// mask from its control bit; then come begin, and the runs that cover the row.
+func (p payloader) eachRow(leaf, mask Register, begin func(), run func(p payloader, width int)) {
+	rows, leaves, n := pointer("rows"), pointer("leaves"), integer("n")
+	w, size := pointer("w"), integer("size")
+	step := func(p payloader, bytes int) {
+		for line := 0; line < bytes; line += 64 {
+			PREFETCHT0(p.row.Offset(prefetchAhead + line))
+		}
+		run(p, bytes/p.bytes())
+		advance(bytes, p.row, p.w)
+	}
+	while("rows", n, 1, func() {
+		p.broadcast(leaf, leaves)
+		p.shift32(mask, leaf, 31)
+		p.binary(PSRAL, VPSRAD, mask, mask, U8(31))
+		p.spread(mask)
+		begin()
 		MOVQ(rows.Base, p.row.Base)
 		MOVQ(w.Base, p.w.Base)
 		left := GP64()
 		MOVQ(size, left)
-		while("wide", left, payloadStates*s.bytes(), func() { p.run(payloadStates) })
+		while("wide", left, payloadStates*p.bytes(), func() { step(p, payloadStates*p.bytes()) })
 
 		// The bits of what is left say which shorter runs finish the row.
-		for bytes := payloadStates * s.bytes() / 2; bytes >= 16; bytes /= 2 {
+		for bytes := payloadStates * p.bytes() / 2; bytes >= 16; bytes /= 2 {
 			skip := fmt.Sprint("no", bytes)
 			TESTQ(U32(bytes), left)
 			JZ(LabelRef(skip))
 			p := p
-			if bytes < s.bytes() {
-				p.isa = s.narrow()
+			if bytes < p.bytes() {
+				p.isa = p.narrow()
 			}
-			p.run(bytes / p.bytes())
+			step(p, bytes)
 			Label(skip)
 		}
 		ADDQ(size, rows.Base)
 		advance(16, leaves)
 	})
-	s.ret()
+	p.ret()
 }
 
 // run adds width registers of payload to the row. The counter is a multiple of
 // the run's length, so a block's number is the counter XOR its place in the run.
 func (p payloader) run(width int) {
 	states, base, temp := p.regs(width), p.reg(baseReg), p.reg(tempReg)
-	for line := 0; line < width*p.bytes(); line += 64 {
-		PREFETCHT0(p.row.Offset(prefetchAhead + line))
-	}
 	p.xor(base, p.reg(leafReg), p.reg(counterReg))
 	for i, x := range states {
 		p.xor(x, base, p.counters.Offset(i*p.bytes()))
@@ -97,15 +114,14 @@ func (p payloader) run(width int) {
 			p.xor(temp, temp, p.counters.Offset(at))
 			p.xor(temp, temp, base)
 			p.unaligned(isa.xor, temp, temp, p.row.Offset(at))
-			p.move(p.lastKeys.Offset(at), temp)
+			p.move(p.scratch.Offset(at), temp)
 		}
 	}
 	for i, x := range states {
-		p.aesLast(x, p.lastKeys.Offset(i*p.bytes()))
+		p.aesLast(x, p.scratch.Offset(i*p.bytes()))
 		p.move(p.row.Offset(i*p.bytes()), x)
 	}
 	p.add32(p.reg(counterReg), p.reg(counterReg), p.constant(tempReg, 0, uint64(width*p.lanes)))
-	advance(width*p.bytes(), p.row, p.w)
 }
 
 // unaligned emits dst = a op b, for a commutative op and b at any address.

@@ -8,21 +8,34 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-const (
-	// walkStates is the number of registers that hold nodes.
-	walkStates = 12
-	// walkGroups is the number of groups into which they fall. The groups are a
-	// few rounds apart, so that the work between two levels of one group hides
+// tileBytes is how far on the next call's points and nodes usually lie.
+const tileBytes = 384 * 16
+
+// A shape is a way to spend the sixteen vector registers on a walk.
+type shape struct {
+	// states is the number of registers that hold nodes.
+	states int
+	// groups is the number of groups into which they fall. The groups are a few
+	// rounds apart, so that the work between two levels of one group hides
 	// behind the AES rounds of the others.
-	walkGroups = 3
-	// tileBytes is how far on the next call's points and nodes usually lie.
-	tileBytes = 384 * 16
+	groups int
+	// resident says that round r's key stays in register states + r, which leaves
+	// one spare. It needs VEX on one lane. Otherwise each group loads each key.
+	resident bool
+}
+
+var (
+	// wide fills any processor's AES pipelines.
+	wide = shape{states: 12, groups: 3}
+	// lean fills one pipeline of four stages with the fewest instructions.
+	lean = shape{states: 6, groups: 6, resident: true}
 )
 
 // A walker emits the walk. ../tree.go describes its table, and the form in
 // which it holds a node.
 type walker struct {
 	isa
+	shape
 	odd bool // the control bit of the table's offset
 
 	keys, table Mem
@@ -30,24 +43,30 @@ type walker struct {
 	planes      Mem      // for each state and level, its entry's offset in a row
 	row         Register // the table's row for this level
 	column      Register // where in planes this level is
-	one         Register // the block 1, in every lane
+	one         Op       // the block 1, in every lane
 }
 
 // rowBytes is the size of a row of the table: one entry for each combination
 // of the lanes' directions.
 func (s isa) rowBytes() int { return s.bytes() << s.lanes }
 
-func (s isa) walk(odd bool) {
+func (s isa) walk(shape shape, odd bool) {
 	name := map[bool]string{false: "walkEven", true: "walkOdd"}[odd]
 	TEXT(name+s.name, 0, "func(keys, table, nodes, points *byte, n, levels int)")
-	w := walker{isa: s, odd: odd, keys: pointer("keys"), table: pointer("table"), row: GP64(), column: GP64()}
+	w := walker{isa: s, shape: shape, odd: odd, keys: pointer("keys"), table: pointer("table"), row: GP64(), column: GP64()}
 	nodes, points, n := pointer("nodes"), pointer("points"), integer("n")
-	w.lastKeys = scratch(walkStates * (s.bytes() + 128))
-	w.planes = w.lastKeys.Offset(walkStates * s.bytes())
-	states, offset := s.regs(walkStates), w.table.Offset(s.rowBytes())
+	w.lastKeys = scratch(w.states * (s.bytes() + 128))
+	w.planes = w.lastKeys.Offset(w.states * s.bytes())
+	states, offset := s.regs(w.states), w.table.Offset(s.rowBytes())
+	if w.resident {
+		VZEROUPPER() // SSE instructions follow
+		for r := 1; r < 10; r++ {
+			s.move(s.reg(w.states+r), w.keys.Offset(16*r))
+		}
+	}
 
-	while("points", n, walkStates*s.lanes, func() {
-		for line := 0; line < walkStates*s.bytes(); line += 64 {
+	while("points", n, w.states*s.lanes, func() {
+		for line := 0; line < w.states*s.bytes(); line += 64 {
 			PREFETCHT0(points.Offset(tileBytes + line))
 			PREFETCHT0(nodes.Offset(tileBytes + line))
 		}
@@ -57,13 +76,13 @@ func (s isa) walk(odd bool) {
 			s.xor(x, x, offset)
 		}
 		w.levels()
-		leaf := s.constant(13, 1<<63-1, 1<<64-1)
+		leaf := s.constant(w.states, 1<<63-1, 1<<64-1)
 		for i, x := range states {
 			s.xor(x, x, offset)
 			s.and(x, x, leaf)
 			s.move(nodes.Offset(i*s.bytes()), x)
 		}
-		advance(walkStates*s.bytes(), nodes, points)
+		advance(w.states*s.bytes(), nodes, points)
 	})
 	s.ret()
 }
@@ -82,7 +101,7 @@ func (w walker) transpose(points Mem) {
 	from, to, left := Mem{Base: GP64()}, Mem{Base: GP64()}, GP64()
 	LEAQ(points, from.Base)
 	LEAQ(w.planes, to.Base)
-	MOVQ(U32(walkStates), left)
+	MOVQ(U32(w.states), left)
 	while("transpose", left, w.lanes, func() {
 		for lane := range w.lanes {
 			w.move(w.reg(lane), from.Offset(lane*w.bytes()))
@@ -111,22 +130,17 @@ func (w walker) transpose(points Mem) {
 // levels takes the states down the last "levels" levels, of which there must
 // be at least one.
 func (w *walker) levels() {
-	w.one = w.constant(14, 0, 1)
-	bit := GP64() // the index of the points' bit for this level
-	MOVQ(U32(128), bit)
-	SUBQ(integer("levels"), bit)
+	if w.one = blockConstant(0, 1); !w.resident {
+		w.one = w.constant(14, 0, 1)
+	}
+	bit := integer("levels") // the index of the points' bit for this level, less 128
+	NEGQ(bit)
+	columns := Mem{Base: GP64()}
+	LEAQ(columnTable(w.bytes()).Offset(128), columns.Base)
 	// The rows run from the last level up.
 	IMUL3Q(U32(w.rowBytes()), integer("levels"), w.row)
 	LEAQ(w.table.Idx(w.row, 1).Offset(w.rowBytes()), w.row)
-	next := func() {
-		plane := GP64()
-		MOVQ(bit, plane)
-		ANDQ(U8(7), plane)
-		SHLQ(U8(bits.TrailingZeros(uint(w.bytes()))), plane)
-		MOVQ(bit, w.column)
-		SHRQ(U8(3), w.column)
-		ADDQ(plane, w.column)
-	}
+	next := func() { MOVBQZX(columns.Idx(bit, 1), w.column) }
 
 	Comment("The groups start one after another.")
 	next()
@@ -138,8 +152,7 @@ func (w *walker) levels() {
 	w.level(true, true)
 	Label("more")
 	INCQ(bit)
-	CMPQ(bit, U32(128))
-	JB(LabelRef("level"))
+	JNZ(LabelRef("level"))
 	Comment("The late groups finish.")
 	w.level(false, true)
 }
@@ -147,34 +160,48 @@ func (w *walker) levels() {
 // level emits ten ticks, in each of which each group does an AES round. At its
 // own tick a group starts a level. Until then it finishes the one before.
 func (w *walker) level(start, finish bool) {
-	const size = walkStates / walkGroups
+	size := w.states / w.groups
 	for tick := range 10 {
-		for group := range walkGroups {
-			first, age := group*size, tick-group*10/walkGroups
+		for group := range w.groups {
+			first, age := group*size, tick-group*10/w.groups
 			if age >= 0 && !start || age < 0 && !finish {
 				continue
 			}
-			if age == 0 {
-				for i := range size {
-					w.enter(first + i)
-				}
-			}
-			if r := (age+10)%10 + 1; r < 10 {
-				w.round(w.keys, r, w.regs(first + size)[first:])
-				continue
-			}
-			for i := first; i < first+size; i++ {
-				w.aesLast(w.reg(i), w.lastKeys.Offset(i*w.bytes()))
-			}
+			w.step((age+10)%10+1, first, first+size)
 		}
 	}
+}
+
+// step emits AES round r, from 1 to 10, on the states from first up to end.
+func (w *walker) step(r, first, end int) {
+	for i := first; i < end; i++ {
+		switch {
+		case r == 10:
+			w.aesLast(w.reg(i), w.lastKeys.Offset(i*w.bytes()))
+		case r == 1 && w.resident:
+			w.enterLean(i)
+		case r == 1:
+			w.enter(i)
+		case w.resident:
+			w.aesRound(w.reg(i), w.reg(w.states+r))
+		}
+	}
+	if r < 10 && !w.resident {
+		w.round(w.keys, r, w.regs(end)[first:])
+	}
+}
+
+// entry returns the offset, within a row of the table, of state i's entry.
+func (w *walker) entry(i int) Register {
+	entry := GP64()
+	MOVBLZX(w.planes.Idx(w.column, 1).Offset(i/w.lanes*8*w.bytes()+i%w.lanes*16), entry.As32())
+	return entry
 }
 
 // enter readies state i for the first AES round of a level, and stores the key
 // of the last round, which adds both the feed-forward and the correction.
 func (w *walker) enter(i int) {
-	x, mask, entry := w.reg(i), w.reg(13), GP64()
-	MOVBLZX(w.planes.Idx(w.column, 1).Offset(i/w.lanes*8*w.bytes()+i%w.lanes*16), entry.As32())
+	x, mask, entry := w.reg(i), w.reg(13), w.entry(i)
 	set := x // x with its lowest bit set
 	if w.vex {
 		set = w.reg(12)
@@ -194,4 +221,23 @@ func (w *walker) enter(i int) {
 	}
 	w.xor(mask, mask, x)
 	w.move(w.lastKeys.Offset(i*w.bytes()), mask)
+}
+
+// enterLean is enter and the first AES round, with one spare register. The mask
+// takes the state's place, until that round brings the state back. Its two
+// indexed operands are in SSE form, since in VEX form each costs a second slot.
+func (w *walker) enterLean(i int) {
+	x, z, entry := w.reg(i), w.reg(w.states), w.entry(i)
+	w.or(z, x, w.one)
+	w.sub32(x, x, z)
+	PXOR(w.table.Idx(entry, 1), z)
+	w.spread(x) // all ones if the lowest bit was 0
+	if correction := (Mem{Base: w.row}).Idx(entry, 1); w.odd {
+		PAND(correction, x)
+	} else {
+		PANDN(correction, x)
+	}
+	w.xor(x, x, z)
+	w.move(w.lastKeys.Offset(i*w.bytes()), x)
+	VAESENC(w.reg(w.states+1), z, x)
 }
