@@ -97,6 +97,9 @@ func (w *witness) see(request spec.Message) {
 		}
 		w.attempts[r.Token] = nil
 	case *spec.ProofRequest:
+		if r.Token == (spec.Token{}) {
+			return // an inquiry
+		}
 		if first := w.attempts[r.Token]; first != nil && *first != *r {
 			w.Error("a write was proved twice")
 		}
@@ -152,6 +155,38 @@ func TestWritesSurviveFaultyServers(t *testing.T) {
 			p.check(p.client.Inquire(p.ctx, receipts[len(receipts)-1]))
 			p.wantRead(mailbox, 1, contents)
 		})
+	}
+}
+
+// G17. A server lets a write take effect, and denies it before the writer has heard
+// from the other. A second write would cancel the first, with no trace.
+func TestOneServerCannotHaveAWriteRepeated(t *testing.T) {
+	for _, liar := range parties {
+		for _, lie := range []spec.Class{spec.ErrAborted, spec.ErrAudit} {
+			t.Run(fmt.Sprint(liar, " says ", lie), func(t *testing.T) {
+				p := newPair(t, nil)
+				mailbox, contents := p.register(), randomBytes(testSize)
+				var first atomic.Pointer[service.Receipt]
+				client := p.through(func(b spec.Party, request spec.Message, forward func() spec.Message) spec.Message {
+					reply := forward()
+					switch proof, ok := request.(*spec.ProofRequest); {
+					case !ok || proof.ID != first.Load().ID:
+					case b == liar:
+						return &spec.Refusal{Class: lie}
+					case proof.Token != spec.Token{}:
+						return nil // the network holds back the honest reply, until the writer inquires
+					}
+					return reply
+				})
+				err := client.Write(p.ctx, mailbox.Address, contents, func(r service.Receipt) error { first.CompareAndSwap(nil, &r); return nil })
+				for _, err := range []error{err, client.Inquire(p.ctx, *first.Load())} {
+					if !errors.Is(err, service.ErrInDoubt) || !errors.Is(err, spec.ErrDiverged) {
+						t.Errorf("got %v, want that the servers disagree", err)
+					}
+				}
+				p.wantRead(mailbox, 1, contents)
+			})
+		}
 	}
 }
 

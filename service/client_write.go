@@ -86,13 +86,14 @@ func (c *Client) deliver(ctx context.Context, to target, begin beginner, keep fu
 		if err != nil {
 			return err
 		}
+		proof := proofs[spec.A]
+		receipt := Receipt{table, proof.ID, proof.Challenge.Seed, proof.Challenge.Position}
 		if keep != nil {
-			proof := proofs[spec.A]
-			if err := keep(Receipt{table, proof.ID, proof.Challenge.Seed, proof.Challenge.Position}); err != nil {
+			if err := keep(receipt); err != nil {
 				return err
 			}
 		}
-		if err = outcome(settle[*spec.Written](ctx, c, to, proofs)); errors.Is(err, ErrInDoubt) {
+		if err = c.conclude(ctx, to, proofs, receipt); errors.Is(err, ErrInDoubt) {
 			doubt = err
 		}
 		return err
@@ -135,38 +136,60 @@ func (c *Client) prove(ctx context.Context, to target, begin beginner) (proofs [
 	return proofs, err
 }
 
+// conclude is steps 5 and 6 of Deliver.
+func (c *Client) conclude(ctx context.Context, to target, proofs [2]*spec.ProofRequest, receipt Receipt) error {
+	replies, refusal := settle[*spec.Written](ctx, c, to, proofs)
+	if !denied(refusal) || replies != [2]*spec.Written{} {
+		return outcome(replies, refusal)
+	}
+	// The server that refused may have had the write applied all the same, so that
+	// the next one would cancel it (G17).
+	if err := c.inquire(ctx, to, receipt); !errors.Is(err, spec.ErrAborted) {
+		return err
+	}
+	return refusal
+}
+
 // Inquire is Algorithm 52. It returns nil if the write took effect, and
-// [spec.ErrAborted] if it never will. It may have to wait for the servers to
-// give up on the write.
+// [spec.ErrAborted] once both servers say that it never will. A write that is
+// still pending is withdrawn, if that is possible.
 func (c *Client) Inquire(ctx context.Context, receipt Receipt) error {
 	if err := c.deployment.Offers(receipt.Table); err != nil {
 		return fmt.Errorf("%w: %w", ErrInDoubt, err)
 	}
+	return c.inquire(ctx, tableOf(receipt.Table.Size), receipt)
+}
+
+func (c *Client) inquire(ctx context.Context, to target, receipt Receipt) error {
 	blank := &spec.ProofRequest{ID: receipt.ID, Challenge: spec.Challenge{Seed: receipt.Seed, Position: receipt.Position}}
 	var replies [2]*spec.Written
 	err := atBoth(ctx, func(ctx context.Context, b spec.Party) error {
 		return c.retry(ctx, repeatable, func() error {
-			reply, err := c.Exchange(ctx, b, receipt.Table.Size, blank)
+			reply, err := c.exchange(ctx, b, to, blank)
 			if errors.Is(err, spec.ErrUnauthorized) {
 				return spec.ErrBusy.Errorf("server %v has not finished with the interrupted write", b)
+			} else if denied(err) {
+				return nil // the other server must still have its say
 			}
 			replies[b], err = expect[*spec.Written](b, reply, err)
 			return err
 		})
 	})
+	if err == nil && replies == [2]*spec.Written{} {
+		return spec.ErrAborted.Errorf("both servers say that the write did not take effect")
+	}
 	return outcome(replies, err)
 }
 
-// outcome is the table of section 10.2.
+// denied reports whether a server says that a write never takes effect.
+func denied(err error) bool { return errors.Is(err, spec.ErrAborted) || errors.Is(err, spec.ErrAudit) }
+
+// outcome is the table of section 10.2, for a write that not both servers deny.
 func outcome(replies [2]*spec.Written, err error) error {
-	a, b := replies[spec.A], replies[spec.B]
-	refused := errors.Is(err, spec.ErrAborted) || errors.Is(err, spec.ErrAudit)
-	switch {
-	case err == nil && *a == *b:
+	if a, b := replies[spec.A], replies[spec.B]; a != nil && b != nil && *a == *b {
 		return nil
-	case refused && a == nil && b == nil:
-		return err
-	case err == nil || refused:
+	}
+	if err == nil || denied(err) {
 		err = spec.ErrDiverged.Errorf("the servers disagree about the write, so one is faulty")
 	}
 	return fmt.Errorf("%w: %w", ErrInDoubt, err)

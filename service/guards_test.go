@@ -257,11 +257,11 @@ func TestStalledWritesExpireAndMakeRoom(t *testing.T) {
 	for range 4 { // which reaches both limits
 		receipt = p.stall(mailbox)
 	}
-	p.wantClass(p.client.Inquire(p.ctx, receipt), spec.ErrAborted)
 	p.wantRead(mailbox, 1, nil)
 	for _, b := range parties {
 		p.eventually("all have expired", func() bool { return p.metric(b, `express_pending_operations{table="307200"}`) == 0 })
 	}
+	p.wantClass(p.client.Inquire(p.ctx, receipt), spec.ErrAborted)
 }
 
 func TestRegistrationsStopAtTheCapacity(t *testing.T) {

@@ -87,6 +87,7 @@ func (n *node) submit(ctx context.Context, h *held) (err error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if proof, ok := h.request.(*spec.ProofRequest); ok {
+		n.withdraw(proof)
 		if err := n.audit(ctx, proof); err != nil {
 			return err
 		}
@@ -121,6 +122,15 @@ func (n *node) leave(h *held, gone bool) {
 	op.active = time.Now()
 	if gone && op.waiters == 0 && op.audited == nil && n.ops[h.id] == op {
 		n.release(h.id)
+	}
+}
+
+// withdraw drops the write that an inquiry names, so that its writer need not wait
+// for the deadline (section 16.3). The caller holds n.mu.
+func (n *node) withdraw(proof *spec.ProofRequest) {
+	op := n.ops[proof.ID]
+	if op != nil && op.write && proof.Token == (spec.Token{}) && subtle.ConstantTimeCompare(op.token[:], proof.Token[:]) == 0 {
+		n.release(proof.ID)
 	}
 }
 

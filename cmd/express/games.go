@@ -23,7 +23,7 @@ func newGames() *cobra.Command {
 		Short: "Play the paper's security games against ref and fast",
 		Long: `Games runs adversaries against servers and clients in this process.
 
-  gap         an attack on each gap in the paper, G1 to G16. It must win against a
+  gap         an attack on each gap in the paper, G1 to G17. It must win against a
               control that lacks the one rule, and lose against ref and fast
   soundness   more malicious clients in the soundness game of appendix A
   simulation  malicious servers that try to tell real writes from simulated ones

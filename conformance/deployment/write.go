@@ -37,11 +37,20 @@ var writeChecks = []check{
 		refused(p, w.keys, spec.ErrReplay)
 		p.holds(p.box(0), w.contents)
 	}},
-	{"write/inquire", "16.4", "A receipt tells a pending write from one that took effect, and from one that never will.", func(p *probe) {
+	{"write/inquire", "16.4", "A receipt tells a write that took effect from one that is pending or never will.", func(p *probe) {
+		pending := p.prove(p.begin(p.box(0).Address)).proofs
+		atEach(func(p *probe, b spec.Party) {
+			reply := p.ask(b, &spec.ProofRequest{ID: pending[b].ID, Challenge: pending[b].Challenge})
+			if refusal, ok := reply.(*spec.Refusal); ok && refusal.Class == spec.ErrAborted { // withdrawn, and so for good
+				wantRefusal(b, p.ask(b, pending[b]), spec.ErrAborted)
+			} else {
+				wantRefusal(b, reply, spec.ErrUnauthorized)
+			}
+		})(p)
+
 		w := p.prove(p.begin(p.box(0).Address))
 		blank := &spec.ProofRequest{ID: w.proofs[spec.A].ID, Challenge: w.proofs[spec.A].Challenge}
 		inquiry := [2]*spec.ProofRequest{blank, blank}
-		refused(p, inquiry, spec.ErrUnauthorized)
 		p.finish(w)
 		both[*spec.Written](p, inquiry)
 		blank.Challenge.Seed[0] ^= 1 // another attempt with the same id (G16)

@@ -64,7 +64,7 @@ func TestGaps(t *testing.T) {
 		"G1": "(audit)", "G2": "(unknown)", "G3": foundOnly, "G4/seed": "(audit)", "G5": "(audit)",
 		"G6/one": "(query)", "G6/twice": "(replay)", "G6/again": "(early)", "G7": "(diverged)", "G8": "(unauthorized)",
 		"G9/omit": "(diverged)", "G9/twice": "(duplicate)", "G11": "(unauthorized)", "G12/crash": "(aborted)",
-		"G14": foundOnly, "G15": "(audit)", "G16": "(aborted)",
+		"G14": foundOnly, "G15": "(audit)", "G16": "(aborted)", "G17": "(diverged)",
 	}
 	for _, e := range gapEntries() {
 		check(t, e, stopped[strings.TrimPrefix(e.id, "gap/")])
@@ -73,7 +73,7 @@ func TestGaps(t *testing.T) {
 
 func TestEveryGapOfTheSpecificationHasAnAttack(t *testing.T) {
 	rows := regexp.MustCompile(`(?m)^\| (G\d+) \|`).FindAllSubmatch(forge.Must(os.ReadFile("../../spec/departures.md")), -1)
-	if len(rows) < 16 {
+	if len(rows) < 17 {
 		t.Fatalf("section 15 has %d gaps", len(rows))
 	}
 	for _, row := range rows {
@@ -167,7 +167,8 @@ func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 			others = append(others, slices.DeleteFunc(allRules(), func(r variant.Rule) bool { return r == variant.WholeLeaf || r == variant.SNIP })...)
 		}
 		for _, rule := range others {
-			if slices.Equal(lacks, rules(rule)) {
+			// A server that forgets a write denies it too, so G17 rests on G13.
+			if slices.Equal(lacks, rules(rule)) || (lacks[0] == variant.BothDeny && rule == variant.RememberWrite) {
 				continue
 			}
 			if play := e.against(without(rule)(), *seed); !play.OK() {

@@ -69,6 +69,8 @@ var gaps = []gap{
 		clients.CongruentLeaves, rules(variant.ShortLeaf),
 		"Shown on chosen leaves, without servers. Finding such keys takes about 2^60 blocks, which is not run."},
 	{"G16", "server A has B apply a key of its own under an honest write's id", loss.Erase, rules(variant.ResultNamesSeed), ""},
+	{"G17", "server A denies a write that took effect, so that the writer cancels it", loss.Deny, rules(variant.BothDeny),
+		"The writer is the game's own. The tests of the Go and browser clients play this against them."},
 	{"4.1", "server A tampers with its leaf at one mailbox, and watches the verdict",
 		hiding.Naming(servers.Tamper(spec.A)), rules(variant.SNIP), "Not a gap: this is the attack that the paper's SNIP is for."},
 }

@@ -1,7 +1,8 @@
 // Package loss has the games in which a message is at stake. Both servers, the
 // writer and the owner are honest and repeat their requests as section 10 says.
 // The adversary delays or loses messages, crashes a server, or is a second writer.
-// It wins if the owner never reads the message. [Erase] alone has a malicious server.
+// It wins if the owner never reads the message. Only [Erase] and [Deny] have a
+// malicious server.
 package loss
 
 import (
@@ -122,4 +123,20 @@ var LoseReceipt = play(func(s *scene) error {
 		s.write()
 	}
 	return err
+})
+
+// Deny (G17) is server A, which lets a write take effect and answers its proof with
+// aborted, before B's reply has come. Algorithm 51 is no part of a scheme, so the
+// writer is the game's own, and only the servers are the scheme's.
+var Deny = play(func(s *scene) error {
+	proofs := s.prove(s.box.Address)
+	forge.Must(local.Exchange[*spec.Written](s.Pair, proofs))
+	if writer, ok := s.Client.(interface{ BelievesOneDenial() bool }); !ok || !writer.BelievesOneDenial() {
+		inquiry := &spec.ProofRequest{ID: proofs[spec.B].ID, Challenge: proofs[spec.B].Challenge}
+		if _, err := forge.As[*spec.Written](s.Servers[spec.B].FromClient(inquiry)); err == nil {
+			return spec.ErrDiverged
+		}
+	}
+	s.write()
+	return nil
 })

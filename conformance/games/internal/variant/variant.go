@@ -42,6 +42,7 @@ const (
 	HashedPoint        Rule = "the DPF's point is a hash of the address"        // G14
 	ShortLeaf          Rule = "a leaf has 127 bits"                             // G15
 	ResultNamesSeed    Rule = "a write's result answers only its own seed"      // G16
+	BothDeny           Rule = "a writer gives up a write once both deny it"     // G17
 	SNIP               Rule = "the client proves the audit's equation"          // the paper's section 4.1
 )
 

@@ -3,7 +3,7 @@
 
 import { pair, type Pair, type Random } from "../protocol/bytes.js";
 import type { Table } from "../protocol/codec.js";
-import { decodeChallenge, decodeWritten } from "../protocol/messages.js";
+import { decodeChallenge, decodeWritten, encodeInquiry } from "../protocol/messages.js";
 import { beginWrite, sameChallenge } from "../protocol/write.js";
 import { post, type Setback } from "./post.js";
 
@@ -27,7 +27,7 @@ export interface Link {
   /** The base URL of each server, with no slash at the end. */
   servers: Pair<string>;
   random: Random;
-  /** The milliseconds for which to try to get challenges, and then as long again for an outcome. */
+  /** The milliseconds for which to try to get challenges, and as long for each later step. */
   patience: number;
   stop: AbortSignal;
   report(progress: Progress): void;
@@ -70,26 +70,47 @@ export async function deliver(
   }
 }
 
-/** Step 5: sends the proofs until the table of section 10.2 gives an outcome. */
+/** Stands in place of a position, for a server that denies the write. */
+const NOWHERE = -1n;
+
+/** Whether a server says that a write never takes effect. */
+function denies(reason: Reason): boolean {
+  return reason === "aborted" || reason === "audit";
+}
+
+/** Steps 5 and 6: sends the proofs until the table of section 10.2 gives an outcome. */
 async function settle(link: Link, table: Table, proofs: Pair<Uint8Array>): Promise<Outcome> {
   link.report({ state: "proving", delayed: false });
-  const [[a, b], reason] = await step(link, table, {
+  const plan: Step<bigint> = {
     state: "proving",
     requests: proofs,
     decode: decodeWritten,
     patience: link.patience,
     repeats: (setback) => setback === "pending" || setback === "busy" || setback === "unavailable",
-  });
+  };
+  let [[a, b], reason] = await step(link, table, plan);
+  if (reason && denies(reason) && a === undefined && b === undefined) {
+    // That server may have had the write applied all the same, so that the next one would cancel
+    // it (G17). This is Algorithm 52 (Inquire).
+    const denial = reason;
+    [[a, b], reason] = await step(link, table, {
+      ...plan,
+      requests: pair((party) => encodeInquiry(proofs[party])),
+      denied: NOWHERE,
+      repeats: (setback) => setback === "unauthorized" || plan.repeats(setback, false),
+    });
+    if (a === NOWHERE && b === NOWHERE) return { state: "failed", reason: denial };
+  }
   if (a !== undefined && a === b) return { state: "written" };
-  if (reason && reason !== "aborted" && reason !== "audit") return { state: "unknown", reason };
-  if (reason && a === undefined && b === undefined) return { state: "failed", reason };
-  return { state: "unknown", reason: "diverged" };
+  return { state: "unknown", reason: reason && !denies(reason) ? reason : "diverged" };
 }
 
 interface Step<T> {
   state: Progress["state"];
   requests: Pair<Uint8Array>;
   decode: (reply: Uint8Array) => T;
+  /** If set, a denial counts as this reply, and does not end the step for the other server. */
+  denied?: T;
   patience: number;
   repeats(setback: Setback, otherDone: boolean): boolean;
 }
@@ -129,6 +150,10 @@ async function step<T extends object | bigint>(
           return;
         }
         abort(); // Closes a body that was too long to read.
+        if (plan.denied !== undefined && denies(reply)) {
+          replies[b] = plan.denied;
+          return;
+        }
         if (!plan.repeats(reply, replies[1 - b] !== undefined)) end(reply);
         if (!reason) link.report({ state: plan.state, delayed: true });
         await pause(ended.signal);

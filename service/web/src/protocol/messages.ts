@@ -44,6 +44,13 @@ export function encodeProofRequest(
   return encodeMessage(Type.ProofRequest, id, token, seed, u64(position), ...share);
 }
 
+/** Returns an encoded ProofRequest with zero bytes for its token and its share (Algorithm 52). */
+export function encodeInquiry(proof: Uint8Array): Uint8Array {
+  const token = 3 + 32; // after the header and the id
+  const share = token + 16 + 16 + 8; // after the token, the seed and the position
+  return new Uint8Array(proof).fill(0, token, token + 16).fill(0, share);
+}
+
 /** Returns the operation's id. */
 export function decodePending(bytes: Uint8Array): Uint8Array {
   return decodeMessage(Type.Pending, bytes, (take) => take(32));

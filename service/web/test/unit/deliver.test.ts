@@ -5,7 +5,7 @@ import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { test, type TestContext } from "node:test";
 import { deliver, type Outcome, type Reason } from "../../src/network/deliver.js";
-import { zeros, type Pair } from "../../src/protocol/bytes.js";
+import { concat, zeros, type Pair } from "../../src/protocol/bytes.js";
 import { challenge, isProof, pending, refusal, written } from "../replies.js";
 import { onVirtualClock } from "./clock.js";
 
@@ -18,7 +18,7 @@ interface Case {
   a: Move[];
   b: Move[];
   outcome: Outcome;
-  /** A's requests: W for a write and P for a proof, numbered by the attempt that they belong to. */
+  /** A's requests: W for a write and P for a proof, numbered by attempt, and I for an inquiry. */
   sent: string;
 }
 
@@ -27,6 +27,7 @@ const PATIENCE = 100_000;
 
 const C = challenge();
 const OK = written();
+const NO = refusal("aborted");
 const done: Outcome = { state: "written" };
 const failed = (reason: Reason): Outcome => ({ state: "failed", reason });
 const unknown = (reason: Reason): Outcome => ({ state: "unknown", reason });
@@ -50,8 +51,11 @@ const cases: Case[] = [
   { name: "silence before the proof", a: [], b: [], outcome: failed("unavailable"), sent: "W1 W2" },
   { name: "only the proof is repeated", a: [C, "break", pending, refusal("unavailable"), OK], b: [C, OK], outcome: done, sent: "W1 P1 P1 P1 P1" },
   { name: "responses that are no reply", a: [C, endless, () => respond(OK, 500), OK.subarray(0, 9), OK], b: [C, OK], outcome: done, sent: "W1 P1 P1 P1 P1" },
-  { name: "aborted takes new keys at once", a: [C, refusal("aborted"), C, OK], b: [C, "hang", C, OK], outcome: done, sent: "W1 P1 W2 P2" },
-  { name: "audit", a: [C, refusal("audit")], b: [C], outcome: failed("audit"), sent: "W1 P1" },
+  { name: "aborted by both takes new keys", a: [C, NO, NO, C, OK], b: [C, "hang", refusal("unauthorized"), NO, C, OK], outcome: done, sent: "W1 P1 I W2 P2" },
+  { name: "aborted by one, which lies (G17)", a: [C, NO, NO, C, OK], b: [C, "hang", later(OK), C, OK], outcome: unknown("diverged"), sent: "W1 P1 I" },
+  { name: "aborted by one, then silence", a: [C, NO, NO], b: [C], outcome: unknown("unavailable"), sent: "W1 P1 I" },
+  { name: "audit", a: [C, refusal("audit"), NO], b: [C, "hang", NO], outcome: failed("audit"), sent: "W1 P1 I" },
+  { name: "audit by one, which lies", a: [C, refusal("audit"), refusal("audit")], b: [C, "hang", later(OK)], outcome: unknown("diverged"), sent: "W1 P1 I" },
   { name: "expired", a: [C, refusal("expired")], b: [C], outcome: unknown("expired"), sent: "W1 P1" },
   { name: "another refusal of the proof", a: [C, refusal("conflict")], b: [C], outcome: unknown("conflict"), sent: "W1 P1" },
   { name: "unequal positions", a: [C, OK], b: [C, written(1n)], outcome: unknown("diverged"), sent: "W1 P1" },
@@ -65,7 +69,13 @@ const cases: Case[] = [
 /** Names each request by its kind and by the attempt whose token it carries. */
 function label(requests: Uint8Array[]): string {
   const tokens: string[] = [];
-  const names = requests.map((request) => {
+  const names = requests.map((request, i) => {
+    if (isProof(request) && request.subarray(75).every((byte) => byte === 0)) {
+      const proof = requests[i - 1];
+      const receipt = [proof.subarray(0, 35), zeros(16), proof.subarray(51, 75)];
+      assert.deepEqual(request, concat(...receipt, zeros(160)));
+      return "I";
+    }
     const at = isProof(request) ? 35 : 19;
     const token = request.subarray(at, at + 16).join();
     if (!tokens.includes(token)) tokens.push(token);
