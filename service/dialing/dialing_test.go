@@ -311,6 +311,29 @@ func TestPaddingHidesWhenDialsCome(t *testing.T) {
 	}
 }
 
+// A server refuses a card, and has one source dial again by withholding a board.
+// If the same addresses came back, it would know that this source had dialed them.
+func TestARefusedCardIsNeverRegisteredAgain(t *testing.T) {
+	w := newWorld(t)
+	w.options.Pad = true
+	w.add(w.sealed(1))
+	w.turn()
+	w.refuse = spec.ErrDuplicate
+	w.add(w.sealed(1))
+	w.turn()
+	w.refuse = nil
+	w.turn()
+	card := w.id.Contact.Card([32]byte{1})
+	for _, name := range w.registered[3] {
+		if w.cards[name] == *card {
+			t.Error("the card was registered again")
+		}
+	}
+	if len(w.registered[3]) != w.options.Accept || must(express.Acknowledged(card, w.boards[3][0])) || len(must(w.id.Calls())) > 0 {
+		t.Errorf("it was acknowledged, listed or not made up for: %v", w.registered)
+	}
+}
+
 func TestAFailedRegistrationIsNotAcknowledgedOrLost(t *testing.T) {
 	w := newWorld(t)
 	w.add(w.sealed(1))

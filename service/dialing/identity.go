@@ -146,7 +146,8 @@ type Call struct {
 	Introduction []byte `json:"introduction"`
 }
 
-// callFile is written for a decoy too, so that both take as long.
+// callFile is written for a decoy too, so that both take as long. A dial whose
+// addresses were refused counts as a decoy from then on.
 type callFile struct {
 	Version int `json:"version"`
 	Call

@@ -7,7 +7,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"slices"
 
@@ -167,10 +166,11 @@ func (l *listener) found(dial waiting) bool {
 	if len(l.Waiting)+len(l.Unacknowledged) >= maxWaiting {
 		return false
 	}
-	if _, err := os.Stat(l.id.callPath(l.mailbox(dial.Secret))); err == nil { // its source missed the answer
-		l.Unacknowledged = append(l.Unacknowledged, dial.Secret)
-	} else {
+	var earlier callFile
+	if err := files.ReadJSON(l.id.callPath(l.mailbox(dial.Secret)), maxStateBytes, &earlier, files.IgnoreUnknown); err != nil {
 		l.Waiting = append(l.Waiting, dial)
+	} else if !earlier.Decoy { // its source missed the answer
+		l.Unacknowledged = append(l.Unacknowledged, dial.Secret)
 	}
 	return true
 }
@@ -200,7 +200,9 @@ func (l *listener) takeUp(ctx context.Context, dial waiting) error {
 	call := Call{Mailbox: l.mailbox(dial.Secret), Epoch: dial.Epoch, Introduction: dial.Introduction}
 	if err := l.register(ctx, call.Mailbox, l.id.Contact.Card(dial.Secret)); taken(err) {
 		l.say("Ignoring a dial from epoch %d: someone else has registered its addresses.", dial.Epoch)
-		return nil
+		// A server can say that falsely. Trying the same addresses when the source
+		// dials again would show it that they were no decoy's, and who had dialed.
+		dial.Decoy = true
 	} else if err != nil {
 		return err
 	}
