@@ -59,6 +59,9 @@ type coverer struct {
 	table   spec.Table
 	own     *ledger // for cover writes, which keep a receipt as real ones do
 	events  *reporter
+	// doubted is the ledger of a queued part whose outcome is unknown, still locked.
+	// The next round inquires as it does after cover, whatever the queue then holds.
+	doubted *ledger
 	// ready gets the result of a look at the queue, and is nil between looks.
 	// Loading a document takes time, so a round never waits for it.
 	ready chan *queued
@@ -76,6 +79,9 @@ func (c *coverer) lookAhead() {
 }
 
 func (c *coverer) stop() {
+	if c.doubted != nil {
+		c.doubted.unlock()
+	}
 	if c.ready != nil {
 		if q := <-c.ready; q != nil {
 			q.ledger.unlock()
@@ -91,7 +97,7 @@ func (c *coverer) round(ctx context.Context) error {
 	default:
 	}
 	if q != nil {
-		defer q.ledger.unlock()
+		defer c.release(q.ledger)
 	}
 	t, err := c.choose(ctx, q)
 	if err != nil {
@@ -114,11 +120,27 @@ func (c *coverer) round(ctx context.Context) error {
 	return err
 }
 
+// release unlocks a queued document's ledger, unless a round must settle it first.
+func (c *coverer) release(l *ledger) {
+	if l.Pending != nil && c.doubted == nil {
+		c.doubted = l
+	} else {
+		l.unlock()
+	}
+}
+
 // choose settles the last write, and returns q if that has a part to write now,
 // and otherwise a cover write.
 func (c *coverer) choose(ctx context.Context, q *queued) (*transfer, error) {
 	if err := c.own.settle(ctx, c.servers, c.table, false); err != nil {
 		return nil, err
+	}
+	if c.doubted != nil {
+		if err := c.doubted.settle(ctx, c.servers, c.table, false); err != nil {
+			return nil, err
+		}
+		c.doubted.unlock()
+		c.doubted = nil
 	}
 	// Made in every round, so that a real write does not leave sooner.
 	card, err := express.CoverCard(c.table, rand.Reader)

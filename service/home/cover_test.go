@@ -2,6 +2,7 @@ package home
 
 import (
 	"errors"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -61,6 +62,27 @@ func TestQueuedPartsTakeThePlaceOfCover(t *testing.T) {
 		}
 		sameTraffic(t, name+": a queue", traffic(document(3*testRoom), document(1)), idle)
 	}
+}
+
+// A server can leave any write in doubt, and end the round too late for the queue
+// to be looked at again. Here the document is withdrawn, which has the same effect.
+func TestAWriteInDoubtIsFollowedUpWithoutTheQueue(t *testing.T) {
+	traffic := func(queued bool) (seen []string) {
+		synctest.Test(t, func(t *testing.T) {
+			_, writer, card := meet(t, 2)
+			if queued {
+				succeed(t, writer.queue(card, document(1), SendOptions{}))
+				time.AfterFunc(30*time.Second, func() { succeed(t, os.Remove(writer.queued()[0])) })
+			}
+			writer.fates = []fate{vanishes}
+			if err := writer.cover(3); err == nil || writer.writesTo(card) > 0 {
+				t.Errorf("got %v and %d writes to the card", err, writer.writesTo(card))
+			}
+			seen = writer.seen()
+		})
+		return seen
+	}
+	sameTraffic(t, "a queued part", traffic(true), traffic(false))
 }
 
 func TestAQueuedDocumentSurvivesACrashAtAnyPoint(t *testing.T) {
