@@ -64,7 +64,7 @@ func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 		})
 	})
 	if errors.Is(err, home.ErrOutOfStep) && !f.resync {
-		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync, and if not, someone else has this mailbox's keys", err)
+		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync, and if not, someone else has this mailbox's keys or a server is faulty", err)
 	} else if err != nil {
 		return err
 	}
