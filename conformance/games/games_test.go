@@ -157,6 +157,8 @@ func TestControlsDeliverHonestMessages(t *testing.T) {
 // With -games.matrix it must also lose whichever other rule is left out.
 func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 	fullOnly(t)
+	// A seed names an attempt only if it is fresh, and a server that forgets a write denies it.
+	restsOn := map[variant.Rule]variant.Rule{variant.ResultNamesSeed: variant.FreshSeed, variant.BothDeny: variant.RememberWrite}
 	for i, e := range gapEntries() {
 		lacks, others := gaps[i].lacks, []variant.Rule{"none"}
 		if len(lacks) > 1 {
@@ -167,8 +169,7 @@ func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 			others = append(others, slices.DeleteFunc(allRules(), func(r variant.Rule) bool { return r == variant.WholeLeaf || r == variant.SNIP })...)
 		}
 		for _, rule := range others {
-			// A server that forgets a write denies it too, so G17 rests on G13.
-			if slices.Equal(lacks, rules(rule)) || (lacks[0] == variant.BothDeny && rule == variant.RememberWrite) {
+			if slices.Equal(lacks, rules(rule)) || restsOn[lacks[0]] == rule {
 				continue
 			}
 			if play := e.against(without(rule)(), *seed); !play.OK() {
