@@ -50,19 +50,30 @@ inline send_key(s) {
 }
 
 #define PROOF (inquiring -> 0 : proofs[key])
-#define PROOF_MOVES(s) (proving && !got[s] && (ops[s].state[key] == none || \
-	(!inquiring && (ops[s].state[key] == paired || ops[s].seed[key] != proofs[key]))))
+#define PROOF_MOVES(s) (proving && !got[s] && (inquiring -> ops[s].state[key] != proposed : \
+	(ops[s].state[key] == none || ops[s].state[key] == paired || ops[s].seed[key] != proofs[key])))
+#define DENIED 255
+inline inquire() { inquiring = 1; got[A] = 0; got[B] = 0 }
 inline send_proof(s) {
+	if
+	:: inquiring && ops[s].state[key] != none -> clear(s, key); printf("drop %d %d\n", s, key)	/* withdrawn */
+	:: else
+	fi;
 	on_proof(s, key, PROOF);
 	if
 	:: reply == written -> got[s] = mem[s].result[key]
-	:: reply == aborted -> toldAborted = toldAborted | (1 << key); check_atomic(); new_key()
+	:: reply == aborted -> toldAborted = toldAborted | (1 << key); check_atomic();
+		if	/* a new key takes a denial from both (G17) */
+		:: !inquiring -> inquire()
+		:: inquiring && got[1 - s] == DENIED -> new_key()
+		:: else -> got[s] = DENIED
+		fi
 	:: else
 	fi
 }
 
 proctype writer() {
-	byte key, got[2];	/* each server's seed, and later its position */
+	byte key, got[2];	/* each server's seed, and later its position or DENIED */
 	bit proving, inquiring;
 
 	d_step { new_key() }
@@ -81,16 +92,12 @@ proctype writer() {
 	:: d_step { PROOF_MOVES(B) -> send_proof(B) }
 	:: atomic { proving && got[A] && got[B] -> break }
 
-	/* Timers: Pending from one server after the other's challenge; a server's deadline. */
+	/* A timer: Pending from one server after the other's challenge. */
 	:: atomic { timeout && !proving && (got[A] || got[B]) -> d_step { new_key() } }
-	:: atomic { timeout && inquiring && (ops[A].state[key] != none || ops[B].state[key] != none) &&
-		ops[A].state[key] != proposed ->
-		d_step { clear(A, key); clear(B, key); printf("drop 0 %d\ndrop 1 %d\n", key, key) }
-	   }
 
 	/* Faults: the writer gives up early, or crashes and keeps only its receipt. */
 	:: d_step { FAULT && !proving -> faults++; new_key() }
-	:: d_step { WRITER_CRASH && proving && !inquiring -> faults++; inquiring = 1; got[A] = 0; got[B] = 0 }
+	:: d_step { WRITER_CRASH && proving && !inquiring -> faults++; inquire() }
 	od;
 	atomic {
 		CHECK(ATOMIC, got[A] == got[B]);
