@@ -14,8 +14,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// A savedBoard is one server in testdata/board-v1.json, which version 1 wrote and
-// which must keep opening. Epoch e has one post, whose first byte is e. In the
+// A savedBoard is one server in testdata/board-v1.json, which is in version 1
+// and must keep opening. Epoch e has one post, whose first byte is e. In the
 // snapshot, epoch 1 is opened, 2 is closed and 3 has its post. The log opens 2,
 // and at A it ends with a proposal to close 3.
 type savedBoard struct {
