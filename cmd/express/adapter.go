@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/conformance/runner"
 	"github.com/express/express/fast"
 	"github.com/express/express/ref"
@@ -28,7 +29,7 @@ conform" speaks. Use it to see what a request should give.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			impl, err := adapterImplementation(name, kernel)
 			if err != nil {
-				return exitError{exitUsage, err}
+				return cli.Exit(cli.ExitUsage, err)
 			}
 			// An interrupt does not end a read from standard input.
 			served := make(chan error, 1)

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/express/internal/bench"
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/fast"
 )
 
@@ -31,7 +32,7 @@ mailboxes, so a ratio below 1 is possible.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := config.Check(); err != nil {
-				return exitError{exitUsage, err}
+				return cli.Exit(cli.ExitUsage, err)
 			}
 			result, err := bench.Kernel(cmd.Context(), config)
 			if err != nil {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/express/express/cmd/express/internal/paper"
+	"github.com/express/express/cmd/internal/cli"
 )
 
 func init() { benchCommands = append(benchCommands, newBenchPaper) }
@@ -35,11 +36,11 @@ still written. docs/performance.md has the method.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if config.Memory, err = humanize.ParseBytes(memory); err != nil {
-				return exitError{exitUsage, fmt.Errorf("--memory is %q, and must be a size such as 4GiB", memory)}
+				return cli.Exit(cli.ExitUsage, fmt.Errorf("--memory is %q, and must be a size such as 4GiB", memory))
 			}
 			plan, err := paper.NewPlan(config)
 			if err != nil {
-				return exitError{exitUsage, err}
+				return cli.Exit(cli.ExitUsage, err)
 			}
 			if err := os.MkdirAll(out, 0o777); err != nil {
 				return fmt.Errorf("--out: %w", err)

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/express/internal/endtoend"
+	"github.com/express/express/cmd/internal/cli"
 )
 
 func init() { benchCommands = append(benchCommands, newBenchService) }
@@ -29,7 +30,7 @@ in the same run.`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if err := config.Check(); err != nil {
-				return exitError{exitUsage, err}
+				return cli.Exit(cli.ExitUsage, err)
 			}
 			if config.Program, err = os.Executable(); err != nil {
 				return err

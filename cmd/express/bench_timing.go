@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/express/internal/timing"
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/fast"
 )
 
@@ -32,7 +33,7 @@ evidence about this machine and this build, not a proof.`,
 				err = timing.CheckSamples(samples)
 			}
 			if err != nil {
-				return exitError{exitUsage, err}
+				return cli.Exit(cli.ExitUsage, err)
 			}
 			report, err := timing.Run(cmd.Context(), impl, samples)
 			if err != nil {

@@ -18,15 +18,6 @@ import (
 func init() { commands = append(commands, newChat) }
 
 // addChatEpochFlag is for the commands that make a deployment file.
-func addChatEpochFlag(cmd *cobra.Command, epoch *time.Duration, usual time.Duration) {
-	cmd.Flags().DurationVar(epoch, "chat-epoch", usual, "the time in which each side of a conversation writes once and reads once")
-}
-
-func conversationSettings(epoch time.Duration) (*service.ConversationSettings, error) {
-	settings := &service.ConversationSettings{EpochMS: epoch.Milliseconds()}
-	return settings, settings.Check()
-}
-
 type chatFlags struct {
 	deployment, to string
 	options        home.ChatOptions

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -13,12 +12,13 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
 )
 
-// The exit codes of the client's commands, beside 0, 1 and exitUsage.
+// The exit codes of the client's commands, beside 0, 1 and cli.ExitUsage.
 const (
 	exitEmpty       = 3 // the mailbox held nothing
 	exitDamaged     = 4 // it held something that is not one message
@@ -38,7 +38,7 @@ type clientFlags struct {
 // add gives cmd --timeout, and --deployment as a required flag.
 func (f *clientFlags) add(cmd *cobra.Command, timeout time.Duration) {
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "the deployment `FILE`")
-	require(cmd, "deployment")
+	cli.Require(cmd, "deployment")
 	f.addTimeout(cmd, timeout)
 }
 
@@ -50,13 +50,6 @@ func (f *clientFlags) addTimeout(cmd *cobra.Command, timeout time.Duration) {
 func (f *clientFlags) addTokens(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&f.tokenFiles[spec.A], "token-a", "", "a `FILE` with a registration token for server A")
 	cmd.Flags().StringVar(&f.tokenFiles[spec.B], "token-b", "", "a `FILE` with a registration token for server B")
-}
-
-// require marks flags that cmd has as required.
-func require(cmd *cobra.Command, names ...string) {
-	for _, name := range names {
-		cobra.CheckErr(cmd.MarkFlagRequired(name))
-	}
 }
 
 // tokens reads the token files that were named.
@@ -93,7 +86,7 @@ func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use
 		return err
 	}
 	defer client.Close()
-	ctx, cancel := f.context(cmd)
+	ctx, cancel := cli.WithTimeout(cmd, f.timeout)
 	defer cancel()
 	if err = use(ctx, client); errors.Is(err, spec.ErrUnauthorized) && cmd.Flags().Lookup("token-a") != nil {
 		return fmt.Errorf("%w; pass it with --token-a or --token-b", err)
@@ -122,14 +115,6 @@ func chosenSize(cmd *cobra.Command, size int, d *service.Deployment) int {
 	return sizes[max(0, slices.IndexFunc(sizes, func(size int) bool { return size >= spec.SealOverhead }))]
 }
 
-// context returns the command's context, with the deadline of --timeout.
-func (f *clientFlags) context(cmd *cobra.Command) (context.Context, context.CancelFunc) {
-	if f.timeout == 0 {
-		return context.WithCancel(cmd.Context())
-	}
-	return context.WithTimeoutCause(cmd.Context(), f.timeout, fmt.Errorf("--timeout is %v", f.timeout))
-}
-
 // retryNotices tells the user why a command is taking long, now and then.
 func retryNotices(w io.Writer) func(error) {
 	var mu sync.Mutex
@@ -144,17 +129,10 @@ func retryNotices(w io.Writer) func(error) {
 	}
 }
 
-// printJSON writes v to standard output.
-func printJSON(cmd *cobra.Command, v any) error {
-	encoder := json.NewEncoder(cmd.OutOrStdout())
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(v)
-}
-
 // printText writes a line to standard output, or else the members of an object.
 func printText(cmd *cobra.Command, line string, asJSON bool, members map[string]any) error {
 	if asJSON {
-		return printJSON(cmd, members)
+		return cli.PrintJSON(cmd, members)
 	}
 	_, err := fmt.Fprintln(cmd.OutOrStdout(), line)
 	return err

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/conformance/runner"
 )
 
@@ -63,7 +64,7 @@ against the reference implementation. It exits with 0 only if the port passes.`,
 // run completes the options, has test make a report, and delivers it.
 func (f *conformFlags) run(cmd *cobra.Command, test func(runner.Options) (*runner.Report, error)) (err error) {
 	if err := f.complete(cmd); err != nil {
-		return exitError{exitUsage, err}
+		return cli.Exit(cli.ExitUsage, err)
 	}
 	// The files are opened first, so that a bad path does not cost a run.
 	var outputs [2]io.Writer

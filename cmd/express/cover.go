@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 )
@@ -34,7 +35,7 @@ To send without any change in your traffic, leave cover running and use
 	f.add(cmd)
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "the deployment `FILE`")
 	cmd.Flags().IntVar(&f.size, "size", 0, "the mailboxes' size in `BYTES` (default: the deployment's smallest)")
-	require(cmd, "deployment")
+	cli.Require(cmd, "deployment")
 	return cmd
 }
 

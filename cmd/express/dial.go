@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
@@ -68,7 +69,7 @@ func (f *dialFlags) run(cmd *cobra.Command, h *home.Home, _ []string) (err error
 	return f.connect(cmd, nil, func(ctx context.Context, client *service.Client) error {
 		err := dialing.Dial(ctx, h, client, f.DialOptions, func(card *spec.Card) error { return f.show(cmd, card) })
 		if !f.cover && (errors.Is(err, dialing.ErrUnanswered) || (err != nil && ctx.Err() != nil)) {
-			return exitError{exitUnanswered, fmt.Errorf("%w; run the same command again later to go on with this dial", err)}
+			return cli.Exit(exitUnanswered, fmt.Errorf("%w; run the same command again later to go on with this dial", err))
 		}
 		return err
 	})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/conformance/games"
 	"github.com/express/express/fast"
 	"github.com/express/express/ref"
@@ -64,7 +65,7 @@ func playGames(cmd *cobra.Command, options games.Options, asJSON bool) error {
 	})
 	switch {
 	case err != nil && cmd.Context().Err() == nil:
-		return exitError{exitUsage, err}
+		return cli.Exit(cli.ExitUsage, err)
 	case err != nil || printErr != nil:
 		return cmp.Or(err, printErr)
 	case wrong > 0:

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/conformance/games"
 )
 
@@ -37,7 +38,7 @@ func TestGamesPrintsJSON(t *testing.T) {
 func TestGamesRefusesBadOptions(t *testing.T) {
 	for _, args := range [][]string{{"G99"}, {"--rounds", "-1"}} {
 		out, err := runGames(t, args...)
-		if exit, _ := errors.AsType[exitError](err); exit.code != exitUsage || out != "" {
+		if cli.ExitCode(err) != cli.ExitUsage || out != "" {
 			t.Errorf("%v gave %v:\n%s", args, err, out)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
@@ -15,7 +16,7 @@ import (
 func init() { commands = append(commands, newIdentity) }
 
 func newIdentity() *cobra.Command {
-	return group(&cobra.Command{
+	return cli.Group(&cobra.Command{
 		Use:   "identity",
 		Short: "Make a key that sources can dial",
 		Long: `An identity lets sources who have never met you ask for a card. Publish its
@@ -56,7 +57,7 @@ bytes.`,
 	cmd.Flags().IntVar(&size, "size", 0, "each mailbox's size in `BYTES` (default: the deployment's smallest)")
 	cmd.Flags().IntVar(&count, "count", 1, "the `N` mailboxes on each source's card")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
-	require(cmd, "deployment")
+	cli.Require(cmd, "deployment")
 	return cmd
 }
 

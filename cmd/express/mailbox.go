@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
@@ -17,7 +18,7 @@ import (
 func init() { commands = append(commands, newMailbox) }
 
 func newMailbox() *cobra.Command {
-	return group(&cobra.Command{
+	return cli.Group(&cobra.Command{
 		Use:   "mailbox",
 		Short: "Make and list your mailboxes",
 		Long: `Your mailboxes' keys are kept in $EXPRESS_HOME, by default "express" in your
@@ -85,7 +86,7 @@ func newMailboxList() *cobra.Command {
 		RunE: withHome(func(cmd *cobra.Command, h *home.Home, _ []string) error {
 			summaries, failures := h.List()
 			if asJSON {
-				return errors.Join(printJSON(cmd, append([]home.Summary{}, summaries...)), failures)
+				return errors.Join(cli.PrintJSON(cmd, append([]home.Summary{}, summaries...)), failures)
 			}
 			if len(summaries) == 0 && failures == nil {
 				fmt.Fprintf(cmd.ErrOrStderr(), "There are no mailboxes in %s.\n", h.Dir())

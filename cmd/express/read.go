@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/service/plain"
@@ -78,19 +79,19 @@ func readResult(found home.Finding) (string, error) {
 	case found.Message != nil:
 		return "message", nil
 	case found.Damaged > 0:
-		return "damaged", exitError{exitDamaged, errors.New(
-			"what the mailbox held was damaged: it was written to more than once, or tampered with. It is empty now; ask the sender to send again")}
+		return "damaged", cli.Exit(exitDamaged, errors.New(
+			"what the mailbox held was damaged: it was written to more than once, or tampered with. It is empty now; ask the sender to send again"))
 	case len(found.Incomplete) > 0:
-		return "incomplete", exitError{exitIncomplete, errors.New("no document is complete; read again later, or pass --abandon to give up")}
+		return "incomplete", cli.Exit(exitIncomplete, errors.New("no document is complete; read again later, or pass --abandon to give up"))
 	case found.Scrapped > 0:
-		return "incomplete", exitError{exitIncomplete, errors.New("no document is complete")}
+		return "incomplete", cli.Exit(exitIncomplete, errors.New("no document is complete"))
 	}
-	return "empty", exitError{exitEmpty, errors.New("the mailbox is empty")}
+	return "empty", cli.Exit(exitEmpty, errors.New("the mailbox is empty"))
 }
 
 func (f *readFlags) show(cmd *cobra.Command, name string, found home.Finding) (err error) {
 	if f.json {
-		return printJSON(cmd, findingJSON(found))
+		return cli.PrintJSON(cmd, findingJSON(found))
 	}
 	out, stderr := cmd.OutOrStdout(), cmd.ErrOrStderr()
 	if m := found.Message; m != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
@@ -64,7 +65,7 @@ arrived, and delivers only the rest. The exit code is 5 while that is not known.
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON")
 	cmd.Flags().Lookup("timeout").Usage = "give up if one part takes this long (0 for never)"
 	cmd.MarkFlagsMutuallyExclusive("again", "queue")
-	require(cmd, "to")
+	cli.Require(cmd, "to")
 	return cmd
 }
 
@@ -89,11 +90,11 @@ func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	})
 	switch {
 	case errors.Is(err, home.ErrMayBeUnread):
-		return exitError{exitMayBeUnread, fmt.Errorf("%w. Nothing was sent; pass --reuse once the recipient has read it", err)}
+		return cli.Exit(exitMayBeUnread, fmt.Errorf("%w. Nothing was sent; pass --reuse once the recipient has read it", err))
 	case errors.Is(err, service.ErrInDoubt) && errors.Is(err, spec.ErrExpired):
-		return exitError{exitInDoubt, fmt.Errorf("%w; ask the recipient, or pass --again once they have read the mailbox", err)}
+		return cli.Exit(exitInDoubt, fmt.Errorf("%w; ask the recipient, or pass --again once they have read the mailbox", err))
 	case errors.Is(err, service.ErrInDoubt):
-		return exitError{exitInDoubt, fmt.Errorf("%w; run the same command again to find out", err)}
+		return cli.Exit(exitInDoubt, fmt.Errorf("%w; run the same command again to find out", err))
 	}
 	return err
 }
@@ -125,7 +126,7 @@ func (f *sendFlags) send(cmd *cobra.Command, h *home.Home, client *service.Clien
 				return
 			}
 			sent, received := client.Traffic()
-			reported = printJSON(cmd, map[string]any{
+			reported = cli.PrintJSON(cmd, map[string]any{
 				"delivered": true, "earlier": d.Earlier == d.Parts, "bytes": len(message), "protocol_bytes": sent + received,
 				"parts": d.Parts, "parts_earlier": d.Earlier, "next": d.Next, "unused": d.Free,
 			})
@@ -151,7 +152,7 @@ func describeDelivery(card *spec.Card, length int, d home.Delivery) string {
 }
 
 func (f *sendFlags) enqueue(cmd *cobra.Command, h *home.Home, client *service.Client, card *spec.Card, message []byte) error {
-	ctx, cancel := f.context(cmd)
+	ctx, cancel := cli.WithTimeout(cmd, f.timeout)
 	defer cancel()
 	waiting, err := h.Queue(ctx, client.Deployment(), card, message, home.SendOptions{
 		Start: f.start, Reuse: func(warning error) bool { return f.mayReuse(cmd, card, warning) },
@@ -160,7 +161,7 @@ func (f *sendFlags) enqueue(cmd *cobra.Command, h *home.Home, client *service.Cl
 		return err
 	}
 	if f.json {
-		return printJSON(cmd, map[string]any{"delivered": false, "bytes": len(message), "queued_parts": waiting})
+		return cli.PrintJSON(cmd, map[string]any{"delivered": false, "bytes": len(message), "queued_parts": waiting})
 	}
 	fmt.Fprintf(cmd.ErrOrStderr(), "Queued, not sent yet. It takes %s of\n  express cover --deployment %s --size %d\n",
 		plural(waiting, "round"), f.deployment, card.Table.Size)

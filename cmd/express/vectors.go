@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/conformance/runner"
 	"github.com/express/express/vectors"
 )
@@ -14,7 +15,7 @@ import (
 func init() { commands = append(commands, newVectors) }
 
 func newVectors() *cobra.Command {
-	return group(&cobra.Command{
+	return cli.Group(&cobra.Command{
 		Use:     "vectors",
 		Short:   "Generate, check or export the test vectors",
 		Example: "  express vectors export testdata/express",

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/web"
 	"github.com/express/express/spec"
@@ -53,6 +54,6 @@ and so can read every tip.`,
 	cmd.Flags().StringVar(&servers[spec.A], "server-a", "", "the `URL` at which server A answers browsers")
 	cmd.Flags().StringVar(&servers[spec.B], "server-b", "", "the `URL` at which server B answers browsers")
 	cmd.Flags().StringVar(&name, "name", "Newsroom", "the newsroom's `NAME`, for the top of each page")
-	require(cmd, "deployment", "server-a", "server-b")
+	cli.Require(cmd, "deployment", "server-a", "server-b")
 	return cmd
 }

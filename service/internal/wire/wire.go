@@ -3,14 +3,16 @@ package wire
 
 import (
 	"encoding/binary"
+	"time"
 
 	"golang.org/x/crypto/cryptobyte"
 
 	"github.com/express/express/spec"
 )
 
-// The limits of sections 16.3 and 16.5.
+// The limits of sections 16.1, 16.3 and 16.5.
 const (
+	MaxTables    = 16
 	Overhead     = 4096 // the most bytes by which one message exceeds its table's size
 	MaxList      = 1024
 	MaxListBytes = 128 << 10
@@ -29,6 +31,9 @@ const (
 	HealthPath = "/health"
 	PeerPrefix = "/v1/peer/"
 )
+
+// BoardName is the dialing board's name in routes, logs and metrics.
+const BoardName = "board"
 
 // TablePath is the route for one request to the table with this name. A table
 // of mailboxes is named by its size in decimal.
@@ -104,3 +109,9 @@ func DecodeExchange(body []byte) (mark Mark, messages []spec.Message, err error)
 	messages, err = DecodeList(in, MaxPeerList)
 	return mark, messages, err
 }
+
+// slowestLink is the least speed, in bytes a second, that time-outs allow for.
+const slowestLink = 16 << 10
+
+// TransferTime is how much longer to wait for a body of this many bytes.
+func TransferTime(bytes int) time.Duration { return time.Duration(bytes/slowestLink) * time.Second }

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/express/express/cmd/express/internal/memory"
+	"github.com/express/express/cmd/internal/memory"
 	"github.com/express/express/fast"
 	"github.com/express/express/fast/workload"
 	"github.com/express/express/spec"

@@ -6,7 +6,7 @@ import (
 	"io"
 	"os"
 
-	"github.com/express/express/cmd/express/internal/memory"
+	"github.com/express/express/cmd/internal/memory"
 	"github.com/express/express/spec"
 )
 

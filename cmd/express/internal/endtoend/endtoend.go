@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/express/express/cmd/express/internal/bench"
-	"github.com/express/express/cmd/express/internal/memory"
+	"github.com/express/express/cmd/internal/memory"
 	"github.com/express/express/service"
 	"github.com/express/express/spec"
 )

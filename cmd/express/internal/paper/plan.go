@@ -11,7 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/express/express/cmd/express/internal/bench"
-	"github.com/express/express/cmd/express/internal/memory"
+	"github.com/express/express/cmd/internal/memory"
 	"github.com/express/express/fast"
 )
 

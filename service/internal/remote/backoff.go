@@ -1,0 +1,23 @@
+package remote
+
+import (
+	"context"
+	"math/rand/v2"
+	"time"
+)
+
+// A Backoff spaces out attempts: the waits are random, and double up to Most.
+type Backoff struct{ Next, Most time.Duration }
+
+// Wait reports whether ctx lasted through the next wait.
+func (b *Backoff) Wait(ctx context.Context) bool {
+	timer := time.NewTimer(b.Next/2 + rand.N(b.Next))
+	defer timer.Stop()
+	b.Next = min(2*b.Next, b.Most)
+	select {
+	case <-timer.C:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

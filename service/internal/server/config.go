@@ -1,0 +1,100 @@
+package server
+
+import (
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/internal/wire"
+	"github.com/express/express/spec"
+)
+
+// Config is one operator's own settings, the file server.json. Start from
+// [DefaultConfig].
+type Config struct {
+	// Listen is where the server listens. If it is empty, that is the server's
+	// address in the deployment file.
+	Listen string `json:"listen"`
+
+	// A table is full when it reaches either of these.
+	MaxMailboxes int `json:"max_mailboxes"` // the dummy included
+	MaxTableMiB  int `json:"max_table_mib"` // mailboxes times their size
+
+	// A table answers "busy" when it reaches either of these.
+	MaxPending    int `json:"max_pending"`     // operations under way
+	MaxPendingMiB int `json:"max_pending_mib"` // the keys of writes and the replies to reads
+
+	// MaxConnections bounds, at each listener, the clients' connections, and again
+	// those that have made no request yet.
+	MaxConnections int `json:"max_connections"`
+
+	// CheckpointWrites is the number of writes after which a table is written
+	// out. A restart repeats the work of the writes since then.
+	CheckpointWrites int `json:"checkpoint_writes"`
+
+	// TimeoutSeconds is how long the server waits for a silent client: for a
+	// request to arrive, and for the next request of an operation.
+	TimeoutSeconds int `json:"timeout_seconds"`
+}
+
+// DefaultConfig returns the settings of a new server.
+func DefaultConfig() Config {
+	return Config{
+		MaxMailboxes: 1 << 22, MaxTableMiB: 2048,
+		MaxPending: 4096, MaxPendingMiB: 32,
+		MaxConnections:   1024,
+		CheckpointWrites: 128,
+		TimeoutSeconds:   30,
+	}
+}
+
+type configFile struct {
+	Version int `json:"version"`
+	Config
+}
+
+// loadConfig reads server.json. A missing member keeps its default.
+func loadConfig(path string) (Config, error) {
+	file := configFile{Config: DefaultConfig()}
+	if err := files.ReadJSON(path, 64<<10, &file, files.RefuseUnknown); err != nil {
+		return Config{}, err
+	}
+	if err := file.check(); err != nil {
+		return Config{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return file.Config, nil
+}
+
+func (c Config) check() error {
+	if _, _, err := net.SplitHostPort(c.Listen); c.Listen != "" && err != nil {
+		return spec.ErrMalformed.Errorf(`"listen" is %.80q, which is neither HOST:PORT nor :PORT`, c.Listen)
+	}
+	for _, setting := range []struct {
+		name               string
+		value, least, most int
+	}{
+		{"max_mailboxes", c.MaxMailboxes, 1, spec.MaxMailboxes},
+		{"max_table_mib", c.MaxTableMiB, 1, 1 << 24},
+		{"max_pending", c.MaxPending, 1, 1 << 16},
+		{"max_pending_mib", c.MaxPendingMiB, 1, 1024},
+		{"max_connections", c.MaxConnections, 2 * wire.MaxTables, 1 << 20},
+		{"checkpoint_writes", c.CheckpointWrites, 1, 1 << 20},
+		{"timeout_seconds", c.TimeoutSeconds, 1, 3600},
+	} {
+		if setting.value < setting.least || setting.value > setting.most {
+			return spec.ErrLimit.Errorf("%q is %d, and must be from %d to %d", setting.name, setting.value, setting.least, setting.most)
+		}
+	}
+	return nil
+}
+
+// capacity is the most mailboxes in a table of this size.
+func (c Config) capacity(size int) int {
+	return int(max(1, min(int64(c.MaxMailboxes), int64(c.MaxTableMiB)<<20/int64(size))))
+}
+
+func (c Config) timeout() time.Duration { return time.Duration(c.TimeoutSeconds) * time.Second }
+
+// hold is how long a request may wait for its operation (section 16.3).
+func (c Config) hold() time.Duration { return min(c.timeout()/2, 15*time.Second) }

@@ -1,0 +1,123 @@
+package server
+
+import (
+	"context"
+	"time"
+
+	"github.com/express/express/service/internal/remote"
+	"github.com/express/express/spec"
+)
+
+var errCannotStore = spec.ErrUnavailable.Errorf("the server cannot store its state")
+
+// sync makes all that the machine has done durable. Until a call succeeds,
+// nothing that the machine has said since the last may be sent to anyone.
+func (n *node) sync() error {
+	err := n.store.Sync()
+	if was := n.storeFailing.Swap(err != nil); err != nil {
+		if !was {
+			n.log.Error("cannot store state; refusing requests until that works", "error", err)
+		}
+		n.metrics.storeFailures.Inc()
+		return errCannotStore
+	} else if was {
+		n.log.Info("storing state works again")
+	}
+	if n.logLoad() >= 1 {
+		n.checkpointDue.raise()
+	}
+	return nil
+}
+
+func (n *node) tableBytes() int64 {
+	return int64(n.machine.Status().Mailboxes) * int64(n.spec.Table.Size)
+}
+
+// logLoad is the length of the log, as a multiple of that at which a checkpoint
+// is due. Writes count because each takes a pass to replay. Bytes count in
+// proportion to the table, so that checkpoints write at most 8 times as many.
+func (n *node) logLoad() float64 {
+	writes, bytes := n.store.Logged()
+	return max(float64(writes)/float64(n.config.CheckpointWrites), float64(bytes)/float64(max(16<<20, n.tableBytes()/8)))
+}
+
+// roomInLog bounds the log, and so a restart, if checkpoints fail or lag.
+func (n *node) roomInLog() error {
+	if n.logLoad() >= 2 {
+		return spec.ErrBusy.Errorf("the server's checkpoint is overdue; retry")
+	}
+	return nil
+}
+
+// keepCheckpoints writes a checkpoint whenever one is due.
+func (n *node) keepCheckpoints(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-n.checkpointDue:
+		}
+		// A failed attempt can take as long as a good one, so they are spaced out.
+		pause := remote.Backoff{Next: 250 * time.Millisecond, Most: 30 * time.Second}
+		for n.logLoad() >= 1 && ctx.Err() == nil {
+			if err := n.checkpoint(); err != nil {
+				n.log.Error("cannot write a checkpoint", "error", err)
+				pause.Wait(ctx)
+			}
+		}
+	}
+}
+
+func (n *node) checkpoint() error {
+	start := time.Now()
+	if err := n.store.Checkpoint(&n.pass); err != nil {
+		n.metrics.checkpointFailures.Inc()
+		return err
+	}
+	n.metrics.checkpoints.Observe(time.Since(start).Seconds())
+	n.log.Debug("checkpoint written", "took", time.Since(start).Round(time.Millisecond))
+	return nil
+}
+
+// idleFlush is how long deferred writes wait for others to share their pass.
+const idleFlush = 2 * time.Millisecond
+
+// flushDeferred adds accepted writes to the table, when enough of them have
+// gathered or the table is idle. Otherwise the machine would do it in the middle
+// of an exchange, and hold up reads.
+func (n *node) flushDeferred(ctx context.Context) {
+	idle := time.NewTimer(idleFlush)
+	defer idle.Stop()
+	for {
+		var now bool
+		select {
+		case <-ctx.Done():
+			return
+		case <-n.flushDue:
+			now = n.deferred.Load() >= n.flushBatch()
+		case <-idle.C:
+			now = len(n.turn) == 0
+		}
+		if now {
+			n.flush()
+		}
+		if n.deferred.Load() > 0 {
+			idle.Reset(idleFlush)
+		}
+	}
+}
+
+// flushBatch is the number of writes that is worth a pass. Each holds 16 bytes
+// a mailbox until then, so a table of small mailboxes affords fewer.
+func (n *node) flushBatch() int64 {
+	size, bytes := int64(n.spec.Table.Size), n.tableBytes()
+	return min(8, max(bytes/16, 16<<20)/(16*bytes/size+size))
+}
+
+func (n *node) flush() {
+	n.pass.Lock()
+	defer n.pass.Unlock()
+	covered := n.deferred.Load()
+	n.machine.Flush()
+	n.deferred.Add(-covered)
+}

@@ -1,0 +1,126 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"strconv"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/store"
+	"github.com/express/express/spec"
+)
+
+// ErrDamagedState is what [Open] reports, with the file at fault, for a state
+// directory that it cannot trust.
+var ErrDamagedState = store.ErrDamaged
+
+// window is the number of log entries for which a server remembers results. It
+// is part of the stored format: a log replays only under the same window.
+const window = 1 << 16
+
+// Open loads the server in dir, checks its state and replays its log.
+func Open(dir string, options Options) (*Server, error) {
+	s := &Server{log: options.Logger, bodies: semaphore.NewWeighted(bodyBudget), shares: semaphore.NewWeighted(bodyBudget)}
+	if s.log == nil {
+		s.log = slog.New(slog.DiscardHandler)
+	}
+	if options.Express == nil {
+		options.Express = fast.Default()
+	}
+	if err := s.configure(dir, options.Config); err != nil {
+		return nil, err
+	}
+	s.metrics = newMetrics()
+
+	var err error
+	s.db, err = store.Open(filepath.Join(dir, stateDir), s.deployment.ID(), s.party, func(db *store.DB) error {
+		for _, size := range s.deployment.Sizes() {
+			start := time.Now()
+			config := spec.Config{
+				Party: s.party, Table: spec.Table{Deployment: s.deployment.ID(), Size: size},
+				Capacity: s.config.capacity(size), Pending: s.config.MaxPending, Window: window,
+			}
+			stored, err := db.Restore(strconv.Itoa(size), options.Express, config)
+			if err != nil {
+				return err
+			}
+			s.addTable(strconv.Itoa(size), config, stored, start)
+		}
+		return s.addBoard(db, options.Express)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// addTable starts to serve a table whose loading began at start.
+func (s *Server) addTable(name string, config spec.Config, stored *store.Table, start time.Time) *node {
+	n := newNode(s, name, config, stored)
+	s.tables = append(s.tables, n)
+	writes, _ := stored.Logged()
+	status := stored.Machine.Status()
+	n.log.Info("table loaded", "mailboxes", status.Mailboxes, "position", status.Position,
+		"replayed_writes", writes, "took", time.Since(start).Round(time.Millisecond))
+	return n
+}
+
+// configure reads all that is in dir, apart from the state.
+func (s *Server) configure(dir string, config *Config) (err error) {
+	var pin deployment.Pin
+	if s.identity, pin, err = loadKeyFile(filepath.Join(dir, keyFile)); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%s is not a server's directory: it has no %s", dir, keyFile)
+	} else if err != nil {
+		return err
+	}
+	if s.deployment, err = deployment.Load(filepath.Join(dir, DeploymentFile)); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("the server in %s has not joined a deployment: it has no %s", dir, DeploymentFile)
+	} else if err != nil {
+		return err
+	}
+	if s.party, err = partyOf(s.deployment, pin); err != nil {
+		return err
+	}
+	if s.tokens, err = loadTokenSet(filepath.Join(dir, tokensFile)); err != nil {
+		return err
+	}
+	if config != nil {
+		s.config = *config
+		return config.check()
+	}
+	s.config, err = loadConfig(filepath.Join(dir, configName))
+	return err
+}
+
+// Flush does the work that accepted writes have put off. A server does that by
+// itself; a measurement calls Flush so as to count it.
+func (s *Server) Flush() {
+	for _, n := range s.tables {
+		n.flush()
+	}
+}
+
+// Checkpoint writes out every table that has changed, so that the next [Open]
+// has no log to replay.
+func (s *Server) Checkpoint() (err error) {
+	for _, n := range s.tables {
+		err = errors.Join(err, n.checkpoint())
+	}
+	return err
+}
+
+// Close closes the server's files, after [Server.Serve] has returned. Nothing
+// that a client was told depends on it.
+func (s *Server) Close() (err error) {
+	for _, n := range s.tables {
+		err = errors.Join(err, n.store.Sync())
+	}
+	return errors.Join(err, s.db.Close())
+}
