@@ -94,6 +94,9 @@ func (c Config) capacity(size int) int {
 	return int(max(1, min(int64(c.MaxMailboxes), int64(c.MaxTableMiB)<<20/int64(size))))
 }
 
+// machinePending is the limit on pending operations that a state machine is given.
+func (c Config) machinePending() int { return c.MaxPending }
+
 func (c Config) timeout() time.Duration { return time.Duration(c.TimeoutSeconds) * time.Second }
 
 // hold is how long a request may wait for its operation (section 16.3).

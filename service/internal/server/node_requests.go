@@ -183,6 +183,9 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, proof *spec.Proof
 	return err == nil, err
 }
 
+// auditing reports whether a proof has its turn at the table.
+func (n *node) auditing() bool { return len(n.turn) > 0 }
+
 // keepPace holds back the faster server, whose audits would otherwise run so far
 // ahead that they lose their leaves. A write that the other server has not
 // audited within a few passes' time counts no more: it may have no proof there.

@@ -38,6 +38,7 @@ type Options struct {
 
 // A Server is one of a deployment's two servers.
 type Server struct {
+	dir        string
 	deployment *deployment.Deployment
 	party      spec.Party
 	identity   *tls.Certificate
@@ -51,6 +52,11 @@ type Server struct {
 	bodies  *semaphore.Weighted // the bytes of large requests and replies in hand
 	shares  *semaphore.Weighted // the same for shares of the dialing board
 	serving atomic.Bool
+}
+
+// newServer returns a server that has read none of its files yet.
+func newServer(dir string, log *slog.Logger) *Server {
+	return &Server{dir: dir, log: log, bodies: semaphore.NewWeighted(bodyBudget), shares: semaphore.NewWeighted(bodyBudget)}
 }
 
 // ListenAddress returns where the server is configured to listen.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"net/http"
+	"path/filepath"
 	"strings"
 
 	"github.com/express/express/service/internal/token"
@@ -25,6 +26,12 @@ func loadTokenSet(path string) (tokenSet, error) {
 		set[sha256.Sum256([]byte(text))] = true
 	}
 	return set, err
+}
+
+// loadTokens reads the registration tokens.
+func (s *Server) loadTokens() (err error) {
+	s.tokens, err = loadTokenSet(filepath.Join(s.dir, tokensFile))
+	return err
 }
 
 // admit fails unless the request may register mailboxes.
