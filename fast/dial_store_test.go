@@ -31,11 +31,15 @@ func (s savedBoard) restore(config spec.BoardConfig) (*fast.Server, error) {
 	return fast.Default().RestoreBoardServer(config, rand.Reader, fast.Saved{Snapshot: bytes.NewReader(s.Snapshot), Log: slices.Values(s.Log)})
 }
 
-func storedBoards(t *testing.T) (saved [2]savedBoard) {
-	data, err := os.ReadFile("testdata/board-v1.json")
-	if err = errors.Join(err, json.Unmarshal(data, &saved)); err != nil {
+func readJSON(t *testing.T, path string, value any) {
+	data, err := os.ReadFile(path)
+	if err = errors.Join(err, json.Unmarshal(data, value)); err != nil {
 		t.Fatal(err)
 	}
+}
+
+func storedBoards(t *testing.T) (saved [2]savedBoard) {
+	readJSON(t, "testdata/board-v1.json", &saved)
 	return saved
 }
 

@@ -20,10 +20,10 @@ func (s *Server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 		case isWrite && !equal(r.Token[:], op.write.Token[:]):
 			return nil, spec.ErrUnauthorized.Errorf("the token is not the one that came with the key")
 		case !isWrite || op.stage < paired || r.Challenge != op.challenge():
-			if remembered(r.Challenge.Position, s.position, s.config.Window) {
+			if r.Challenge.Position >= s.results.horizon {
 				return nil, spec.ErrAborted.Errorf("this write did not take effect, and never will; begin a new one")
 			}
-			return nil, spec.ErrExpired.Errorf("more than %d entries have followed this write's start, so its outcome is forgotten", s.config.Window)
+			return nil, spec.ErrExpired.Errorf("this write began too long ago, and its outcome is forgotten")
 		case op.stage == paired:
 			s.sketch(op, r.Share)
 		case !sameShare(&r.Share, &op.check.share):

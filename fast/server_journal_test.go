@@ -2,6 +2,7 @@ package fast_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -71,6 +72,14 @@ func (w *storedTwin) save() {
 			w.t.Fatal(err)
 		}
 		w.snapshot, w.log = file.Bytes(), nil
+	case 3:
+		// The window changes only with an empty log, of which a larger one would remember more.
+		if len(w.log) == 0 {
+			w.config.Window = 1 + w.faults.IntN(8)
+			if err := errors.Join(w.Server.(interface{ SetWindow(int) error }).SetWindow(w.config.Window), w.stored.SetWindow(w.config.Window)); err != nil {
+				w.t.Fatal(err)
+			}
+		}
 	}
 }
 

@@ -140,5 +140,5 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 			s.forget(op)
 		}
 	}
-	s.results.expire(s.position, s.config.Window)
+	s.results.forgetThrough(s.position - min(s.position, uint64(s.config.Window)))
 }

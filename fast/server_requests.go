@@ -14,7 +14,7 @@ func equal(x, y []byte) bool { return subtle.ConstantTimeCompare(x, y) == 1 }
 
 // serves is step 1 of Algorithms 37 and 39.
 func (s *Server) serves(table spec.Table, b spec.Party) error {
-	switch own := s.config; {
+	switch own := &s.config; {
 	case table.Deployment != own.Table.Deployment:
 		return spec.ErrMismatch.Errorf("the request is for another deployment")
 	case table.Size != own.Table.Size:

@@ -34,6 +34,8 @@ type Saved struct {
 //   - Only a few audited writes keep their leaves until they are decided. The
 //     others repeat their walk if they are applied.
 //
+// The limits in config need not be those under which the state was saved.
+//
 // It checks that the state is consistent, but detects no change to a share or
 // a key: the store needs checksums.
 func (f *Implementation) RestoreServer(config spec.Config, rand io.Reader, saved Saved) (*Server, error) {
@@ -188,6 +190,11 @@ func (s *Server) revive(entry spec.Attempt, r *recordReader) error {
 	request := next[spec.Message](r)
 	if r.err != nil {
 		return r.err
+	}
+	// The id can have come before only if the server then had a smaller window
+	// than now, and had forgotten the earlier result.
+	if earlier, ok := s.results.byID[entry.ID]; ok {
+		s.results.forgetThrough(earlier.position)
 	}
 	var err error
 	switch request.(type) {

@@ -18,13 +18,15 @@ import (
 //
 // It is written as u32(length) ‖ header ‖ rows, where the header is
 //
-//	u8(version = 1) ‖ table ‖ party ‖ u64(serial) ‖ u64(position) ‖ head ‖ u32(mailboxes)
+//	u8(version = 2) ‖ table ‖ party ‖ u64(serial) ‖ u64(position) ‖ head ‖ u32(mailboxes)
 //
 // and then sections, each after its length as a u32:
 //
-//	results:  id ‖ u64(position) ‖ u32(mailbox), or u32(0) ‖ seed for a write; oldest first
+//	results:  u64(horizon), then oldest first: id ‖ u64(position) ‖ u32(mailbox), or u32(0) ‖ seed for a write
 //	reads:    u32(mailbox) ‖ u64(reads) ‖ flag(retained), for each mailbox ever read
 //	proposal: A's outstanding one as its record; B's last Proposal and Decision; or nothing
+//
+// Version 1, which is still read, has no horizon.
 type Snapshot struct {
 	serial uint64
 	epochs []spec.Message // of a board
@@ -32,7 +34,7 @@ type Snapshot struct {
 	rows   *table.Snapshot
 }
 
-const snapshotVersion = 1
+const snapshotVersion = 2
 
 // Snapshot opens a snapshot, which the caller must close. It takes time in
 // proportion to the number of mailboxes, but not to their size.
@@ -48,7 +50,8 @@ func (s *Server) Snapshot() (*Snapshot, []Change) {
 	}
 	b := cryptobyte.NewBuilder(nil)
 	b.AddUint32LengthPrefixed(func(b *cryptobyte.Builder) {
-		b.AddBytes(s.snapshotPrefix())
+		b.AddUint8(snapshotVersion)
+		b.AddBytes(s.identity())
 		b.AddUint64(sn.serial)
 		b.AddUint64(s.position)
 		b.AddBytes(s.head[:])
@@ -84,11 +87,10 @@ func (sn *Snapshot) WriteTo(w io.Writer) (int64, error) {
 // Close lets flushes go on. Closing again does nothing.
 func (sn *Snapshot) Close() { sn.rows.Close() }
 
-func (s *Server) snapshotPrefix() []byte {
-	return append(append([]byte{snapshotVersion}, s.config.Table.Bytes()...), byte(s.config.Party))
-}
+func (s *Server) identity() []byte { return append(s.config.Table.Bytes(), byte(s.config.Party)) }
 
 func (s *Server) saveResults(b *cryptobyte.Builder) {
+	b.AddUint64(s.results.horizon)
 	for i := range s.results.order {
 		id := &s.results.order[i]
 		result := s.results.byID[*id]
@@ -153,10 +155,14 @@ func (s *Server) load(snapshot, registry io.Reader) error {
 }
 
 func (s *Server) loadHeader(header []byte, registry io.Reader) error {
-	if len(header) > 0 && header[0] != snapshotVersion {
-		return spec.ErrVersion.Errorf("it has version %d, and only %d is supported", header[0], snapshotVersion)
+	if len(header) == 0 {
+		return errSnapshot
 	}
-	rest, ok := bytes.CutPrefix(header, s.snapshotPrefix())
+	version := header[0]
+	if version < 1 || version > snapshotVersion {
+		return spec.ErrVersion.Errorf("it has version %d, and only 1 to %d are supported", version, snapshotVersion)
+	}
+	rest, ok := bytes.CutPrefix(header[1:], s.identity())
 	if !ok {
 		return spec.ErrMismatch.Errorf("it is of another deployment, table or server")
 	}
@@ -171,7 +177,8 @@ func (s *Server) loadHeader(header []byte, registry io.Reader) error {
 	if err := s.loadRegistry(registry, int(mailboxes)-s.registry.Len()); err != nil {
 		return err
 	}
-	for _, load := range []func(cryptobyte.String) error{s.loadResults, s.loadReads, s.loadProposal} {
+	loadResults := func(in cryptobyte.String) error { return s.loadResults(in, version) }
+	for _, load := range []func(cryptobyte.String) error{loadResults, s.loadReads, s.loadProposal} {
 		section, ok := readSection(&in)
 		if !ok {
 			return errSnapshot
@@ -187,8 +194,12 @@ func (s *Server) loadHeader(header []byte, registry io.Reader) error {
 	return nil
 }
 
-func (s *Server) loadResults(in cryptobyte.String) error {
-	for !in.Empty() {
+func (s *Server) loadResults(in cryptobyte.String, version byte) error {
+	r := &s.results
+	if version > 1 && (!in.ReadUint64(&r.horizon) || r.horizon > s.position) {
+		return errSnapshot
+	}
+	for last := r.horizon; !in.Empty(); {
 		var id spec.ID
 		var position uint64
 		var box uint32
@@ -197,7 +208,18 @@ func (s *Server) loadResults(in cryptobyte.String) error {
 			(box == 0 && !in.CopyBytes(seed[:])) {
 			return errSnapshot
 		}
-		s.results.add(id, result{position: position, mailbox: int(box), seed: seed})
+		if _, twice := r.byID[id]; twice || position <= last || position > s.position {
+			return errSnapshot
+		}
+		r.add(id, result{position: position, mailbox: int(box), seed: seed})
+		last = position
+	}
+	// Version 1 does not say what its window was. But results were forgotten
+	// oldest first, so none is missing after the oldest that is here.
+	if version == 1 {
+		if r.horizon = s.position; len(r.order) > 0 {
+			r.horizon = r.byID[r.order[0]].position - 1
+		}
 	}
 	return nil
 }

@@ -21,6 +21,7 @@ type server struct {
 	head      spec.Head
 	mailboxes []*mailbox // the dummy comes first
 	results   map[spec.ID]result
+	horizon   uint64         // every result above this position is still held
 	proposal  *spec.Proposal // at A the outstanding one, and at B the last one decided
 	decision  *spec.Decision // at B, the last
 
@@ -173,6 +174,20 @@ func (s *server) Restart() {
 	for id := range s.pending {
 		s.Drop(id)
 	}
+}
+
+// SetWindow gives the server another window, as an operator may at a restart.
+// The horizon stays where it is, since what was forgotten does not come back (G19).
+//
+// Spec: section 11. Paper: none.
+func (s *server) SetWindow(window int) error {
+	config := s.config
+	config.Window = window
+	if err := config.Check(); err != nil {
+		return err
+	}
+	s.config = config
+	return nil
 }
 
 // Status describes the server's state.

@@ -59,11 +59,12 @@ func (s *server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 	return &spec.Pending{ID: op.id}, nil
 }
 
-// lost is step 8: the attempt is gone, and left no result that is remembered.
+// lost is step 8: the attempt is gone, and has no result here. That shows it to
+// have failed only if every result since its start is still held (G19).
 //
 // Spec: Algorithm 38 (OnProof). Paper: none.
 func (s *server) lost(r *spec.ProofRequest) error {
-	if window := uint64(s.config.Window); s.position > window && r.Challenge.Position < s.position-window {
+	if r.Challenge.Position < s.horizon {
 		return spec.ErrExpired.Errorf("the write began too long ago to tell whether it took effect")
 	}
 	return spec.ErrAborted.Errorf("the write did not take effect; begin a new one")

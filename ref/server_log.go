@@ -157,7 +157,8 @@ func (s *server) commit(entry spec.Attempt, flag bool) {
 	if op != nil {
 		delete(s.pending, op.id)
 	}
-	maps.DeleteFunc(s.results, func(_ spec.ID, r result) bool {
-		return s.position-r.position >= uint64(s.config.Window)
-	})
+	if window := uint64(s.config.Window); s.position > window {
+		s.horizon = max(s.horizon, s.position-window)
+	}
+	maps.DeleteFunc(s.results, func(_ spec.ID, r result) bool { return r.position <= s.horizon })
 }
