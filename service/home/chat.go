@@ -5,11 +5,11 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	mathrand "math/rand/v2"
 	"sync"
 	"time"
 
-	"github.com/express/express/service"
+	"github.com/express/express/internal/standin"
+	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
 
@@ -105,7 +105,7 @@ func (c *Chat) Run(ctx context.Context, servers Servers, options ChatOptions) er
 	defer events.close(ctx)
 	defer c.startHelpers(ctx, options.Show, events)()
 
-	return schedule.run(ctx, firstEpoch(schedule.Every), nil, func(at time.Time) error {
+	return schedule.run(ctx, firstEpoch(ctx, schedule.Every), nil, func(at time.Time) error {
 		limited, cancel := schedule.limit(ctx)
 		failure := events.failure("", c.speak(limited, servers))
 		cancel()
@@ -120,9 +120,9 @@ func (c *Chat) Run(ctx context.Context, servers Servers, options ChatOptions) er
 
 // firstEpoch returns the time of a side's first write. The delay keeps all sides
 // from reaching the servers in the same instant.
-func firstEpoch(epoch time.Duration) time.Time {
+func firstEpoch(ctx context.Context, epoch time.Duration) time.Time {
 	now := time.Now()
-	wait := mathrand.N(epoch/4) - time.Duration(now.UnixNano())%epoch
+	wait := standin.Jitter(ctx, epoch/4) - time.Duration(now.UnixNano())%epoch
 	if wait < 0 {
 		wait += epoch
 	}
@@ -146,7 +146,7 @@ func (c *Chat) speak(ctx context.Context, servers Servers) error {
 		return err
 	}
 	err = servers.Write(ctx, address, contents, nil)
-	if errors.Is(err, service.ErrInDoubt) {
+	if errors.Is(err, client.ErrInDoubt) {
 		after.Said = nil
 	} else if err != nil {
 		return err

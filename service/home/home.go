@@ -21,18 +21,19 @@ import (
 	"path/filepath"
 
 	"github.com/express/express/fast"
-	"github.com/express/express/service"
+	"github.com/express/express/service/client"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
 var express = fast.Default()
 
-// Servers are a deployment's two servers, as a [service.Client] reaches them.
+// Servers are a deployment's two servers, as a [client.Client] reaches them.
 type Servers interface {
-	Deployment() *service.Deployment
-	Write(ctx context.Context, address spec.Address, contents []byte, keep func(service.Receipt) error) error
-	Inquire(ctx context.Context, receipt service.Receipt) error
+	Deployment() *deployment.Deployment
+	Write(ctx context.Context, address spec.Address, contents []byte, keep func(client.Receipt) error) error
+	Inquire(ctx context.Context, receipt client.Receipt) error
 	Read(ctx context.Context, mailbox spec.Mailbox, counter uint64) ([]byte, error)
 	Ack(ctx context.Context, mailbox spec.Mailbox, counter uint64) error
 }

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
 
@@ -110,10 +110,10 @@ func (l *ledger) skip(n int) {
 	l.Next, l.Unread = (l.Next+n)%l.count, min(l.Unread+n, l.count)
 }
 
-// conclude records the outcome of the pending write: nil, [service.ErrInDoubt]
+// conclude records the outcome of the pending write: nil, [client.ErrInDoubt]
 // for good, or a failure.
 func (l *ledger) conclude(outcome error) error {
-	unknown := errors.Is(outcome, service.ErrInDoubt)
+	unknown := errors.Is(outcome, client.ErrInDoubt)
 	if outcome == nil || unknown {
 		l.skip(1)
 	}
@@ -133,9 +133,9 @@ func (l *ledger) settle(ctx context.Context, servers Servers, table spec.Table, 
 		return nil
 	}
 	p := l.Pending
-	outcome := servers.Inquire(ctx, service.Receipt{Table: table, ID: spec.ID(p.ID), Seed: spec.Seed(p.Seed), Position: p.Position})
+	outcome := servers.Inquire(ctx, client.Receipt{Table: table, ID: spec.ID(p.ID), Seed: spec.Seed(p.Seed), Position: p.Position})
 	final := errors.Is(outcome, spec.ErrExpired) || errors.Is(outcome, spec.ErrDiverged) || (force && ctx.Err() == nil)
-	if errors.Is(outcome, service.ErrInDoubt) && !final {
+	if errors.Is(outcome, client.ErrInDoubt) && !final {
 		return outcome
 	}
 	return l.conclude(outcome)

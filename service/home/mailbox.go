@@ -9,7 +9,8 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/client"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
@@ -38,7 +39,7 @@ func CheckShape(size, count int) error {
 // Create registers a fresh card's count mailboxes of size bytes under a name,
 // and returns the card. Called again after a failure or a crash, it finishes
 // the same registration.
-func (h *Home) Create(ctx context.Context, client *service.Client, name string, size, count int) (*spec.Card, error) {
+func (h *Home) Create(ctx context.Context, client *client.Client, name string, size, count int) (*spec.Card, error) {
 	table, err := client.Deployment().Table(size)
 	if err != nil {
 		return nil, err
@@ -52,14 +53,14 @@ func (h *Home) Create(ctx context.Context, client *service.Client, name string, 
 
 // Adopt registers the mailboxes of a card that was made elsewhere, and has no
 // assigned address. It may be repeated, after success too.
-func (h *Home) Adopt(ctx context.Context, client *service.Client, name string, card *spec.Card) error {
+func (h *Home) Adopt(ctx context.Context, client *client.Client, name string, card *spec.Card) error {
 	_, err := h.register(ctx, client, name, card, func(earlier *record) bool { return *earlier.card == *card })
 	return err
 }
 
 // register stores a card with fresh keys and registers it. If the name has a
 // record already and resume accepts it, that takes the card's place.
-func (h *Home) register(ctx context.Context, client *service.Client, name string, card *spec.Card, resume func(*record) bool) (*spec.Card, error) {
+func (h *Home) register(ctx context.Context, client *client.Client, name string, card *spec.Card, resume func(*record) bool) (*spec.Card, error) {
 	fresh, err := h.newRecord(client.Deployment(), name, card)
 	if err != nil {
 		return nil, err
@@ -105,7 +106,7 @@ func (h *Home) register(ctx context.Context, client *service.Client, name string
 	return r.card, r.save()
 }
 
-func (h *Home) newRecord(d *service.Deployment, name string, card *spec.Card) (*record, error) {
+func (h *Home) newRecord(d *deployment.Deployment, name string, card *spec.Card) (*record, error) {
 	dir, err := h.mailboxDir(name)
 	if err != nil {
 		return nil, err
@@ -147,7 +148,7 @@ func (r *record) requests() ([][2]*spec.RegisterRequest, error) {
 }
 
 // Card returns a mailbox's card, and the deployment as it was at registration.
-func (h *Home) Card(name string) (*spec.Card, *service.Deployment, error) {
+func (h *Home) Card(name string) (*spec.Card, *deployment.Deployment, error) {
 	r, err := h.loadConfirmed(name)
 	if err != nil {
 		return nil, nil, err

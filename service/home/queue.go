@@ -10,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
@@ -38,7 +38,7 @@ func (h *Home) queueDir(table spec.Table) string {
 // write. It makes no request, and returns how many parts now wait for this card.
 // Until they are sent, the home holds the card and the document in the clear.
 // Of the options, only Start and Reuse count.
-func (h *Home) Queue(ctx context.Context, d *service.Deployment, card *spec.Card, document []byte, options SendOptions) (waiting int, _ error) {
+func (h *Home) Queue(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte, options SendOptions) (waiting int, _ error) {
 	t, err := h.begin(ctx, d, card, document)
 	if err != nil {
 		return 0, err
@@ -125,7 +125,7 @@ type queued struct {
 
 // nextQueued returns the first queued document that can go on now, or nil. It
 // tells skipped why it passed over others.
-func (h *Home) nextQueued(d *service.Deployment, table spec.Table, skipped func(error)) *queued {
+func (h *Home) nextQueued(d *deployment.Deployment, table spec.Table, skipped func(error)) *queued {
 	paths, err := listJSON(h.queueDir(table))
 	if err != nil {
 		skipped(err)

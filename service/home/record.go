@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"regexp"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
@@ -23,12 +23,12 @@ const maxRecordBytes = 1 << 20
 // A record is the file mailbox.json: what an owner needs to read one card.
 // Nothing in it depends on what was read.
 type record struct {
-	Version    int                 `json:"version"`
-	Deployment *service.Deployment `json:"deployment"`
-	Card       string              `json:"card"`
-	Confirmed  bool                `json:"confirmed"` // both servers have every slot
-	Sweeps     uint64              `json:"sweeps"`    // the number of the last sweep that was stored
-	Slots      []slot              `json:"slots"`
+	Version    int                    `json:"version"`
+	Deployment *deployment.Deployment `json:"deployment"`
+	Card       string                 `json:"card"`
+	Confirmed  bool                   `json:"confirmed"` // both servers have every slot
+	Sweeps     uint64                 `json:"sweeps"`    // the number of the last sweep that was stored
+	Slots      []slot                 `json:"slots"`
 
 	home      *Home
 	name, dir string

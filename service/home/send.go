@@ -5,7 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/client"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/spec"
 )
 
@@ -41,7 +42,7 @@ type Delivery struct {
 
 // Send writes a document to a card, in as many parts as it takes. After a failure
 // or a crash, calling it again with the same card and document goes on where it
-// stopped and writes no part twice, or reports [service.ErrInDoubt]. It does the
+// stopped and writes no part twice, or reports [client.ErrInDoubt]. It does the
 // same for a document that [Home.Queue] left, and takes that out of the queue.
 func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
 	t, err := h.begin(ctx, servers.Deployment(), card, document)
@@ -58,7 +59,7 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 		return err
 	}
 	if p.InDoubt && !options.Again {
-		return fmt.Errorf("%w: %w", service.ErrInDoubt, spec.ErrExpired.Errorf("the servers can no longer say"))
+		return fmt.Errorf("%w: %w", client.ErrInDoubt, spec.ErrExpired.Errorf("the servers can no longer say"))
 	}
 	if err := t.makeRoom(0, options); err != nil {
 		return err
@@ -90,7 +91,7 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 }
 
 // begin returns the transfer of a document, with its ledger locked.
-func (h *Home) begin(ctx context.Context, d *service.Deployment, card *spec.Card, document []byte) (*transfer, error) {
+func (h *Home) begin(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte) (*transfer, error) {
 	if _, _, err := express.Slot(card, 0); err != nil {
 		return nil, err
 	}

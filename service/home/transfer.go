@@ -6,7 +6,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
 
@@ -55,11 +55,11 @@ func (t *transfer) step(ctx context.Context, servers Servers) error {
 	if err != nil {
 		return err
 	}
-	outcome := servers.Write(ctx, address, contents, func(r service.Receipt) error {
+	outcome := servers.Write(ctx, address, contents, func(r client.Receipt) error {
 		l.Pending = &pending{t.progress.Document, r.ID[:], r.Seed[:], r.Position}
 		return l.save()
 	})
-	if l.Pending == nil || errors.Is(outcome, service.ErrInDoubt) {
+	if l.Pending == nil || errors.Is(outcome, client.ErrInDoubt) {
 		return outcome
 	}
 	// If this fails, the receipt stays on disk, and the servers are asked again.

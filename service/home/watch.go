@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 )
 
 // maxCardsAtOnce is how many cards a round of [Home.Watch] reads at once.
@@ -24,7 +24,7 @@ const maxCardsAtOnce = 4
 // A round stores the same number of bytes whatever it finds. Opening them, saving
 // documents and calling report are the work of other goroutines, which no round
 // waits for.
-func (h *Home) Watch(ctx context.Context, connect func(*service.Deployment) (Servers, error), names []string, schedule Schedule, report func(Event)) error {
+func (h *Home) Watch(ctx context.Context, connect func(*deployment.Deployment) (Servers, error), names []string, schedule Schedule, report func(Event)) error {
 	if err := schedule.check(); err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func (h *Home) Watch(ctx context.Context, connect func(*service.Deployment) (Ser
 // A watcher is the state of [Home.Watch].
 type watcher struct {
 	home    *Home
-	connect func(*service.Deployment) (Servers, error)
+	connect func(*deployment.Deployment) (Servers, error)
 	names   []string
 	events  *reporter
 }

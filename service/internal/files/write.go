@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+
+	"github.com/express/express/internal/standin"
 )
 
 // Permissions for what holds a secret, and for what is published.
@@ -39,7 +41,7 @@ func WriteFunc(path string, mode fs.FileMode, write func(io.Writer) error) error
 		return err
 	}
 	if err = write(f); err == nil {
-		err = f.Sync()
+		err = standin.Sync(f)
 	}
 	if err = errors.Join(err, f.Close()); err == nil {
 		err = os.Rename(temporary, path)
@@ -87,5 +89,5 @@ func SyncDir(path string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return errors.Join(standin.Sync(dir), dir.Close())
 }

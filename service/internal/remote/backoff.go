@@ -2,8 +2,9 @@ package remote
 
 import (
 	"context"
-	"math/rand/v2"
 	"time"
+
+	"github.com/express/express/internal/standin"
 )
 
 // A Backoff spaces out attempts: the waits are random, and double up to Most.
@@ -11,7 +12,7 @@ type Backoff struct{ Next, Most time.Duration }
 
 // Wait reports whether ctx lasted through the next wait.
 func (b *Backoff) Wait(ctx context.Context) bool {
-	timer := time.NewTimer(b.Next/2 + rand.N(b.Next))
+	timer := time.NewTimer(b.Next/2 + standin.Jitter(ctx, b.Next))
 	defer timer.Stop()
 	b.Next = min(2*b.Next, b.Most)
 	select {

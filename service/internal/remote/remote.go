@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/express/express/internal/standin"
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
@@ -25,6 +26,7 @@ type Server struct {
 	party     spec.Party
 	address   string
 	transport *http.Transport
+	conns     connections
 
 	sent, received atomic.Int64 // bytes in bodies
 }
@@ -45,11 +47,17 @@ func New(d *deployment.Deployment, b spec.Party, identity *tls.Certificate) *Ser
 	} else {
 		transport.TLSClientConfig.Certificates = []tls.Certificate{*identity}
 	}
-	return &Server{party: b, address: d.Servers[b].Address, transport: transport}
+	r := &Server{party: b, address: d.Servers[b].Address, transport: transport}
+	transport.DialContext = r.conns.dialer(transport.DialContext)
+	return r
 }
 
-// Close closes the connections that are not in use. The Server stays usable.
-func (r *Server) Close() { r.transport.CloseIdleConnections() }
+// Close closes the connections that are not in use. If no request is under way,
+// none is open when it returns. The Server stays usable.
+func (r *Server) Close() {
+	r.transport.CloseIdleConnections()
+	r.conns.closeIfUnused()
+}
 
 // Traffic returns the bytes in the bodies of all requests and responses so far.
 func (r *Server) Traffic() (sent, received int64) { return r.sent.Load(), r.received.Load() }
@@ -65,6 +73,8 @@ type Call struct {
 // Do returns the body of a response with status 200. A refusal keeps its class,
 // and a transport failure is [spec.ErrUnavailable].
 func (r *Server) Do(ctx context.Context, c Call) ([]byte, error) {
+	r.conns.count(1)
+	defer r.conns.count(-1)
 	ctx, cancel := context.WithTimeout(ctx, time.Minute+wire.TransferTime(max(len(c.Body), c.Limit)))
 	defer cancel()
 	method := http.MethodGet
@@ -82,7 +92,7 @@ func (r *Server) Do(ctx context.Context, c Call) ([]byte, error) {
 
 	// The transport alone follows no redirect and keeps no cookie.
 	r.sent.Add(int64(len(c.Body)))
-	response, err := r.transport.RoundTrip(request)
+	response, err := standin.Or(ctx, r.party, r.transport).RoundTrip(request)
 	if err != nil {
 		return nil, r.failed(err)
 	}
