@@ -34,6 +34,18 @@ Definition total (a b : sums) : sums :=
 (** The statement that the SNIPs prove. *)
 Definition valid (s : sums) : Prop := c s * c s - m s * C s = 0.
 
+(** The coefficients [r] are unlucky for the vector [w] if they make its sums valid. *)
+Definition unlucky (w r : list F) : Prop := length r = length w /\ valid (sum_up w r).
+
+(** The value that a proof gives for [c * c]: the first SNIP's [h(1)]. *)
+Definition claimed_square (proof : proof_share * proof_share) : F :=
+  h1 (fst (fst proof)) + h1 (fst (snd proof)).
+
+(** A random source that holds the writer's 14 draws, in order. *)
+Definition source_of (drawn : coins * coins) : bytes :=
+  let elements d := let s := share0 d in [mask_f d; mask_g d; f0 s; g0 s; h0 s; h1 s; h2 s] in
+  flat_map (fun a => block (Z.to_N (value a))) (elements (fst drawn) ++ elements (snd drawn)).
+
 (** Server [b]'s sums for a key, over the mailboxes with the addresses [V]. *)
 Definition server_sums (PRG : bytes -> prg) (b : bool) (k : key) (seed : bytes) (V : list bytes) :=
   do evaluated <- Eval PRG k (map Locate V);

@@ -1,9 +1,10 @@
 (** What is proved. To review the claims, read this file, Claims.v and model/;
-    nothing in lemmas/ needs to be trusted. *)
+    nothing in lemmas/ needs to be trusted. For each theorem, broken/ has a
+    faulty model in which the same statement is false. *)
 
 From Coq Require Import Lia Znumtheory.
 From Express Require Import Claims.
-From Express Require Bytes FieldLaws Link Primality SketchRoots SNIP Tree ZeroKnowledge.
+From Express Require Bytes Draws FieldLaws Link Primality SketchRoots SNIP Tree ZeroKnowledge.
 Local Open Scope F_scope.
 
 (** * The field *)
@@ -12,8 +13,8 @@ Theorem p_is_prime : prime p.
 Proof. exact Primality.p_prime. Qed.
 
 Theorem F_is_a_field :
-  ring_theory 0 1 add mul sub neg eq /\ forall a, a <> 0 -> exists b, a * b = 1.
-Proof. exact (conj FieldLaws.F_ring FieldLaws.inverse_exists). Qed.
+  ring_theory 0 1 add mul sub neg eq /\ 1 <> 0 /\ forall a, a <> 0 -> exists b, a * b = 1.
+Proof. exact (conj FieldLaws.F_ring (conj FieldLaws.one_nonzero FieldLaws.inverse_exists)). Qed.
 
 Theorem F_has_p_elements :
   (forall a, exists n, (0 <= n < p)%Z /\ element n = a) /\
@@ -65,6 +66,23 @@ Proof. exact Link.changed_le_weight. Qed.
 
 (** * 3. The audit is complete *)
 
+(** [audit_complete] assumes that Gen succeeds at an address's point, that Prove
+    succeeds, and that the query point is permitted. With [gen_succeeds], the next
+    three theorems show that these conditions can be met. *)
+Theorem locate_in_range : forall v, (Locate v < 2 ^ 128)%N.
+Proof. exact Bytes.Locate_bound. Qed.
+
+(** This also ties Prove to [ProveWith], which part 6 is about. *)
+Theorem prove_uses_its_draws : forall totals drawn,
+  Prove totals (source_of drawn) = Ok (ProveWith totals drawn).
+Proof. exact Draws.Prove_source_of. Qed.
+
+Theorem permitted_points : forall t, permitted t = true <-> t <> 0 /\ t <> 1 /\ t <> 2.
+Proof.
+  intros t. unfold permitted.
+  destruct (FieldLaws.equal_spec t 0), (FieldLaws.equal_spec t 1), (FieldLaws.equal_spec t 2); cbn; intuition easy.
+Qed.
+
 Theorem audit_complete : forall PRG before v after message source k0 k1 seed,
   let V := before ++ v :: after in
   (forall u, In u (before ++ after) -> Locate u <> Locate v) ->
@@ -94,7 +112,7 @@ Proof. exact SketchRoots.two_roots. Qed.
 Theorem sketch_sound : forall w,
   let n := Z.of_nat (length w) in
   (2 <= weight w)%nat -> (n <= p)%Z ->
-  at_most (2 * p ^ (n - 1)) (fun r => length r = length w /\ valid (sum_up w r)).
+  at_most (2 * p ^ (n - 1)) (unlucky w).
 Proof. exact SketchRoots.root_count. Qed.
 
 (** * 5. The SNIPs are sound *)
@@ -105,33 +123,35 @@ Proof. exact SNIP.snip_sound. Qed.
 
 (** A proof fits two values of [c] at most, so the writer must know [c] (G3). *)
 Theorem proof_binds_c : forall proof,
-  exists fits : F -> Prop, at_most 2 fits /\
-    forall s0 s1, ~ fits (c (total s0 s1)) -> at_most 2 (accepts s0 s1 proof).
+  let fits x := x * x = claimed_square proof in
+  at_most 2 fits /\
+  forall s0 s1, ~ fits (c (total s0 s1)) -> at_most 2 (accepts s0 s1 proof).
 Proof. exact SNIP.snip_binds. Qed.
 
 (** Theorems 2, 4 and 5 together. Keys that would change two mailboxes pass at
-    two query points at most, unless the seed gives one of a fraction [2 / p] of
-    the coefficient vectors. Those vectors do not depend on the seed or the proof. *)
+    two query points at most, unless the seed gives coefficients that are unlucky
+    for their write vector. A fraction [2 / p] of all coefficient vectors are, at
+    most. How often a seed gives one depends on AES, and is argued in section 14.3. *)
 Theorem audit_sound : forall PRG k0 k1 V e0 e1,
   public k0 = public k1 -> (len V <= MaxMailboxes)%N ->
   Eval PRG k0 (map Locate V) = Ok e0 -> Eval PRG k1 (map Locate V) = Ok e1 ->
   (2 <= changed e0 e1)%nat ->
-  exists unlucky : list F -> Prop,
-    at_most (2 * p ^ (Z.of_nat (length V) - 1)) unlucky /\
-    forall seed, exists s0 s1,
-      server_sums PRG false k0 seed V = Ok s0 /\ server_sums PRG true k1 seed V = Ok s1 /\
-      (~ unlucky (map (Coefficient seed) V) -> forall proof, at_most 2 (accepts s0 s1 proof)).
+  let w := write_vector e0 e1 in
+  at_most (2 * p ^ (Z.of_nat (length V) - 1)) (unlucky w) /\
+  forall seed, exists s0 s1,
+    server_sums PRG false k0 seed V = Ok s0 /\ server_sums PRG true k1 seed V = Ok s1 /\
+    (~ unlucky w (map (Coefficient seed) V) -> forall proof, at_most 2 (accepts s0 s1 proof)).
 Proof.
   intros * Hpublic Hsize H0 H1 Hchanged.
   pose proof (changes_at_most_weight _ _ _ _ _ _ Hpublic H0 H1) as Hweight.
   assert (Hlength : length (write_vector e0 e1) = length V).
   { apply Tree.Eval_output in H0 as ->, H1 as ->. now rewrite Link.write_vector_outputs, !map_length. }
-  eexists. split.
+  split.
   - rewrite <- Hlength. apply sketch_sound; [lia|].
     pose proof FieldLaws.p_large. unfold len, MaxMailboxes in Hsize. lia.
   - intros seed. destruct (Link.server_totals PRG k0 k1 seed V e0 e1 H0 H1) as (s0 & s1 & ? & ? & E).
     exists s0, s1. repeat split; try assumption. intros Hlucky proof. apply snip_sound.
-    rewrite map_length, <- E in Hlucky. auto.
+    unfold unlucky in Hlucky. rewrite map_length, <- E in Hlucky. auto.
 Qed.
 
 (** * 6. The SNIPs are zero knowledge *)

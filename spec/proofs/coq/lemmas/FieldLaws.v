@@ -74,6 +74,9 @@ Add Ring F_ring : F_ring (morphism F_coefficients, constants [F_constant], prepr
 
 Local Open Scope F_scope.
 
+Lemma one_nonzero : 1 <> 0.
+Proof. now intros E%equal_true. Qed.
+
 Lemma inverse_exists a : a <> 0 -> exists b, a * b = 1.
 Proof.
   intros Ha. pose proof (value_range a).

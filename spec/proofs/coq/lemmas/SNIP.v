@@ -68,7 +68,7 @@ Lemma three_accepts s0 s1 proof t u v :
   accepts s0 s1 proof t -> accepts s0 s1 proof u -> accepts s0 s1 proof v ->
   t <> u -> t <> v -> u <> v ->
   let s := total s0 s1 in
-  valid s /\ c s * c s = h1 (fst (fst proof)) + h1 (fst (snd proof)).
+  valid s /\ c s * c s = claimed_square proof.
 Proof.
   intros (_ & T1 & T2 & Hout)%accepts_iff (_ & U1 & U2 & _)%accepts_iff (_ & V1 & V2 & _)%accepts_iff Htu Htv Huv s.
   unfold valid, s. now rewrite (defect_roots _ _ _ t u v T1), (defect_roots _ _ _ t u v T2).
@@ -80,15 +80,14 @@ Proof.
   now apply Hfalse, (three_accepts s0 s1 proof t u v).
 Qed.
 
-Lemma snip_binds proof : exists roots : F -> Prop, at_most 2 roots /\
-  forall s0 s1, ~ roots (c (total s0 s1)) -> at_most 2 (accepts s0 s1 proof).
+Lemma snip_binds proof :
+  let fits x := x * x = claimed_square proof in
+  at_most 2 fits /\ forall s0 s1, ~ fits (c (total s0 s1)) -> at_most 2 (accepts s0 s1 proof).
 Proof.
-  set (h := h1 (fst (fst proof)) + h1 (fst (snd proof))).
-  exists (fun x => x * x = h). split.
+  set (h := claimed_square proof). split.
   - apply at_most_two. intros x y z Hx%sub_zero Hy%sub_zero Hz%sub_zero ? ? ?.
-    destruct (three_roots 1 0 (- h) (fun x => x * x - h) x y z) as [E%equal_true _]; try assumption.
-    + intros. ring.
-    + vm_compute in E. discriminate.
+    destruct (three_roots 1 0 (- h) (fun x => x * x - h) x y z) as [[]%one_nonzero _]; try assumption.
+    intros. ring.
   - intros s0 s1 Hfalse. apply at_most_two. intros t u v Ht Hu Hv ? ? ?.
     now apply Hfalse, (three_accepts s0 s1 proof t u v).
 Qed.

@@ -86,7 +86,7 @@ Proof.
 Qed.
 
 Lemma root_count w : (2 <= weight w)%nat -> (Z.of_nat (length w) <= p)%Z ->
-  at_most (2 * p ^ (Z.of_nat (length w) - 1)) (fun r => length r = length w /\ valid (sum_up w r)).
+  at_most (2 * p ^ (Z.of_nat (length w) - 1)) (unlucky w).
 Proof.
   intros Hweight Hlength. destruct (two_roots w Hweight Hlength) as (i & Hi & Hroots).
   replace (Z.of_nat (length w) - 1)%Z with (Z.of_nat (length w - 1)) by lia. rewrite Z.mul_comm.
