@@ -27,15 +27,19 @@ type Options struct {
 	// OnRetry, if set, is told of each failure that the client will retry. It
 	// may be called from several goroutines at once.
 	OnRetry func(error)
+	// Proxy is the URL of a socks5, http or https proxy for all connections, or
+	// "none". If it is empty, the environment decides: see [Client.Proxy].
+	Proxy string
 }
 
 // A Client talks to both servers of a deployment (section 16.4). Its methods
 // retry until their context ends, so give each a deadline. It is safe for
-// concurrent use, and goes through the proxy that HTTPS_PROXY names.
+// concurrent use.
 type Client struct {
 	deployment *deployment.Deployment
 	options    Options
 	express    spec.Client
+	proxy      remote.Proxy
 	servers    [2]*remote.Server
 }
 
@@ -44,12 +48,17 @@ func New(d *deployment.Deployment, options Options) (*Client, error) {
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
-	c := &Client{deployment: d, options: options, express: fast.Default()}
+	proxy, err := remote.ChooseProxy(options.Proxy, d)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{deployment: d, options: options, proxy: proxy, express: fast.Default()}
 	for b, text := range options.Tokens {
 		if text != "" && !token.Valid(text) {
 			return nil, spec.ErrMalformed.Errorf("the token for server %v is not 16 to 256 ASCII characters with no space", spec.Party(b))
 		}
 		c.servers[b] = remote.New(d, spec.Party(b), nil)
+		c.servers[b].UseProxy(proxy)
 	}
 	return c, nil
 }

@@ -42,9 +42,7 @@ func New(d *deployment.Deployment, b spec.Party, identity *tls.Certificate) *Ser
 		MaxResponseHeaderBytes: 16 << 10,
 		DisableCompression:     true,
 	}
-	if identity == nil {
-		transport.Proxy = http.ProxyFromEnvironment // a source may want Tor
-	} else {
+	if identity != nil {
 		transport.TLSClientConfig.Certificates = []tls.Certificate{*identity}
 	}
 	r := &Server{party: b, address: d.Servers[b].Address, transport: transport}
