@@ -43,7 +43,7 @@ mailboxes, so a ratio below 1 is possible.`,
 	}
 	flags := cmd.Flags()
 	flags.IntVar(&config.Mailboxes, "mailboxes", 1<<20, "mailboxes in the table")
-	flags.IntVar(&config.Size, "size", 1024, "bytes in a mailbox")
+	flags.IntVar(&config.Size, "size", 1024, "the `BYTES` in a mailbox")
 	flags.IntVar(&config.Threads, "threads", 1, "cores to use, or 0 for all")
 	flags.IntVar(&config.Batch, "batch", 1, "writes that share one pass over the table")
 	flags.BoolVar(&config.Rejected, "rejected", false, "measure writes that fail their audit")

@@ -7,7 +7,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -20,7 +19,7 @@ func init() { benchCommands = append(benchCommands, newBenchPaper) }
 
 func newBenchPaper() *cobra.Command {
 	config := paper.Config{Span: 300 * time.Millisecond}
-	var out, memory string
+	var out string
 	cmd := &cobra.Command{
 		Use:   "paper",
 		Short: "Repeat the paper's evaluation, and plot it beside the paper's figures",
@@ -35,9 +34,6 @@ still written. docs/performance.md has the method.`,
   express bench paper --mailboxes 1000000 --memory 8GiB --out results`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if config.Memory, err = humanize.ParseBytes(memory); err != nil {
-				return cli.Exit(cli.ExitUsage, fmt.Errorf("--memory is %q, and must be a size such as 4GiB", memory))
-			}
 			plan, err := paper.NewPlan(config)
 			if err != nil {
 				return cli.Exit(cli.ExitUsage, err)
@@ -59,9 +55,9 @@ still written. docs/performance.md has the method.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&out, "out", "bench-paper", "the folder to write to")
+	flags.StringVar(&out, "out", "bench-paper", "the `DIR` to write to")
 	flags.IntVar(&config.Mailboxes, "mailboxes", 100_000, "the largest table; the paper goes to 1000000")
-	flags.StringVar(&memory, "memory", "4GiB", "leave out tables that would need more, for both servers")
+	flags.Uint64Var(&config.Memory, "memory", 4<<30, "leave out tables that would need more `BYTES`, for both servers")
 	flags.IntVar(&config.Threads, "threads", 0, "cores that each server uses (default: all)")
 	addKernelFlag(cmd, &config.Kernel)
 	return cmd

@@ -47,7 +47,7 @@ in the same run.`,
 	}
 	flags := cmd.Flags()
 	flags.IntVar(&config.Mailboxes, "mailboxes", 100000, "mailboxes in the table")
-	flags.IntVar(&config.Size, "size", 1024, "bytes in a mailbox")
+	flags.IntVar(&config.Size, "size", 1024, "the `BYTES` in a mailbox")
 	flags.IntVar(&config.Rounds, "rounds", 16, "writes, each followed by a read, to time one at a time")
 	flags.IntVar(&config.Writes, "writes", 256, "writes to time under sustained load")
 	flags.IntVar(&config.Clients, "clients", 8, "clients that write at once")

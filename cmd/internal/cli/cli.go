@@ -46,8 +46,8 @@ func Run(root *cobra.Command) int {
 	root.Version = Version()
 	root.AddCommand(newVersion(root.Name()))
 	understood := false // whether the command line got past its checks
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
+		err := checkCommandLine(cmd, args)
 		understood = err == nil
 		return err
 	}
@@ -64,6 +64,7 @@ func Run(root *cobra.Command) int {
 }
 
 // Group makes cmd a command that only holds others. An unknown one is an error.
+// Their flags take values as people type them: see [tidiers].
 func Group(cmd *cobra.Command, children ...func() *cobra.Command) *cobra.Command {
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		err := cobra.NoArgs(cmd, args)
@@ -79,7 +80,12 @@ func Group(cmd *cobra.Command, children ...func() *cobra.Command) *cobra.Command
 	cmd.SilenceErrors, cmd.SilenceUsage = true, true // Run reports errors
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 	for _, child := range children {
-		cmd.AddCommand(child())
+		command := child()
+		tidyFlags(command)
+		if check := command.Args; check != nil {
+			command.Args = cobra.MatchAll(checkDashes, check)
+		}
+		cmd.AddCommand(command)
 	}
 	return cmd
 }

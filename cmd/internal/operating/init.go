@@ -14,7 +14,7 @@ import (
 
 func addSizesFlag(cmd *cobra.Command, sizes *[]int) {
 	cmd.Flags().IntSliceVar(sizes, "sizes", []int{1024, 32768},
-		fmt.Sprintf("the mailbox sizes in `BYTES`; each takes a message %d bytes shorter", spec.SealOverhead))
+		fmt.Sprintf("the mailbox `SIZES`, such as 1KiB,32KiB; each takes a message %d bytes shorter", spec.SealOverhead))
 }
 
 func newInit() *cobra.Command {

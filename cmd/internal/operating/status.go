@@ -31,7 +31,7 @@ type serverReport struct {
 }
 
 func newStatus() *cobra.Command {
-	var path string
+	var path, proxy string
 	var timeout time.Duration
 	var wait, asJSON bool
 	cmd := &cobra.Command{
@@ -46,11 +46,12 @@ func newStatus() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			client, err := service.NewClient(d, service.ClientOptions{})
+			client, err := service.NewClient(d, service.ClientOptions{Proxy: proxy})
 			if err != nil {
 				return err
 			}
 			defer client.Close()
+			cli.SayProxy(cmd, client)
 			ctx, cancel := cli.WithTimeout(cmd, timeout)
 			defer cancel()
 			report := askStatus(ctx, client)
@@ -74,6 +75,7 @@ func newStatus() *cobra.Command {
 	cmd.Flags().StringVar(&path, "deployment", "", "the deployment `FILE`")
 	cli.Require(cmd, "deployment")
 	cmd.Flags().DurationVar(&timeout, "timeout", 20*time.Second, "give up after this long (0 for never)")
+	cli.AddProxy(cmd, &proxy)
 	cmd.Flags().BoolVar(&wait, "wait", false, "ask again until both servers are ready, or --timeout")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
