@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/ecdh"
 	"crypto/hpke"
+	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/binary"
 	"io"
@@ -179,4 +180,37 @@ func (*Implementation) Acknowledged(card *spec.Card, row spec.Row) (bool, error)
 		found |= subtle.ConstantTimeCompare(want[:], row[at:at+markBytes])
 	}
 	return found == 1, nil
+}
+
+// DialedKeys is Algorithm 73.
+func (f *Implementation) DialedKeys(seed spec.KeySeed, card *spec.Card, i int) (keys [2]spec.MailboxKey, _ error) {
+	if _, _, err := f.Slot(card, i); err != nil {
+		return keys, err
+	}
+	place := binary.BigEndian.AppendUint32(append(card.Table.Bytes(), card.Secret[:]...), uint32(i))
+	for b := range keys {
+		keys[b] = digest.Derive(seed, "dialed key", place, []byte{byte(b)})
+	}
+	return keys, nil
+}
+
+// Decoys is Algorithm 74.
+func (*Implementation) Decoys(identity *spec.Identity, epoch uint64, rows []spec.Row, n int) ([][32]byte, error) {
+	if err := encodable(identity); err != nil {
+		return nil, err
+	}
+	if n < 1 || n > spec.MaxAcknowledged {
+		return nil, spec.ErrLimit.Errorf("%d decoys were asked for, and a board has from 1 to %d", n, spec.MaxAcknowledged)
+	}
+	board := sha256.New() // a board can have 16 MiB, so it is not copied
+	board.Write(binary.BigEndian.AppendUint64(digest.AppendDomain(nil, "decoy board"), epoch))
+	for i := range rows {
+		board.Write(rows[i][:])
+	}
+	prefix := board.Sum(binary.BigEndian.AppendUint32(identity.Table.Bytes(), uint32(identity.Count)))
+	secrets := make([][32]byte, n)
+	for j := range secrets {
+		secrets[j] = digest.Derive(identity.Secret, "decoy", prefix, binary.BigEndian.AppendUint32(nil, uint32(j)))
+	}
+	return secrets, nil
 }

@@ -8,18 +8,32 @@ import (
 )
 
 // dialingEntries are the attacks on the rules of section 17.8. They are played
-// only if every implementation has [spec.Dialing].
+// only if every implementation has [spec.Dialing], and those on the conduct of
+// clients only if it has [spec.DialRecovery] too.
 func dialingEntries(impls []spec.Implementation) (entries []entry) {
+	recovers := true
 	for _, impl := range impls {
 		if _, ok := impl.(spec.Dialing); !ok {
 			return nil
 		}
+		_, ok := impl.(spec.DialRecovery)
+		recovers = recovers && ok
 	}
-	for _, d := range []struct {
+	type attack struct {
 		id, adversary string
 		play          game.Play
 		lacks         boards.Rule
-	}{
+	}
+	add := func(note string, attacks []attack) {
+		for _, a := range attacks {
+			entries = append(entries, entry{
+				id: "dialing/" + a.id, adversary: a.adversary, play: a.play, note: note,
+				control: func() spec.Implementation { return boards.Without(fast.Default(), a.lacks) },
+				flaw:    "a scheme without the rule that " + string(a.lacks),
+			})
+		}
+	}
+	add("", []attack{
 		{"D1/late", "a server reads the board, erases a dial and pledges again", boards.Erase(boards.NewPledge), boards.PledgeFirst},
 		{"D1/check", "a server reads the board and erases a dial", boards.Erase(boards.OldCommitment), boards.CheckShares},
 		{"D2", "a server erases a dial, and shows clients a new commitment", boards.Erase(boards.NewCommitment), boards.BothReport},
@@ -31,11 +45,18 @@ func dialingEntries(impls []spec.Implementation) (entries []entry) {
 		{"D7/forge", "a server acknowledges a dial whose address it has seen", boards.ForgeAnswer, boards.SecretMarks},
 		{"D7/link", "an onlooker links two answers to one dial", boards.LinkAnswers, boards.FreshMarks},
 		{"D8", "a dialer tells whether another was answered before it", boards.CountOthers, boards.ShuffleMarks},
-	} {
-		entries = append(entries, entry{
-			id: "dialing/" + d.id, adversary: d.adversary, play: d.play,
-			control: func() spec.Implementation { return boards.Without(fast.Default(), d.lacks) },
-			flaw:    "a scheme without the rule that " + string(d.lacks),
+	})
+	if recovers {
+		add("The clients are the game's own. The real ones meet this attack in the tests of service/dialing.", []attack{
+			{"D9", "a server names whoever began a run just before a registration", boards.SpotStarts, boards.DrawnEpoch},
+			{"D10", "a server waits for an epoch with one source among journalists", boards.QuietHour, boards.OthersFirst},
+			{"D11/restore", "a journalist's disk fails after a dial", boards.BreakDisk, boards.DerivedKeys},
+			{"D11/thief", "whoever has an identity's secret reads a dialed mailbox", boards.StealIdentity, boards.OwnSeed},
+			{"D11/party", "server A reads a dialed mailbox with its own key", boards.ReuseKey, boards.PartyKeys},
+			{"D12/decoys", "a server tells dials from decoys after a restore", boards.WatchRecovery, boards.DerivedDecoys},
+			{"D12/away", "a server tells which boards had dials after a restore", boards.WatchRecovery, boards.EveryBatch},
+			{"D13/board", "a server says that a board has expired", boards.Withhold, boards.BothLose},
+			{"D13/card", "a server says that a card's address is taken", boards.Refuse, boards.BothRefuse},
 		})
 	}
 	return append(entries, entry{

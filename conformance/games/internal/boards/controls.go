@@ -25,18 +25,36 @@ const (
 	SecretMarks  Rule = "marks are keyed by the master secret"
 	FreshMarks   Rule = "a mark covers its row's key"
 	ShuffleMarks Rule = "marks are in random order"
+
+	// The games' own clients follow these, or lack them.
+	DrawnEpoch    Rule = "a dial's epoch is drawn at random"
+	OthersFirst   Rule = "a journalist posts only after the others"
+	DerivedKeys   Rule = "mailbox keys are derived"
+	OwnSeed       Rule = "the seed is not the identity's secret"
+	PartyKeys     Rule = "each party has its own mailbox key"
+	DerivedDecoys Rule = "decoys are derived"
+	EveryBatch    Rule = "every board has a batch"
+	BothLose      Rule = "one server cannot declare a board lost"
+	BothRefuse    Rule = "one server cannot have a card given up"
 )
 
 // A control is a real scheme with one rule taken out.
 type control struct {
 	spec.Implementation
 	spec.Dialing
+	spec.DialRecovery
 	lacks Rule
 }
 
 // Without returns a scheme that dials as impl does, but lacks one rule.
 func Without(impl spec.Implementation, rule Rule) spec.Implementation {
-	return control{impl, impl.(spec.Dialing), rule}
+	return control{impl, impl.(spec.Dialing), impl.(spec.DialRecovery), rule}
+}
+
+// lacks reports whether scheme is the control without this rule.
+func lacks(scheme spec.Implementation, rule Rule) bool {
+	c, ok := scheme.(control)
+	return ok && c.lacks == rule
 }
 
 func (c control) epoch(epoch uint64) uint64 {
