@@ -44,7 +44,7 @@ func WriteFunc(path string, mode fs.FileMode, write func(io.Writer) error) error
 		err = standin.Sync(f)
 	}
 	if err = errors.Join(err, f.Close()); err == nil {
-		err = os.Rename(temporary, path)
+		err = Rename(temporary, path)
 	}
 	if err != nil {
 		_ = os.Remove(temporary) // the first error is the one that matters
@@ -55,7 +55,7 @@ func WriteFunc(path string, mode fs.FileMode, write func(io.Writer) error) error
 
 // Remove deletes the file at path, if there is one, durably.
 func Remove(path string) error {
-	if err := os.Remove(path); errors.Is(err, fs.ErrNotExist) {
+	if err := whileInUse(func() error { return os.Remove(path) }); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
