@@ -58,6 +58,41 @@ func (h *Home) Adopt(ctx context.Context, client *client.Client, name string, ca
 	return err
 }
 
+// Keep stores a card whose mailboxes both servers have confirmed under these keys,
+// one pair for each mailbox. It makes no request, and may be repeated. It reports
+// [ErrExists] if the name belongs to another card.
+func (h *Home) Keep(ctx context.Context, d *deployment.Deployment, name string, card *spec.Card, keys [][2]spec.MailboxKey) error {
+	r, err := h.newRecord(d, name, card)
+	if err != nil {
+		return err
+	}
+	if len(keys) != card.Count {
+		return spec.ErrMismatch.Errorf("the card has %d mailboxes, and there are keys for %d", card.Count, len(keys))
+	}
+	for i, pair := range keys {
+		r.Slots[i].Keys = [2][]byte{pair[spec.A][:], pair[spec.B][:]}
+	}
+	if err := makeParent(r.path()); err != nil {
+		return err
+	}
+	unlock, err := h.lock(ctx, name)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	switch earlier, err := h.load(name); {
+	case errors.Is(err, errNoMailbox):
+	case err != nil:
+		return err
+	case *earlier.card != *card:
+		return fmt.Errorf("%q: %w", name, ErrExists)
+	case earlier.Confirmed:
+		return nil
+	}
+	r.Confirmed = true
+	return r.save()
+}
+
 // register stores a card with fresh keys and registers it. If the name has a
 // record already and resume accepts it, that takes the card's place.
 func (h *Home) register(ctx context.Context, client *client.Client, name string, card *spec.Card, resume func(*record) bool) (*spec.Card, error) {
