@@ -1,13 +1,16 @@
 // The script that a news site embeds. Until the visitor opts in it starts no worker, makes no
 // request and stores nothing. docs/web.md describes its attributes and its interface.
 
+import { sleep } from "../network/time.js";
 import { MAX_CARD_MAILBOXES } from "../protocol/errors.js";
 import { need, readNumber, readSettings } from "../worker/settings.js";
-import { newWriter } from "../worker/writer.js";
+import { write } from "../worker/writer.js";
 
 const STORAGE_KEY = "express-cover";
 const CHECKBOX = "input[data-express-cover]";
 const MAX_DELAY = 3600;
+/** The most seconds before cover that has failed is tried again. */
+const MAX_RETRY_DELAY = 60;
 
 const data = document.currentScript?.dataset ?? {};
 const { deployment, servers, sizes } = readSettings(data);
@@ -16,24 +19,31 @@ const delay = readNumber(data, "delay", 30, 0, MAX_DELAY);
 const parts = readNumber(data, "parts", 1, 1, MAX_CARD_MAILBOXES);
 need(parts % 1 === 0, "parts", "a whole number");
 
-const writer = newWriter();
 let optedIn = false;
-let timer: ReturnType<typeof setTimeout> | undefined;
+let sending: AbortController | undefined;
 
 /** A uniform number from 0 up to but excluding `n`. */
 function below(n: number): number {
   return (n * crypto.getRandomValues(new Uint32Array(1))[0]) / 2 ** 32;
 }
 
-/** Writes as the tip page does: part after part from one worker, until one does not succeed. */
-async function send(): Promise<void> {
-  const job = { servers, table: { deployment, size: sizes[Math.floor(below(sizes.length))] } };
-  let left = Math.floor(below(parts));
-  let result;
-  do result = await writer.write(job);
-  while (result.state === "written" && left-- > 0);
-  writer.close();
-  document.dispatchEvent(new CustomEvent("express-cover", { detail: result }));
+/**
+ * Sends this page view's cover. After a failure it tries again half of the time, as a source might.
+ * If only sources did, a server could find them by refusing every first attempt.
+ */
+async function send(stop: AbortSignal): Promise<void> {
+  const table = { deployment, size: sizes[Math.floor(below(sizes.length))] };
+  let letters = Array<null>(1 + Math.floor(below(parts))).fill(null);
+  for (let most = delay; ; most = MAX_RETRY_DELAY) {
+    await sleep(stop, below(1000 * most));
+    const report = stop.aborted ? undefined : await write({ servers, table, letters }, stop);
+    if (!report || stop.aborted) return;
+    const [result, done] = report;
+    document.dispatchEvent(new CustomEvent("express-cover", { detail: result }));
+    if (result.state === "written" || below(2) < 1) return;
+    // The tip page offers to send the rest after a failure, and all of it again after a doubt.
+    if (result.state === "failed") letters = letters.slice(done);
+  }
 }
 
 function show(): void {
@@ -41,11 +51,10 @@ function show(): void {
 }
 
 function apply(consent: boolean): void {
-  if (!consent) {
-    clearTimeout(timer);
-    writer.close();
-  } else if (!optedIn && below(1) < chance) {
-    timer = setTimeout(() => void send(), below(1000 * delay));
+  if (!consent) sending?.abort();
+  else if (!optedIn && below(1) < chance) {
+    sending = new AbortController();
+    void send(sending.signal);
   }
   optedIn = consent;
   show();

@@ -6,6 +6,7 @@ import type { Table } from "../protocol/codec.js";
 import { decodeChallenge, decodeWritten, encodeInquiry } from "../protocol/messages.js";
 import { beginWrite, sameChallenge } from "../protocol/write.js";
 import { post, type Setback } from "./post.js";
+import { backoff, paced, whenever } from "./time.js";
 
 /** A setback, or the caller's decision to stop. */
 export type Reason = Setback | "stopped";
@@ -27,7 +28,7 @@ export interface Link {
   /** The base URL of each server, with no slash at the end. */
   servers: Pair<string>;
   random: Random;
-  /** The milliseconds for which to try to get challenges, and as long for each later step. */
+  /** The milliseconds for which to try to get challenges, and then for each later step. */
   patience: number;
   stop: AbortSignal;
   report(progress: Progress): void;
@@ -36,17 +37,22 @@ export interface Link {
 /** The milliseconds allowed for a request, besides one for every 8 bytes that it uploads. */
 const REQUEST_TIMEOUT = 60_000;
 
+/** The milliseconds allowed for computing proofs. Keys get one more for every 512 bytes. */
+const PACE = 100;
+
+/** Makes one write. It calls `compose` for each attempt, as part of the work that it paces. */
 export async function deliver(
   link: Link,
   table: Table,
-  address: Uint8Array,
-  contents: Uint8Array,
+  compose: () => [address: Uint8Array, contents: Uint8Array],
 ): Promise<Outcome> {
   const deadline = performance.now() + link.patience;
   const pause = backoff();
   for (let delayed = false; ; delayed = true) {
-    link.report({ state: "sending", delayed });
-    const write = beginWrite(table, address, contents, link.random);
+    const write = await paced(link.stop, PACE + table.size / 512, () => {
+      link.report({ state: "sending", delayed });
+      return beginWrite(table, ...compose(), link.random);
+    });
     const [challenges, refusal] = await step(link, table, {
       state: "sending",
       requests: write.requests,
@@ -60,7 +66,12 @@ export async function deliver(
     }
     const [a, b] = challenges;
     if (a && b && sameChallenge([a, b])) {
-      const outcome = await settle(link, table, write.finish([a, b], link.random));
+      const proofs = await paced(link.stop, PACE, () => {
+        link.report({ state: "proving", delayed: false });
+        return write.finish([a, b], link.random);
+      });
+      if (link.stop.aborted) return { state: "failed", reason: "stopped" };
+      const outcome = await settle(link, table, proofs);
       if (outcome.state !== "failed" || outcome.reason !== "aborted") return outcome;
     }
     link.report({ state: "sending", delayed: true });
@@ -80,7 +91,6 @@ function denies(reason: Reason): boolean {
 
 /** Steps 5 and 6: sends the proofs until the table of section 10.2 gives an outcome. */
 async function settle(link: Link, table: Table, proofs: Pair<Uint8Array>): Promise<Outcome> {
-  link.report({ state: "proving", delayed: false });
   const plan: Step<bigint> = {
     state: "proving",
     requests: proofs,
@@ -162,31 +172,4 @@ async function step<T extends object | bigint>(
   );
   release();
   return [replies, reason];
-}
-
-/** Returns a function whose random waits double from about 50 ms to about 5 s (section 16.4). */
-function backoff(): (signal: AbortSignal) => Promise<void> {
-  let mean = 25;
-  return (signal) => {
-    mean = Math.min(2 * mean, 5000);
-    // A server sees these waits, and could predict Math.random from them.
-    const factor = 0.5 + crypto.getRandomValues(new Uint8Array(1))[0] / 256;
-    return new Promise((resolve) => whenever(signal, mean * factor, resolve));
-  };
-}
-
-/** Calls `action` once, on the signal or after `delay` ms. Returns a function that cancels it. */
-function whenever(signal: AbortSignal, delay: number, action: () => void): () => void {
-  const fire = () => {
-    cancel();
-    action();
-  };
-  const cancel = () => {
-    clearTimeout(timer);
-    signal.removeEventListener("abort", fire);
-  };
-  const timer = setTimeout(fire, delay);
-  signal.addEventListener("abort", fire);
-  if (signal.aborted) fire();
-  return cancel;
 }

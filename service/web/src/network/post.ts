@@ -22,10 +22,13 @@ export async function post<T extends object | bigint>(
   signal: AbortSignal,
 ): Promise<T | Setback> {
   try {
-    // With no header of our own, not even a content type, the browser sends no preflight.
+    // A browser's own list of languages can differ in a private window, and its cache headers
+    // after a reload. These settings replace both. Neither needs a preflight.
     const response = await fetch(url, {
       method: "POST",
       body: request as Uint8Array<ArrayBuffer>,
+      headers: { "Accept-Language": "*" },
+      cache: "no-store",
       credentials: "omit",
       redirect: "error",
       referrerPolicy: "no-referrer",

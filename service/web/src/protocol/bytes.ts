@@ -12,6 +12,9 @@ export type Pair<T> = [T, T];
 /** A source of random bytes. Each call returns `n` new ones. */
 export type Random = (n: number) => Uint8Array;
 
+/** The system's source. The algorithms take theirs as an argument, so that a test can fix it. */
+export const random: Random = (n) => crypto.getRandomValues(new Uint8Array(n));
+
 /** Runs `f` for A and then for B, which is the order in which algorithms draw randomness. */
 export function pair<T>(f: (b: Party) => T): Pair<T> {
   return [f(0), f(1)];

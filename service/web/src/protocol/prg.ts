@@ -2,7 +2,7 @@
 //
 // A write makes over 600 AES calls that mostly depend on each other. noble's cipher modes expand
 // the key on every call, so this uses the block function under them, which noble exports as
-// `unsafe`. That function looks up tables at secret indices: see "Timing" in docs/web.md.
+// `unsafe`. That function looks up tables at secret indices: see "Cache timing" in docs/web.md.
 
 import { unsafe } from "@noble/ciphers/aes.js";
 import { swap32IfBE } from "@noble/ciphers/utils.js";

@@ -1,8 +1,9 @@
-// The tip page. It hands each part of a tip to the worker that also makes cover writes.
+// The tip page. It hands the parts of a tip to the worker that also makes cover writes.
 
+import { random } from "../protocol/bytes.js";
 import type { Letter } from "../worker/job.js";
 import { readSettings, type Settings } from "../worker/settings.js";
-import { newWriter, type Result } from "../worker/writer.js";
+import { write, type Result } from "../worker/writer.js";
 import { letters } from "./draft.js";
 import { review } from "./form.js";
 import { Ledger } from "./ledger.js";
@@ -10,7 +11,6 @@ import { annotate, page, showForm, showPanel, updatePanel, type Action } from ".
 import { canRetry, progressNotice, resultNotice, type Tally } from "./words.js";
 
 const settings = configure();
-const writer = newWriter();
 const ledger = new Ledger();
 let busy = false;
 
@@ -58,50 +58,34 @@ async function submit(): Promise<void> {
   }
   if (consented) ledger.markRead(draft.card);
   page.read.checked = false;
-  const random = (n: number) => crypto.getRandomValues(new Uint8Array(n));
   await send(letters(draft.card, draft.next, documents, random), 0);
 }
 
-/** Writes the letters from number `done` on, each only after the one before has succeeded. */
-async function send(tip: Letter[], done: number): Promise<void> {
+/** Writes the letters of a tip, apart from the first `earlier`, which have arrived. */
+async function send(tip: Letter[], earlier: number): Promise<void> {
   const { card } = tip[0];
-  const tally: Tally = { done, total: tip.length };
+  const tally = (done: number): Tally => ({ done: earlier + done, total: tip.length });
   const stop = new AbortController();
-  stop.signal.onabort = () => {
-    writer.stop();
-  };
   busy = true;
-  showPanel(progressNotice({ state: "sending", delayed: false }, tally), [
+  showPanel(progressNotice({ state: "sending", delayed: false }, tally(0)), [
     { label: "Stop sending", run: stop.abort.bind(stop) },
   ]);
 
-  let result: Result = { state: "written" };
-  while (result.state === "written" && tally.done < tally.total) {
-    if (stop.signal.aborted) {
-      result = { state: "failed", reason: "stopped" };
-      break;
-    }
-    const letter = tip[tally.done];
-    result = await writer.write(
-      { servers: settings.servers, table: card.table, letter },
-      (progress) => {
-        const share = progress.state === "sending" ? 0.15 : 0.6;
-        updatePanel(progressNotice(progress, tally), (tally.done + share) / tally.total);
-      },
-    );
-    // A mailbox whose write is in doubt counts as written.
-    if (result.state !== "failed") ledger.add(card, letter.index);
-    if (result.state === "written") tally.done++;
-  }
-  writer.close();
+  const job = { servers: settings.servers, table: card.table, letters: tip.slice(earlier) };
+  const [result, done] = await write(job, stop.signal, ([progress, done]) => {
+    const share = progress.state === "sending" ? 0.15 : 0.6;
+    updatePanel(progressNotice(progress, tally(done)), (earlier + done + share) / tip.length);
+  });
   busy = false;
-  conclude(tip, result, tally);
+  conclude(tip, result, tally(done));
 }
 
 function conclude(tip: Letter[], result: Result, tally: Tally): void {
   const { card, index } = tip[0];
+  // A mailbox whose write is in doubt counts as used.
+  const used = tally.done + (result.state === "unknown" ? 1 : 0);
+  for (const letter of tip.slice(0, used)) ledger.add(card, letter.index);
   if (card.count > 1) {
-    const used = tally.done + (result.state === "unknown" ? 1 : 0);
     tally.next = ((index + used) % card.count) + 1;
     page.start.value = String(tally.next);
   }
@@ -142,4 +126,6 @@ addEventListener("pageshow", ({ persisted }) => {
   if (persisted) location.reload();
 });
 
+// By default Firefox sends this signal from private windows only. A page cannot add or remove it.
+page.signal.hidden = !("globalPrivacyControl" in navigator && navigator.globalPrivacyControl);
 showForm();

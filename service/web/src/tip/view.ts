@@ -13,6 +13,8 @@ const block = (id: string) => find(id, HTMLElement);
 export const page = {
   unavailable: block("unavailable"),
   unavailableWhy: block("unavailable-why"),
+  // A newsroom may keep a page that it edited before this warning existed.
+  signal: document.getElementById("signal") ?? document.createElement("p"),
   form: find("form", HTMLFormElement),
   card: find("card", HTMLTextAreaElement),
   cardNote: block("card-note"),

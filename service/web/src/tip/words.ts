@@ -21,6 +21,10 @@ export interface Tally {
 
 type Setback = Exclude<Result, { state: "written" }>;
 
+/** Cover tries again half of the time, so each further attempt halves the crowd. */
+const PERSISTING =
+  "A server can refuse on purpose, to see who keeps trying. If it fails twice, come back another day.";
+
 export function counted(n: number, one: string, many = `${one}s`): string {
   return `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
 }
@@ -75,7 +79,7 @@ export function resultNotice(result: Result, tally: Tally): Notice {
       paragraphs: [
         `Both servers confirmed ${total > 1 ? `all ${total} parts` : "it"}. It is waiting for the journalist to collect it.`,
         ...again,
-        "Close this window when you have finished.",
+        "Go on using this browser as you usually do. The servers can see when you quit it or close a private window.",
       ],
     };
   }
@@ -99,6 +103,7 @@ export function resultNotice(result: Result, tally: Tally): Notice {
       paragraphs: [
         cause(result),
         "Nothing reached the journalist’s mailbox, and your draft is still here.",
+        ...(result.reason === "stopped" || result.reason === "crashed" ? [] : [PERSISTING]),
       ],
     };
   }

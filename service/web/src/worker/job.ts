@@ -12,15 +12,16 @@ export interface Letter {
   message: Uint8Array;
 }
 
-/** One write. Without a letter it is a cover write. */
+/** Some writes in a row, each made only if the one before has succeeded. */
 export interface Job {
   servers: Pair<string>;
   table: Table;
-  letter?: Letter;
+  /** One for each write. Null stands for a cover write. */
+  letters: (Letter | null)[];
 }
 
-/** From the page: a job, once the last has ended, or null to stop the one that is running. */
+/** From the page: the worker's one job, or null to stop it. */
 export type Command = Job | null;
 
-/** From the worker: a job's progress, and in the end its outcome. */
-export type Report = Progress | Outcome;
+/** From the worker: news of the current write, and how many writes have succeeded. */
+export type Report<News = Progress | Outcome> = [news: News, done: number];

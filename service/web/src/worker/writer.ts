@@ -1,4 +1,4 @@
-// The page's handle on a worker.
+// The page's side of a job: it starts a worker, and passes on what the worker says.
 
 import type { Outcome, Progress } from "../network/deliver.js";
 import type { Command, Job, Report } from "./job.js";
@@ -6,8 +6,9 @@ import type { Command, Job, Report } from "./job.js";
 /** The bundle of main.ts, which the build puts here. */
 declare const WORKER_SOURCE: string;
 
-/** The part of the Trusted Types API that is used here. */
+/** The part of the Trusted Types API that is used here. Both functions ignore their input. */
 interface Policy {
+  createHTML(input: string): string;
   createScriptURL(input: string): string;
 }
 declare const trustedTypes: { createPolicy(name: string, rules: Policy): Policy } | undefined;
@@ -15,60 +16,68 @@ declare const trustedTypes: { createPolicy(name: string, rules: Policy): Policy 
 /** An outcome, or "crashed" as the reason if the worker could not start or threw an exception. */
 export type Result = Outcome | { state: "failed" | "unknown"; reason: "crashed" };
 
-export interface Writer {
-  /** Makes one write. Wait for it before the next. It never rejects. */
-  write(job: Job, onProgress?: (progress: Progress) => void): Promise<Result>;
-  /** Makes the running write give up. Its result says whether that was in time. */
-  stop(): void;
-  /** Ends the worker and its requests at once. A running write never gets a result. */
-  close(): void;
-}
-
+const RULES: Policy = {
+  createHTML: () => "",
+  createScriptURL: () => `data:text/javascript,${encodeURIComponent(WORKER_SOURCE)}`,
+};
 let policy: Policy | undefined;
 
 /**
+ * Starts a worker that tells a server as little as it can about the window that it runs in.
+ *
  * A worker from a data: URL needs no request, is covered by the page script's integrity hash, and
- * has an opaque origin. Its requests therefore say `Origin: null`, and a server cannot sort tips
- * from cover by the site that they came from.
+ * has an opaque origin. Its requests therefore say `Origin: null` on every site.
+ *
+ * A credentialless frame, in a browser that has them, shares no connection or TLS session with
+ * earlier pages. Without it, a reader would reuse those and a source in a new window would not.
  */
-function spawn(): Worker {
-  const createScriptURL = () => `data:text/javascript,${encodeURIComponent(WORKER_SOURCE)}`;
+async function spawn(frame: HTMLIFrameElement): Promise<Worker> {
   policy ??=
-    typeof trustedTypes === "undefined"
-      ? { createScriptURL }
-      : trustedTypes.createPolicy("express", { createScriptURL });
-  return new Worker(policy.createScriptURL(""));
+    typeof trustedTypes === "undefined" ? RULES : trustedTypes.createPolicy("express", RULES);
+  if ("credentialless" in frame) {
+    frame.credentialless = true;
+    // The setting applies to a document that the frame loads, and not to its first, blank one.
+    frame.srcdoc = policy.createHTML("");
+    await new Promise((resolve) => {
+      frame.onload = resolve;
+      document.head.append(frame);
+    });
+  }
+  return new (frame.contentWindow ?? window).self.Worker(policy.createScriptURL(""));
 }
 
-/** Returns a writer. Its worker starts with the first write. */
-export function newWriter(): Writer {
+/**
+ * Runs a job in a worker of its own, and never rejects. The signal makes the job give up, and the
+ * result then says whether that was in time.
+ */
+export async function write(
+  job: Job,
+  stop: AbortSignal,
+  onProgress?: (report: Report<Progress>) => void,
+): Promise<Report<Result>> {
+  const frame = document.createElement("iframe");
+  let last: Report<Progress> | undefined;
   let worker: Worker | undefined;
-  const close = () => {
+  const halt = () => worker?.postMessage(null satisfies Command);
+  try {
+    const started = (worker = await spawn(frame));
+    return await new Promise((resolve, reject) => {
+      started.onerror = reject;
+      started.onmessage = ({ data: [news, done] }: MessageEvent<Report>) => {
+        if ("delayed" in news) {
+          last = [news, done];
+          onProgress?.(last);
+        } else resolve([news, done]);
+      };
+      started.postMessage(job satisfies Command);
+      stop.addEventListener("abort", halt);
+      if (stop.aborted) halt();
+    });
+  } catch {
+    return [{ state: last ? "unknown" : "failed", reason: "crashed" }, last?.[1] ?? 0];
+  } finally {
+    stop.removeEventListener("abort", halt);
     worker?.terminate();
-    worker = undefined;
-  };
-  return {
-    write: (job, onProgress) =>
-      new Promise((resolve) => {
-        let started = false;
-        const crash = () => {
-          close();
-          resolve({ state: started ? "unknown" : "failed", reason: "crashed" });
-        };
-        try {
-          worker ??= spawn();
-          worker.onerror = crash;
-          worker.onmessage = ({ data }: MessageEvent<Report>) => {
-            started = true;
-            if ("delayed" in data) onProgress?.(data);
-            else resolve(data);
-          };
-          worker.postMessage(job satisfies Command);
-        } catch {
-          crash();
-        }
-      }),
-    stop: () => worker?.postMessage(null satisfies Command),
-    close,
-  };
+    frame.remove();
+  }
 }

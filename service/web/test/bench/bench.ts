@@ -32,12 +32,16 @@ function instrument(replies: number[][]): void {
     return { status: 200, body: { getReader: () => ({ read: () => chunks.shift() }) } };
   };
   const post = postMessage.bind(self);
-  const report = ({ state }: { state: string }) => {
+  const report = ([{ state }]: [{ state: string }]) => {
     if (state !== "written") return;
     performance.mark("end");
     post(state);
   };
-  Object.assign(self, { fetch: answer, postMessage: report });
+  // Only the short timers, which pace a write, would ever fire.
+  const hurry = (action: () => void, delay: number) => {
+    if (delay < 1000) queueMicrotask(action);
+  };
+  Object.assign(self, { fetch: answer, postMessage: report, setTimeout: hurry });
   addEventListener("message", () => performance.mark("begin"));
   performance.mark("worker");
 }
@@ -54,7 +58,11 @@ async function drive([subjects, workers, writes]: readonly [Subject[], number, n
   for (let i = 0; i < workers; i++) {
     for (const { source, size } of subjects) {
       const worker = new Worker(`data:text/javascript,${encodeURIComponent(source)}`);
-      const job = { servers: ["a", "b"], table: { deployment: new Uint8Array(16), size } };
+      const job = {
+        servers: ["a", "b"],
+        table: { deployment: new Uint8Array(16), size },
+        letters: [null],
+      };
       for (let j = 0; j < writes; j++) {
         worker.postMessage(job);
         await new Promise((done, fail) =>
@@ -71,6 +79,8 @@ async function workerSource(browser: Browser, path: string): Promise<string> {
   const page = await browser.newPage();
   await page.evaluate(() => {
     const construct = (_: unknown, [url]: unknown[]) => Object.assign(window, { url: String(url) });
+    // Without this the script would take its Worker from a frame.
+    Reflect.deleteProperty(HTMLIFrameElement.prototype, "credentialless");
     Object.assign(window, { Worker: new Proxy<object>(Worker, { construct }) });
     const servers = "https://a.invalid https://b.invalid";
     const dataset = { deployment: "00".repeat(16), servers, sizes: "1024", delay: "0" };
@@ -121,7 +131,7 @@ function ms(microseconds: number): number {
 const browser = await launch();
 try {
   const subjects = [
-    subject("empty worker", 'onmessage = () => postMessage({ state: "written" });'),
+    subject("empty worker", 'onmessage = () => postMessage([{ state: "written" }]);'),
     subject("noble alone", await workerScript("test/bench/floor.ts")),
   ];
   for (const path of ["dist/express.min.js", ...process.argv.slice(2)]) {

@@ -23,5 +23,5 @@ onmessage = () => {
 
   const digest = new _SHA256().update(data).digest();
   performance.mark("SHA-256");
-  postMessage({ state: "written", y, digest });
+  postMessage([{ state: "written", y, digest }]);
 };

@@ -3,3 +3,4 @@
 import "./tips.js";
 import "./cover.js";
 import "./failures.js";
+import "./windows.js";

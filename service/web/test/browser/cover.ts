@@ -56,13 +56,13 @@ test("nothing happens before the visitor opts in, or after they opt out", async 
   page.on("request", (request) => activity.add(request.url().replace(/^http:.*\//, "")));
   await page.addInitScript(`
     window.workers = 0;
-    Worker = class extends Worker { constructor(url) { workers++; super(url); } };`);
+    Worker = class extends Worker { constructor(url) { top.workers++; super(url); } };`);
   const visitQuietly = async (url: string) => {
     activity.clear();
     await page.goto(url);
     // A timer that the script has set, with its delay of 0, fires before this one.
     await page.evaluate(() => new Promise((resolve) => setTimeout(resolve, 100)));
-    assert.equal(await page.evaluate("workers"), 0);
+    assert.equal(await page.evaluate("workers + frames.length"), 0);
     assert.deepEqual([...activity].sort(), ["cover.html", "express.min.js", "style.css"]);
     assert.deepEqual(wire(proxies), [[], []]);
     assert.equal(await page.isChecked("input"), false);
@@ -86,6 +86,24 @@ test("nothing happens before the visitor opts in, or after they opt out", async 
   await Promise.all([worker.waitForEvent("close"), page.uncheck("input")]);
   for (const proxy of proxies) proxy.reset();
   await visitQuietly(url);
+});
+
+test("cover tries again after a refusal, as a source might", async (t) => {
+  const { proxies, proxied } = await intercept(t);
+  const { page } = await visit(t, await coverPage(proxied, 3));
+  // The page draws its chance, a table, the most parts, a wait, to try again, and no wait.
+  await page.evaluate(`{
+    const draws = [0, 0, -1, 0, -1, 0];
+    crypto.getRandomValues = (words) => words.fill(draws.shift());
+    window.states = [];
+    document.addEventListener("express-cover", ({ detail }) => states.push(detail.state));
+  }`);
+  const refusals = [refusal("limit")];
+  proxies[0].fault = () => (proxies[0].confirmed === 1 ? refusals.pop() : undefined) ?? "pass";
+  await page.check("input");
+  await page.waitForFunction(() => (Reflect.get(window, "states") as string[]).length === 2);
+  assert.deepEqual(await page.evaluate("states"), ["failed", "written"]);
+  assert.equal(proxies[0].confirmed, 3);
 });
 
 /** Gives the first proofs these replies, and passes all else on. */

@@ -59,6 +59,12 @@ export class Daemon {
   }
 }
 
+export interface Credentials {
+  cert: Buffer;
+  key: Buffer;
+  ca: Buffer;
+}
+
 export class Deployment {
   readonly dir = mkdtempSync(join(tmpdir(), "express-web-"));
   /** Where the servers answer browsers. */
@@ -66,9 +72,15 @@ export class Deployment {
   private servers: Daemon[] = [];
 
   async start(): Promise<void> {
+    // Firefox refuses a server's certificate that is its own authority.
     const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1";
-    const names = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout web.key -out web.crt";
-    execFileSync("openssl", `${request} ${names}`.split(" "), { cwd: this.dir, stdio: "pipe" });
+    const server = "-addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+    for (const rest of [
+      "-subj /CN=authority -keyout ca.key -out ca.crt",
+      `-subj /CN=server -keyout web.key -out web.crt -CA ca.crt -CAkey ca.key ${server}`,
+    ]) {
+      execFileSync("openssl", `${request} ${rest}`.split(" "), { cwd: this.dir, stdio: "pipe" });
+    }
 
     // The deployment file names the servers' ports, and another program may take one before they do.
     for (let tries = 1; ; tries++) {
@@ -106,10 +118,10 @@ export class Deployment {
     rmSync(join(this.dir, name), { recursive: true });
   }
 
-  /** The certificate for browsers, and its key. */
-  tls(): { cert: Buffer; key: Buffer } {
-    const [cert, key] = ["web.crt", "web.key"].map((name) => readFileSync(join(this.dir, name)));
-    return { cert, key };
+  /** The certificate for browsers, its key and its authority. */
+  tls(): Credentials {
+    const read = (name: string) => readFileSync(join(this.dir, name));
+    return { cert: read("web.crt"), key: read("web.key"), ca: read("ca.crt") };
   }
 
   /** The flag that makes Chromium trust that certificate and no other. */

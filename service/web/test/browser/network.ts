@@ -10,7 +10,8 @@ import type { TestContext } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isType, Type } from "../../src/protocol/codec.js";
 import { decodeRefusal } from "../../src/protocol/messages.js";
-import { listen } from "./express.js";
+import { listen, type Credentials } from "./express.js";
+import { Front, PATIENT, type Connection, type Request, type Response } from "./front.js";
 
 const TYPES: Record<string, string | undefined> = {
   ".html": "text/html",
@@ -19,16 +20,13 @@ const TYPES: Record<string, string | undefined> = {
   ".txt": "text/plain",
 };
 
-/** Node would otherwise close an idle connection, perhaps just as the browser uses it. */
-const PATIENT = { keepAliveTimeout: 0, headersTimeout: 0, requestTimeout: 0 };
-
 /** Changes a file on its way to the browser. */
 export type Edit = (name: string, text: string) => string;
 
 /** Serves a directory as a plain static host would, with no security headers of its own. */
 export async function host(dir: string, edit: Edit = (_, text) => text) {
   const server = http.createServer(PATIENT, (request, response) => {
-    const name = basename(request.url ?? "") || "index.html";
+    const name = basename(request.url?.split("?")[0] ?? "") || "index.html";
     readFile(join(dir, name), "utf8").then(
       (text) =>
         response.setHeader("Content-Type", TYPES[extname(name)] ?? "").end(edit(name, text)),
@@ -43,6 +41,7 @@ export interface Seen {
   /** Names and values, in the order sent. */
   headers: string[];
   body: Buffer;
+  connection: Connection;
 }
 
 /**
@@ -68,20 +67,21 @@ export class Proxy {
   confirmed = 0;
   fault: (request: Buffer) => Fault = () => "pass";
 
+  readonly front: Front;
+
   constructor(
     private readonly target: string,
-    private readonly tls: { cert: Buffer; key: Buffer },
-  ) {}
+    private readonly tls: Credentials,
+    protocol: "h2" | "http/1.1",
+  ) {
+    this.front = new Front(tls, protocol, (request, response, connection) => {
+      this.relay(request, response, connection).catch(() => response.destroy());
+    });
+  }
 
   /** Listens until the test ends. */
   async start(t: TestContext): Promise<void> {
-    const server = https.createServer({ ...this.tls, ...PATIENT }, (request, response) => {
-      this.relay(request, response).catch(() => response.destroy());
-    });
-    t.after(() => {
-      server.close().closeAllConnections();
-    });
-    this.origin = `https://${await listen(server.unref())}`;
+    this.origin = await this.front.listen(t);
   }
 
   reset(): void {
@@ -89,23 +89,23 @@ export class Proxy {
     this.fault = () => "pass";
   }
 
-  private async relay(request: http.IncomingMessage, response: http.ServerResponse) {
+  private async relay(request: Request, response: Response, connection: Connection) {
     const { method = "", url = "", rawHeaders } = request;
     const gone = new AbortController();
     response.on("close", gone.abort.bind(gone, undefined));
     const body = await buffer(request);
-    this.seen.push({ line: `${method} ${url}`, headers: rawHeaders, body });
+    this.seen.push({ line: `${method} ${url}`, headers: rawHeaders, body, connection });
     const fault = this.fault(body);
     if (fault === "hang") return;
     if (typeof fault !== "string") {
-      response.setHeader("Access-Control-Allow-Origin", "*").end(fault);
+      response.writeHead(200, { "Access-Control-Allow-Origin": "*" }).end(fault);
       return;
     }
 
     const { signal } = gone;
     for (; ; await sleep(50, null, { signal })) {
       const reply = await new Promise<http.IncomingMessage>((resolve, reject) => {
-        const options = { method, ca: this.tls.cert, agent: false, signal };
+        const options = { method, ca: this.tls.ca, agent: false, signal };
         https
           .request(this.target + url, options, resolve)
           .on("error", reject)
@@ -116,6 +116,7 @@ export class Proxy {
       if (fault === "lose reply") response.writeHead(502).end();
       else {
         if (isType(answer, Type.Written)) this.confirmed++;
+        delete reply.headers.connection; // HTTP/2 has no such header
         response.writeHead(reply.statusCode ?? 502, reply.headers).end(answer);
       }
       return;

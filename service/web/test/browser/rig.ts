@@ -1,7 +1,7 @@
 // One deployment and one browser, which all the browser tests share.
 
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, type TestContext } from "node:test";
 import type { AxeResults } from "axe-core";
@@ -32,6 +32,10 @@ after(async () => {
   await express.stop();
 });
 
+export function addToSite(name: string, text: string): void {
+  writeFileSync(join(site, name), text);
+}
+
 /** Hosts the site, whose pages talk straight to the servers, and returns its origin. */
 export function direct(edit?: Edit): Promise<string> {
   return host(site, edit);
@@ -41,8 +45,10 @@ export function direct(edit?: Edit): Promise<string> {
  * Starts a proxy for each server, and returns them with a function that hosts the site behind them.
  * Each test has its own, so no late request of one is counted by the next.
  */
-export async function intercept(t: TestContext) {
-  const proxies = pair((b) => new Proxy(express.origins[b], express.tls()));
+export async function intercept(t: TestContext, protocolOfA: "h2" | "http/1.1" = "http/1.1") {
+  const proxies = pair(
+    (b) => new Proxy(express.origins[b], express.tls(), b ? "http/1.1" : protocolOfA),
+  );
   await Promise.all(proxies.map((proxy) => proxy.start(t)));
   const reroute = (text: string) =>
     text.replace(

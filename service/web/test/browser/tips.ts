@@ -14,7 +14,7 @@ test("a tip sent by keyboard alone arrives, and leaves nothing on the device", a
     for (const key of keys) await page.keyboard.press(key);
   };
   await inspect(page, "empty");
-  await press("Tab");
+  await press("Tab", "Tab");
   await page.keyboard.insertText(card);
   await press("Tab");
   await page.keyboard.insertText(message);
@@ -40,7 +40,7 @@ test("a tip sent by keyboard alone arrives, and leaves nothing on the device", a
     origins: [],
   });
   assert.equal(await page.evaluate(() => sessionStorage.length), 0);
-  await page.getByRole("link").click();
+  await page.getByRole("link", { name: "licences" }).click();
   await page.waitForURL(/licenses/);
   await page.goBack();
   assert.equal(await page.inputValue("#card"), "");

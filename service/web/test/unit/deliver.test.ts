@@ -108,7 +108,7 @@ async function play(t: TestContext, moves: Pair<Move[]>) {
   const link = { servers, random: randomBytes, patience: PATIENCE, stop: stop.signal };
   const table = { deployment: zeros(16), size: 64 };
   const outcome = await onVirtualClock(t, () =>
-    deliver({ ...link, report: () => null }, table, zeros(16), zeros(64)),
+    deliver({ ...link, report: () => null }, table, () => [zeros(16), zeros(64)]),
   );
   return { outcome, sent: label(requests[0]), times };
 }
