@@ -118,6 +118,10 @@ func CreateServer(dir, address string) (Endpoint, error) { return server.CreateS
 // returns which. It refuses a server that has joined a deployment before.
 func Join(dir string, d *Deployment) (spec.Party, error) { return server.Join(dir, d) }
 
+// Rejoin is [Join] for a stopped server that may have joined before. It refuses
+// any change that would lose a mailbox or invalidate a card.
+func Rejoin(dir string, d *Deployment) (spec.Party, error) { return server.Rejoin(dir, d) }
+
 // Open loads the server in dir, checks its state and replays its log.
 func Open(dir string, options Options) (*Server, error) { return server.Open(dir, options) }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -15,6 +16,7 @@ func withDeploymentCheck(cmd *cobra.Command, flags *conformFlags) *cobra.Command
 	var f clientFlags
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "check the running servers of this deployment `FILE`, in place of an adapter")
 	f.addTokens(cmd)
+	direct := cmd.Flags().Bool("direct", false, "with --deployment, connect directly although the environment names a proxy")
 	for _, adapterOnly := range []string{"seed", "random", "long", "trace"} {
 		cmd.MarkFlagsMutuallyExclusive("deployment", adapterOnly)
 	}
@@ -41,6 +43,13 @@ client. That registers a few mailboxes, which stay for good.`
 		d, err := service.LoadDeployment(f.deployment)
 		if err != nil {
 			return err
+		}
+		// These checks try the servers' TLS by hand, so they cannot use a proxy.
+		if !*direct {
+			c, err := service.NewClient(d, service.ClientOptions{})
+			if err != nil || strings.HasPrefix(c.Proxy(), "Using") {
+				return errors.New("the environment names a proxy, and these checks cannot use one; add --direct to connect without it")
+			}
 		}
 		tokens, err := f.tokens()
 		if err != nil {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -36,13 +37,17 @@ func TestMain(m *testing.M) {
 //	setenvword NAME FILE     sets a variable to a file's first word
 //	windows FROM TO          copies a text file as UTF-16 with CRLF and a byte-order mark
 //	replace FROM TO OLD NEW  copies a text file, with one string in place of another
+//	samematch NAME PATTERN   remembers what matches in the output, or compares it with what was remembered
 //	await FILE TEXT          waits until a file has that text in it
-func TestScripts(t *testing.T) {
+func TestScripts(t *testing.T) { runScripts(t, "script") }
+
+func runScripts(t *testing.T, folder string) {
 	testscript.Run(t, testscript.Params{
-		Dir:                 filepath.Join("testdata", "script"),
+		Dir:                 filepath.Join("testdata", folder),
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv("EXPRESS_HOME", filepath.Join(env.WorkDir, "home"))
+			env.Setenv("RELEASED", *released)
 			for _, name := range []string{"ADDR_A", "ADDR_B", "ADDR_C"} {
 				address, err := freeAddress()
 				if err != nil {
@@ -54,7 +59,7 @@ func TestScripts(t *testing.T) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"exits": scriptExits, "setenvfile": scriptSetenvFile, "setenvword": scriptSetenvWord, "windows": scriptWindows,
-			"replace": scriptReplace, "await": scriptAwait,
+			"replace": scriptReplace, "await": scriptAwait, "samematch": scriptSameMatch,
 		},
 	})
 }
@@ -124,6 +129,19 @@ func scriptReplace(ts *testscript.TestScript, negated bool, args []string) {
 		ts.Fatalf("%s does not have %q", args[0], args[2])
 	}
 	ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(before+args[3]+after), 0o600))
+}
+
+func scriptSameMatch(ts *testscript.TestScript, negated bool, args []string) {
+	if len(args) != 2 {
+		ts.Fatalf("usage: samematch NAME PATTERN")
+	}
+	match, before := regexp.MustCompile("(?m)"+args[1]).FindString(ts.ReadFile("stdout")), ts.Getenv(args[0])
+	if before == "" {
+		ts.Setenv(args[0], match)
+	}
+	if match == "" || (before == "" || match == before) == negated {
+		ts.Fatalf("found %q, and before that %q", match, before)
+	}
 }
 
 func scriptAwait(ts *testscript.TestScript, negated bool, args []string) {

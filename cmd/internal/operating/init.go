@@ -12,17 +12,10 @@ import (
 	"github.com/express/express/spec"
 )
 
-func addSizesFlag(cmd *cobra.Command, sizes *[]int) {
-	cmd.Flags().IntSliceVar(sizes, "sizes", []int{1024, 32768},
-		fmt.Sprintf("the mailbox `SIZES`, such as 1KiB,32KiB; each takes a message %d bytes shorter", spec.SealOverhead))
-}
-
 func newInit() *cobra.Command {
 	var dir string
 	var addresses [2]string
-	var sizes []int
-	var board boardFlags
-	var chatEpoch time.Duration
+	var settings settingsFlags
 	cmd := &cobra.Command{
 		Use:   "init --dir DIR --addr-a HOST:PORT --addr-b HOST:PORT",
 		Short: "Make both servers of a trial deployment",
@@ -37,30 +30,23 @@ sees who writes to whom. For real use, two organisations each run
   express serve --dir trial/b &`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			dialing, err := board.settings()
+			if err := settings.check(cmd); err != nil {
+				return err
+			}
+			d, err := service.CreateTrial(dir, addresses, settings.sizes, settings.apply)
 			if err != nil {
 				return err
 			}
-			conversations, err := conversationSettings(chatEpoch)
-			if err != nil {
-				return err
-			}
-			d, err := service.CreateTrial(dir, addresses, sizes, func(d *service.Deployment) { d.Dialing, d.Conversations = dialing, conversations })
-			if err != nil {
-				return err
-			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Made the trial deployment %x. Start its servers with\n"+
-				"  express serve --dir %s\n  express serve --dir %s\nand give clients %s.\n",
-				d.ID(), service.TrialDir(dir, spec.A), service.TrialDir(dir, spec.B), filepath.Join(dir, service.DeploymentFile))
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Made the trial deployment %x, with sizes %v. Start its servers with\n"+
+				"  %[3]s serve --dir %[4]s\n  %[3]s serve --dir %[5]s\nand give clients %[6]s.\n",
+				d.ID(), d.Sizes(), cmd.Root().Name(), service.TrialDir(dir, spec.A), service.TrialDir(dir, spec.B), filepath.Join(dir, service.DeploymentFile))
 			return err
 		},
 	}
 	cmd.Flags().StringVar(&dir, "dir", "", "the `DIR` to make, or an empty one")
 	cmd.Flags().StringVar(&addresses[spec.A], "addr-a", "", "server A's `HOST:PORT`")
 	cmd.Flags().StringVar(&addresses[spec.B], "addr-b", "", "server B's `HOST:PORT`")
-	addSizesFlag(cmd, &sizes)
-	board.add(cmd, 2*time.Second, 2)
-	addChatEpochFlag(cmd, &chatEpoch, time.Second)
+	settings.add(cmd, 2*time.Second, 2, time.Second)
 	cli.Require(cmd, "dir", "addr-a", "addr-b")
 	return cmd
 }

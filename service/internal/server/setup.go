@@ -73,25 +73,76 @@ func vacant(dir string) error {
 // Join makes the server in dir one of the two in d, with empty tables, and
 // returns which. It refuses a server that has joined a deployment before.
 func Join(dir string, d *deployment.Deployment) (spec.Party, error) {
+	party, err := partyIn(dir, d)
+	if err != nil {
+		return 0, err
+	}
+	path, state := filepath.Join(dir, DeploymentFile), filepath.Join(dir, stateDir)
+	if _, err := os.Stat(path); err == nil {
+		return 0, spec.ErrDuplicate.Errorf("the server in %s has joined a deployment already", dir)
+	}
+	if vacant(state) != nil {
+		return 0, fmt.Errorf("%s is there but %s is not; put that file back, or move the state away if the server has never run", state, path)
+	}
+	if err := store.Create(state, d.ID(), party); err != nil {
+		return 0, err
+	}
+	return party, d.Save(path)
+}
+
+// Rejoin is [Join] for a stopped server that may have joined before. It refuses
+// any change that would lose a mailbox or invalidate a card.
+func Rejoin(dir string, d *deployment.Deployment) (spec.Party, error) {
+	party, err := Join(dir, d)
+	if !errors.Is(err, spec.ErrDuplicate) {
+		return party, err
+	}
+	if party, err = partyIn(dir, d); err != nil {
+		return 0, err
+	}
+	old, err := Open(dir, Options{})
+	if err != nil {
+		return 0, err
+	}
+	status, id := old.Status(), old.deployment.ID()
+	if err := old.Close(); err != nil {
+		return 0, err
+	}
+	for _, table := range status.Tables {
+		if table.Position > 0 && d.Offers(spec.Table{Deployment: id, Size: table.Size}) != nil {
+			return 0, spec.ErrConflict.Errorf("the table of %d bytes has been used, so its size and the two servers, in their order, must stay", table.Size)
+		}
+	}
+	path, state := filepath.Join(dir, DeploymentFile), filepath.Join(dir, stateDir)
+	if d.ID() == id {
+		return party, d.Save(path)
+	}
+	// The state names its deployment, so it cannot serve another. It is kept, because
+	// it may hold a board, or a table that was taken out of the deployment file.
+	aside, err := os.MkdirTemp(dir, "replaced-")
+	if err != nil {
+		return 0, err
+	}
+	for _, from := range []string{path, state} {
+		if err := os.Rename(from, filepath.Join(aside, filepath.Base(from))); err != nil {
+			return 0, err
+		}
+	}
+	return Join(dir, d)
+}
+
+// partyIn returns which of d's servers has its key in dir.
+func partyIn(dir string, d *deployment.Deployment) (spec.Party, error) {
 	if err := d.Check(); err != nil {
 		return 0, err
 	}
 	_, pin, err := loadKeyFile(filepath.Join(dir, keyFile))
-	if err != nil {
+	if errors.Is(err, fs.ErrNotExist) {
+		return 0, fmt.Errorf("%s is not a server's directory: it has no %s", dir, keyFile)
+	} else if err != nil {
 		return 0, err
 	}
-	party, err := partyOf(d, pin)
-	if err != nil {
-		return 0, err
-	}
-	path := filepath.Join(dir, DeploymentFile)
-	if _, err := os.Stat(path); err == nil {
-		return 0, fmt.Errorf("the server in %s has joined a deployment already", dir)
-	}
-	if err := store.Create(filepath.Join(dir, stateDir), d.ID(), party); err != nil {
-		return 0, err
-	}
-	return party, d.Save(path)
+	return partyOf(d, pin)
 }
 
 func partyOf(d *deployment.Deployment, pin deployment.Pin) (spec.Party, error) {
