@@ -32,3 +32,19 @@ go_tool() {
 	) 9>"$bin.lock"
 	"$bin/$name" "${@:3}"
 }
+
+# need_node: puts a Node and an npm on the PATH that are new enough for the browser
+# client's tools. Debian 12's are not, but the npm registry has newer ones.
+need_node() {
+	if command -v npm >/dev/null &&
+		node -e 'const [a, b] = process.versions.node.split("."); process.exit(a * 100 + +b < 2019 ? 1 : 0)'; then
+		return
+	fi
+	(
+		flock 9
+		[ ! -x "$tools/node/node_modules/.bin/npm" ] || exit 0
+		command -v npm >/dev/null || apt_install npm
+		npm install --prefix "$tools/node" --ignore-scripts "node-linux-$(node -p process.arch)@20.20.2" npm@10.9.2
+	) 9>"$tools/node.lock"
+	PATH=$tools/node/node_modules/.bin:$PATH
+}

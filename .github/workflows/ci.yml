@@ -22,6 +22,7 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          fetch-depth: 0 # the released commit is among the checks' inputs
       - uses: actions/setup-go@v6
         with:
           go-version: "1.26"
@@ -30,3 +31,17 @@ jobs:
         with:
           node-version: 20
       - run: .ci/run
+
+  # The action for ports, used on the example adapter.
+  action:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: sudo apt-get update && sudo apt-get install -y python3-cryptography
+      - uses: ./.github/actions/conform
+        with:
+          command: /usr/bin/python3 conformance/example/adapter.py
+          options: --case prg --case dpf

@@ -44,7 +44,7 @@ func Run(root *cobra.Command) int {
 	context.AfterFunc(ctx, stop) // a second signal ends the program at once
 
 	root.Version = Version()
-	root.AddCommand(newVersion(root.Name()))
+	root.AddCommand(newVersion(root.Name()), newManual())
 	understood := false // whether the command line got past its checks
 	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
 		err := checkCommandLine(cmd, args)

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
@@ -13,7 +14,7 @@ import (
 func newVersion(program string) *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",
-		Short:   "Print the version of this program and of the protocol",
+		Short:   "Print this program's version and commit, and the protocol's version",
 		Example: "  " + program + " version",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -23,12 +24,24 @@ func newVersion(program string) *cobra.Command {
 	}
 }
 
-// Version describes this build.
+// packaging/release sets these when it links.
+var releaseVersion, releaseCommit string
+
+// Version describes this build. Outside a release, it says what the Go command
+// recorded, which is nothing for 'go run'.
 func Version() string {
-	module := "(devel)"
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+	var module, commit, changed string
+	if info, ok := debug.ReadBuildInfo(); ok {
 		module = info.Main.Version
+		for _, setting := range info.Settings {
+			if setting.Key == "vcs.revision" {
+				commit = setting.Value
+			} else if setting.Key == "vcs.modified" && setting.Value == "true" {
+				changed = " with changes"
+			}
+		}
 	}
-	return fmt.Sprintf("%s, protocol version %d, suite %d, %s %s/%s",
-		module, spec.Version, spec.Suite, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	return fmt.Sprintf("%s, commit %.12s%s, protocol version %d, suite %d, %s %s/%s",
+		cmp.Or(releaseVersion, module, "(devel)"), cmp.Or(releaseCommit, commit, "unknown"), changed,
+		spec.Version, spec.Suite, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
