@@ -96,7 +96,7 @@ func (n *node) flushDeferred(ctx context.Context) {
 		case <-n.flushDue:
 			now = n.deferred.Load() >= n.flushBatch()
 		case <-idle.C:
-			now = len(n.turn) == 0
+			now = !n.auditing()
 		}
 		if now {
 			n.flush()

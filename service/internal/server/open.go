@@ -9,8 +9,6 @@ import (
 	"strconv"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/express/express/fast"
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/store"
@@ -27,7 +25,7 @@ const window = 1 << 16
 
 // Open loads the server in dir, checks its state and replays its log.
 func Open(dir string, options Options) (*Server, error) {
-	s := &Server{log: options.Logger, bodies: semaphore.NewWeighted(bodyBudget), shares: semaphore.NewWeighted(bodyBudget)}
+	s := newServer(dir, options.Logger)
 	if s.log == nil {
 		s.log = slog.New(slog.DiscardHandler)
 	}
@@ -45,7 +43,7 @@ func Open(dir string, options Options) (*Server, error) {
 			start := time.Now()
 			config := spec.Config{
 				Party: s.party, Table: spec.Table{Deployment: s.deployment.ID(), Size: size},
-				Capacity: s.config.capacity(size), Pending: s.config.MaxPending, Window: window,
+				Capacity: s.config.capacity(size), Pending: s.config.machinePending(), Window: window,
 			}
 			stored, err := db.Restore(strconv.Itoa(size), options.Express, config)
 			if err != nil {
@@ -88,7 +86,7 @@ func (s *Server) configure(dir string, config *Config) (err error) {
 	if s.party, err = partyOf(s.deployment, pin); err != nil {
 		return err
 	}
-	if s.tokens, err = loadTokenSet(filepath.Join(dir, tokensFile)); err != nil {
+	if err := s.loadTokens(); err != nil {
 		return err
 	}
 	if config != nil {
