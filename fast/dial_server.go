@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/express/express/fast/internal/digest"
-	"github.com/express/express/fast/internal/mailbox"
 	"github.com/express/express/fast/internal/random"
 	"github.com/express/express/spec"
 )
@@ -35,7 +34,7 @@ func (f *Implementation) NewBoardServer(config spec.BoardConfig, rand io.Reader)
 	}
 	s.board = &epochs{config: config, epoch: 1}
 	for x := 1; x < config.Board.Rows(); x++ {
-		s.registry.Add(rowAddress(uint32(x)), mailbox.Owner{})
+		s.registry.Add(rowAddress(uint32(x)), spec.MailboxKey{})
 	}
 	return s, nil
 }

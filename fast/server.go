@@ -28,7 +28,8 @@ type Server struct {
 	registry *mailbox.Registry
 	retained map[int]*spec.ReadReply // by mailbox, unless there is a journal
 	results  results
-	journal  *journal // nil unless the server is stored
+	journal  *journal             // nil unless the server is stored
+	mayGrow  func(bytes int) bool // see LimitMemory
 
 	position uint64
 	head     spec.Head
@@ -54,8 +55,8 @@ func (f *Implementation) NewServer(config spec.Config, rand io.Reader) (spec.Ser
 
 // newServer returns a server with an empty log and one mailbox, which has no owner.
 func (f *Implementation) newServer(config spec.Config, rand io.Reader, head spec.Head, first spec.Address) (*Server, error) {
-	var dummy mailbox.Owner
-	if err := random.Fill(rand, dummy.Key[:]); err != nil {
+	var dummy spec.MailboxKey
+	if err := random.Fill(rand, dummy[:]); err != nil {
 		return nil, err
 	}
 	t := table.New(f.engine, config.Table.Size)

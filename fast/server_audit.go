@@ -48,8 +48,10 @@ func (s *Server) sketch(op *operation, share spec.ProofShare) {
 	c := &check{done: make(chan struct{}), share: share}
 	defer close(c.done)
 	op.check = c
+	s.journal.makeRoom(op.accept.Count)
 
 	s.mu.Unlock()
+	s.table.MakeRoom()
 	leaves, sums := s.table.Audit(&op.write.Key, op.seed, op.accept.Count)
 	s.mu.Lock()
 

@@ -125,8 +125,8 @@ func (s *Server) operations(entries []spec.Attempt, flags []bool) (ops []*operat
 }
 
 // retain keeps the reply to a read of mailbox i, or discards it if that is nil.
-func (s *Server) retain(i int, reply *spec.ReadReply) {
-	s.registry.Owner(i).Retained = reply != nil
+func (s *Server) retain(i int, counter uint64, reply *spec.ReadReply) {
+	s.registry.SetReads(i, counter, reply != nil)
 	switch {
 	case s.journal != nil:
 		s.journal.next.Retained = append(s.journal.next.Retained, Retained{s.table.Address(i), reply})
@@ -139,8 +139,8 @@ func (s *Server) retain(i int, reply *spec.ReadReply) {
 
 // retainedReply returns the reply that retain was given. With a journal, it is
 // the store that has all but its counter.
-func (s *Server) retainedReply(i int) *spec.ReadReply {
-	reply := &spec.ReadReply{Counter: s.registry.Owner(i).Reads}
+func (s *Server) retainedReply(i int, counter uint64) *spec.ReadReply {
+	reply := &spec.ReadReply{Counter: counter}
 	if kept := s.retained[i]; kept != nil {
 		reply.Head, reply.Ciphertext = kept.Head, bytes.Clone(kept.Ciphertext)
 	}
@@ -160,16 +160,19 @@ func maxHolders(mailboxes int) int { return max(minHolders, heldLeafBytes/16/mai
 // restored server, before one has to repeat its walk.
 func (s *Server) MaxUndecided() int { return maxHolders(s.table.Len()) }
 
-// hold counts an audit's leaves against the limit. Past it, the oldest holder
-// gives up its own: that one has most likely been proved at this server only.
-// Waiting for room instead would let such writes block all others.
-func (j *journal) hold(c *check, mailboxes int) {
-	if j == nil {
-		return
-	}
-	j.holders = append(j.holders, c)
-	for len(j.holders) > maxHolders(mailboxes) {
+// makeRoom has the oldest holders give up their leaves, until one more audit is
+// within the limit. Those have most likely been proved at this server only, and
+// waiting for room instead would let such writes block all others.
+func (j *journal) makeRoom(mailboxes int) {
+	for j != nil && len(j.holders) >= maxHolders(mailboxes) {
 		j.release(j.holders[0])
+	}
+}
+
+// hold counts an audit's leaves against the limit.
+func (j *journal) hold(c *check, mailboxes int) {
+	if j.makeRoom(mailboxes); j != nil {
+		j.holders = append(j.holders, c)
 	}
 }
 
@@ -190,6 +193,7 @@ func (s *Server) enqueue(op *operation) {
 		s.table.Enqueue(op.check.leaves)
 		return
 	}
+	s.table.MakeRoom()
 	leaves, _ := s.table.Audit(&op.write.Key, op.seed, op.accept.Count)
 	s.table.Apply(leaves)
 }

@@ -25,7 +25,7 @@ func (s *Server) fit(op *operation, claimed claims) bool {
 		return true
 	}
 	point := digest.Locate(op.newAddress())
-	if s.registry.Len()+len(claimed) >= s.config.Capacity || claimed[point] || s.registry.Taken(point) {
+	if claimed[point] || s.registry.Taken(point) || !s.hasRoom(len(claimed)+1) {
 		return false
 	}
 	claimed[point] = true
@@ -121,7 +121,7 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 		case op.register != nil:
 			s.results.add(op.id, result{position: s.position, mailbox: s.registry.Len()})
 			address := op.newAddress()
-			s.registry.Add(address, mailbox.Owner{Key: op.register.Key})
+			s.registry.Add(address, op.register.Key)
 			s.journal.registered(address, op.register.Key)
 		case op.write != nil:
 			s.results.add(op.id, result{position: s.position, seed: entry.Seed})
@@ -131,10 +131,9 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 			s.commitTurn(op.turn)
 		default:
 			box, _ := s.registry.Find(op.read.Address)
-			owner, share := s.registry.Owner(box), s.table.Take(box)
-			mailbox.CryptReply(owner.Key, s.head, share)
-			owner.Reads = op.read.Counter
-			s.retain(box, &spec.ReadReply{Counter: owner.Reads, Head: s.head, Ciphertext: share})
+			share := s.table.Take(box)
+			mailbox.CryptReply(op.key, s.head, share)
+			s.retain(box, op.read.Counter, &spec.ReadReply{Counter: op.read.Counter, Head: s.head, Ciphertext: share})
 		}
 		if op != nil {
 			s.forget(op)

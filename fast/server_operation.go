@@ -49,6 +49,8 @@ type request struct {
 	write    *spec.WriteRequest
 	read     *spec.ReadRequest
 	turn     spec.Message // a board's CloseRequest or OpenRequest
+
+	key spec.MailboxKey // of the mailbox that is read
 }
 
 // A check is the audit of one write.

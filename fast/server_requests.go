@@ -42,12 +42,18 @@ func (s *Server) onRegister(r *spec.RegisterRequest, encoding []byte) (spec.Mess
 		}
 	}
 	if named && s.registry.Taken(digest.Locate(address)) {
-		if i, ok := s.registry.Find(address); ok && equal(s.registry.Owner(i).Key[:], r.Key[:]) {
+		switch i, key, err := s.find(address); {
+		case err != nil:
+			return nil, err
+		case i > 0 && equal(key[:], r.Key[:]):
 			return &spec.Registered{Address: address}, nil
 		}
 		return nil, spec.ErrDuplicate.Errorf("another owner has this address")
 	}
-	if s.registry.Len() >= s.config.Capacity && s.pending[id] == nil {
+	if s.pending[id] == nil && !s.hasRoom(1) {
+		if s.registry.Len() < s.config.Capacity {
+			return nil, spec.ErrFull.Errorf("the server has no memory for more mailboxes")
+		}
 		return nil, spec.ErrFull.Errorf("this table holds at most %d mailboxes", s.config.Capacity)
 	}
 	return s.admit(request{id: id, encoding: encoding, register: new(*r)})
@@ -81,13 +87,13 @@ func (s *Server) onWrite(r *spec.WriteRequest, encoding []byte) (spec.Message, e
 func (s *Server) onRead(r *spec.ReadRequest, encoding []byte) (spec.Message, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	i, err := s.authorize(mailbox.Read, r)
+	i, key, err := s.authorize(mailbox.Read, r)
 	if err != nil {
 		return nil, err
 	}
-	reads := s.registry.Owner(i).Reads
-	if s.registry.Owner(i).Retained && r.Counter == reads {
-		return s.retainedReply(i), nil
+	reads, retained := s.registry.Reads(i)
+	if retained && r.Counter == reads {
+		return s.retainedReply(i, reads), nil
 	}
 	if r.Counter <= reads {
 		return nil, spec.ErrReplay.Errorf("this read was made before, and its result is gone")
@@ -95,39 +101,50 @@ func (s *Server) onRead(r *spec.ReadRequest, encoding []byte) (spec.Message, err
 	if r.Counter-1 > reads {
 		return nil, spec.ErrOrder.Errorf("an earlier read has not been made")
 	}
-	return s.admit(request{id: mailbox.ReadID(r), encoding: encoding, read: new(*r)})
+	return s.admit(request{id: mailbox.ReadID(r), encoding: encoding, read: new(*r), key: key})
 }
 
 // onAck is Algorithm 39.
 func (s *Server) onAck(r *spec.AckRequest) (spec.Message, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	i, err := s.authorize(mailbox.Ack, (*spec.ReadRequest)(r))
+	i, _, err := s.authorize(mailbox.Ack, (*spec.ReadRequest)(r))
 	if err != nil {
 		return nil, err
 	}
-	switch owner := s.registry.Owner(i); {
-	case r.Counter > owner.Reads:
+	switch reads, retained := s.registry.Reads(i); {
+	case r.Counter > reads:
 		return nil, spec.ErrOrder.Errorf("there is no such read to acknowledge")
-	case r.Counter == owner.Reads && owner.Retained:
-		s.retain(i, nil)
+	case r.Counter == reads && retained:
+		s.retain(i, reads, nil)
 		s.journal.record(nil, r)
 	}
 	return &spec.Acked{}, nil
 }
 
-// authorize returns the mailbox whose owner made r. It checks a tag even if
-// there is no such mailbox, so that both failures take about as long.
-func (s *Server) authorize(purpose mailbox.Purpose, r *spec.ReadRequest) (int, error) {
-	if err := s.serves(r.Table, r.Party); err != nil {
-		return 0, err
+// find returns the index and the key of the mailbox with this address. If there is
+// none, the index is 0 and the key is another's.
+func (s *Server) find(address spec.Address) (i int, key spec.MailboxKey, err error) {
+	i, found := s.registry.Find(address)
+	if key, err = s.registry.Key(i); err != nil {
+		return 0, key, spec.ErrUnavailable.Errorf("the server cannot read its state")
 	}
-	i, found := s.registry.Find(r.Address)
-	want := mailbox.Tag(s.registry.Owner(i).Key, purpose, r)
-	if !equal(want[:], r.Tag[:]) || !found {
-		return 0, spec.ErrUnauthorized.Errorf("the address or the mailbox key is wrong")
+	if !found {
+		i = 0
 	}
-	return i, nil
+	return i, key, nil
+}
+
+// authorize returns the mailbox whose owner made r, and its key. It checks a tag
+// even if there is no such mailbox, so that both failures take about as long.
+func (s *Server) authorize(purpose mailbox.Purpose, r *spec.ReadRequest) (i int, key spec.MailboxKey, err error) {
+	if err = s.serves(r.Table, r.Party); err == nil {
+		i, key, err = s.find(r.Address)
+	}
+	if want := mailbox.Tag(key, purpose, r); err == nil && (!equal(want[:], r.Tag[:]) || i == 0) {
+		err = spec.ErrUnauthorized.Errorf("the address or the mailbox key is wrong")
+	}
+	return i, key, err
 }
 
 // admit is steps 5 to 7 of Algorithm 37.

@@ -9,7 +9,6 @@ import (
 
 	"golang.org/x/crypto/cryptobyte"
 
-	"github.com/express/express/fast/internal/mailbox"
 	"github.com/express/express/spec"
 )
 
@@ -21,6 +20,11 @@ type Saved struct {
 	Registry io.Reader
 	// Log yields the [Change.Record] of each change after the snapshot.
 	Log iter.Seq[[]byte]
+	// Key may be set, to spare the server 32 bytes a mailbox. For as long as the
+	// server runs, it returns the key in the registry's nth entry, counted from 0.
+	// An entry is an address and then a key. The server is locked while it asks,
+	// and answers [spec.ErrUnavailable] if that fails.
+	Key func(n int) (spec.MailboxKey, error)
 }
 
 // RestoreServer returns a server in the state that was saved, as after a
@@ -55,6 +59,9 @@ func (s *Server) restore(saved Saved) error {
 	capacity := s.config.Capacity
 	// What fitted once stays, even if the capacity has been lowered since.
 	s.journal, s.config.Capacity = &journal{}, spec.MaxMailboxes
+	if unregistered := s.registry.Len(); saved.Key != nil {
+		s.registry.StoredKey = func(i int) (spec.MailboxKey, error) { return saved.Key(i - unregistered) }
+	}
 	if saved.Snapshot != nil {
 		if err := s.load(saved.Snapshot, saved.Registry); err != nil {
 			return fmt.Errorf("the snapshot: %w", err)
@@ -73,6 +80,9 @@ func (s *Server) restore(saved Saved) error {
 			s.journal.changes = nil // they are stored already
 			s.table.Flush()         // so that a replay holds no more leaves than a running server
 		}
+	}
+	if s.table.Resuming() {
+		return spec.ErrMalformed.Errorf("the snapshot holds writes that the log lacks")
 	}
 	s.config.Capacity = capacity
 	return nil
@@ -224,23 +234,5 @@ func (s *Server) revive(entry spec.Attempt, r *recordReader) error {
 		op.accept, op.check = *accept, &check{share: proof.Share}
 	}
 	s.move(op, ready)
-	return nil
-}
-
-// loadRegistry adds n mailboxes.
-func (s *Server) loadRegistry(registry io.Reader, n int) error {
-	var entry [len(spec.Address{}) + len(spec.MailboxKey{})]byte
-	for range n {
-		if registry == nil {
-			return spec.ErrMalformed.Errorf("there is no registry")
-		}
-		if _, err := io.ReadFull(registry, entry[:]); err != nil {
-			return spec.ErrMalformed.Errorf("it has more mailboxes than the registry: %w", err)
-		}
-		address := spec.Address(entry[:])
-		if !s.registry.Add(address, mailbox.Owner{Key: spec.MailboxKey(entry[len(address):])}) {
-			return spec.ErrMalformed.Errorf("the registry has an address twice")
-		}
-	}
 	return nil
 }

@@ -60,7 +60,7 @@ func (s *shelved) restore(t *rapid.T, window int) {
 		config := spec.BoardConfig{Party: s.party, Board: shelvedBoard, Quorum: 1, Retained: 1, Pending: 4, Window: window}
 		s.Server, err = fast.Default().RestoreBoardServer(config, rand.Reader, saved)
 	} else {
-		config := spec.Config{Party: s.party, Table: shelvedTable, Capacity: 99, Pending: 4, Window: window}
+		config := spec.Config{Party: s.party, Table: shelvedTable, Capacity: 999, Pending: 4, Window: window}
 		s.Server, err = fast.Default().RestoreServer(config, rand.Reader, saved)
 	}
 	if err != nil {

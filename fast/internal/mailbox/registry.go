@@ -9,85 +9,146 @@ import (
 	"github.com/express/express/spec"
 )
 
-// An Owner is what a server knows of a mailbox's owner.
-type Owner struct {
-	Key      spec.MailboxKey
-	Reads    uint64 // the counter of the last read
-	Retained bool   // that read has not been acknowledged
+// A Registry finds a mailbox's index in a [table.Table], and knows its key and
+// how far it has been read. It holds at most 49 bytes a mailbox, or 17 if it has
+// StoredKey, and few pointers for the garbage collector to follow. It is not
+// safe for concurrent use.
+type Registry struct {
+	// StoredKey, if set, returns the key of mailbox i from a store. The registry
+	// then holds only the newest keys, which the store may not have yet.
+	StoredKey func(i int) (spec.MailboxKey, error)
+
+	table  *table.Table
+	length int
+	chunks []chunk
+
+	// The index is many small hash tables, so that growing one takes little time.
+	shards [256]shard
+	seed   maphash.Seed // keeps clients from choosing points that crowd together
 }
 
-// chunkOwners is how many owners are allocated together, so that adding one
-// never copies them all.
-const chunkOwners = 4096
+// chunkSize is how many mailboxes are allocated together, so that adding one
+// never copies them all. It is more than one proposal can register.
+const chunkSize = 2 * spec.MaxEntries
 
-// A Registry is the page table over a [table.Table]: it finds a mailbox's index
-// and its owner. It holds about 70 bytes a mailbox, and no pointers for the
-// garbage collector to follow. It is not safe for concurrent use.
-type Registry struct {
-	table  *table.Table
-	owners [][]Owner
+type chunk struct {
+	keys  []spec.MailboxKey // nil once they are left to the store
+	reads *chunkReads       // nil until one of the mailboxes is read
+}
 
-	// slots maps a short hash of each point to its mailbox. A point whose hash
-	// is taken has the next free value instead.
-	slots map[uint32]uint32
-	seed  maphash.Seed // keeps clients from choosing points that crowd together
+type chunkReads struct {
+	counters [chunkSize]uint64
+	retained [chunkSize]bool
+}
+
+// A shard is a hash table with linear probing. A slot holds a mailbox's index
+// plus 1, or 0 if it is free. At least a quarter of the slots are free.
+type shard struct {
+	slots []uint32
+	used  int
 }
 
 // NewRegistry returns the registry of an empty table. From then on, only the
 // registry may append to the table.
-func NewRegistry(t *table.Table) *Registry {
-	return &Registry{table: t, slots: map[uint32]uint32{}, seed: maphash.MakeSeed()}
-}
+func NewRegistry(t *table.Table) *Registry { return &Registry{table: t, seed: maphash.MakeSeed()} }
 
 // Len returns the number of mailboxes.
-func (r *Registry) Len() int { return len(r.slots) }
+func (r *Registry) Len() int { return r.length }
 
-// probe returns the index of the mailbox with this point, or -1 and the slot
-// that it would get.
-func (r *Registry) probe(point spec.Point) (index int, slot uint32) {
-	for slot = uint32(maphash.Comparable(r.seed, point)); ; slot++ {
-		i, used := r.slots[slot]
-		if !used {
-			return -1, slot
-		}
-		if r.table.Point(int(i)) == point {
-			return int(i), slot
+// place returns the shard of a point, and the slot at which its search begins.
+func (r *Registry) place(point spec.Point) (*shard, int) {
+	hash := maphash.Comparable(r.seed, point)
+	s := &r.shards[uint8(hash)]
+	return s, int(hash >> 32 * uint64(len(s.slots)) >> 32)
+}
+
+// lookUp returns the index of the mailbox with this point, or -1.
+func (r *Registry) lookUp(point spec.Point) int {
+	for s, at := r.place(point); s.used > 0 && s.slots[at] != 0; at = (at + 1) % len(s.slots) {
+		if i := int(s.slots[at]) - 1; r.table.Point(i) == point {
+			return i
 		}
 	}
+	return -1
+}
+
+// enter puts mailbox i in the index.
+func (r *Registry) enter(point spec.Point, i int) {
+	s, at := r.place(point)
+	if old := s.slots; 4*(s.used+1) > 3*len(old) {
+		*s = shard{slots: make([]uint32, 2*(s.used+1))}
+		for _, slot := range old {
+			if slot != 0 {
+				r.enter(r.table.Point(int(slot)-1), int(slot)-1)
+			}
+		}
+		_, at = r.place(point)
+	}
+	for s.slots[at] != 0 {
+		at = (at + 1) % len(s.slots)
+	}
+	s.slots[at] = uint32(i) + 1
+	s.used++
 }
 
 // Taken reports whether a mailbox has this point.
-func (r *Registry) Taken(point spec.Point) bool {
-	i, _ := r.probe(point)
-	return i >= 0
-}
+func (r *Registry) Taken(point spec.Point) bool { return r.lookUp(point) >= 0 }
 
 // Add appends a mailbox, and reports false if its point is taken. The first is
 // the dummy.
-func (r *Registry) Add(address spec.Address, owner Owner) bool {
+func (r *Registry) Add(address spec.Address, key spec.MailboxKey) bool {
 	point := digest.Locate(address)
-	holder, slot := r.probe(point)
-	if holder >= 0 {
+	if r.Taken(point) {
 		return false
 	}
 	i := r.table.Append(point, address)
-	r.slots[slot] = uint32(i)
-	if i%chunkOwners == 0 {
-		r.owners = append(r.owners, nil)
+	r.enter(point, i)
+	if i%chunkSize == 0 {
+		if n := len(r.chunks); n >= 2 && r.StoredKey != nil {
+			r.chunks[n-2].keys = nil
+		}
+		r.chunks = append(r.chunks, chunk{})
 	}
-	r.owners[i/chunkOwners] = append(r.owners[i/chunkOwners], owner)
+	last := &r.chunks[i/chunkSize]
+	last.keys = append(last.keys, key)
+	r.length++
 	return true
 }
 
-// Owner returns the owner of mailbox i, valid until the next Add.
-func (r *Registry) Owner(i int) *Owner { return &r.owners[i/chunkOwners][i%chunkOwners] }
-
 // Find returns the index of the mailbox with this address. It finds no dummy,
-// since that has no owner.
+// since that has no owner. Where it finds none, it returns some other index, so
+// that the caller can do the same work either way.
 func (r *Registry) Find(address spec.Address) (i int, ok bool) {
-	if i, _ = r.probe(digest.Locate(address)); i <= 0 {
-		return 0, false
+	if i = r.lookUp(digest.Locate(address)); i <= 0 {
+		return r.length - 1 - int(maphash.Comparable(r.seed, address)%uint64(max(r.length-1, 1))), false
 	}
 	held := r.table.Address(i)
 	return i, subtle.ConstantTimeCompare(held[:], address[:]) == 1
+}
+
+// Key returns the key of a mailbox that Find has named. It fails only if
+// StoredKey does.
+func (r *Registry) Key(i int) (spec.MailboxKey, error) {
+	if keys := r.chunks[i/chunkSize].keys; keys != nil {
+		return keys[i%chunkSize], nil
+	}
+	return r.StoredKey(i)
+}
+
+// Reads returns the counter of mailbox i's last read, and whether the reply to
+// that read is retained.
+func (r *Registry) Reads(i int) (counter uint64, retained bool) {
+	if reads := r.chunks[i/chunkSize].reads; reads != nil {
+		return reads.counters[i%chunkSize], reads.retained[i%chunkSize]
+	}
+	return 0, false
+}
+
+// SetReads sets what Reads returns.
+func (r *Registry) SetReads(i int, counter uint64, retained bool) {
+	c := &r.chunks[i/chunkSize]
+	if c.reads == nil {
+		c.reads = new(chunkReads)
+	}
+	c.reads.counters[i%chunkSize], c.reads.retained[i%chunkSize] = counter, retained
 }

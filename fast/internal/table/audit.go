@@ -87,20 +87,24 @@ const maxSpare = 2
 
 // recycle gives back w's leaves. The caller holds table.mu.
 func (w *Write) recycle() {
-	switch t := w.table; {
+	t := w.table
+	switch {
 	case w.buffer == nil:
+		return
 	case len(t.spare) < maxSpare:
 		t.spare = append(t.spare, w.buffer)
 	default:
 		w.buffer.Free()
 	}
 	w.buffer = nil
+	t.inUse--
 }
 
 // leafBuffer returns room for count leaves.
 func (t *Table) leafBuffer(count int) *offheap.Buffer {
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	t.inUse++
 	for len(t.spare) > 0 {
 		b := t.spare[0]
 		t.spare = slices.Delete(t.spare, 0, 1)

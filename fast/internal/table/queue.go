@@ -20,6 +20,9 @@ const (
 // Enqueue makes the writes take effect, and puts off their work. It reports
 // whether the queue is now full, and the caller must then call [Table.Flush].
 func (t *Table) Enqueue(writes ...*Write) (full bool) {
+	for _, w := range writes {
+		t.rewind(w)
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, w := range writes {
@@ -38,6 +41,18 @@ func (t *Table) Enqueue(writes ...*Write) (full bool) {
 // Apply is [Table.Enqueue], followed by [Table.Flush] if that filled the queue.
 func (t *Table) Apply(writes ...*Write) {
 	if t.Enqueue(writes...) {
+		t.Flush()
+	}
+}
+
+// MakeRoom is for just before an audit. It flushes the queue if the leaves of one
+// more write would take too much memory, beside those of all others under way.
+func (t *Table) MakeRoom() {
+	t.mu.Lock()
+	rows := int64(t.length)
+	crowded := int64(t.inUse+1)*16*rows > rows*int64(t.size)/queueShare+queueBytes
+	t.mu.Unlock()
+	if crowded {
 		t.Flush()
 	}
 }

@@ -32,9 +32,12 @@ func (t *Table) replace(i int, next, old []byte) {
 	row := s.rows[(i-s.first)*t.size:][:t.size]
 
 	t.mu.Lock()
-	writes := t.queue
+	writes, ahead := t.queue, t.isAhead(i)
 	t.snapshot.preserve(i, row)
 	t.mu.Unlock()
+	if ahead {
+		return
+	}
 
 	// The row is left holding the queued payloads, which their flush cancels.
 	copy(old, row)
@@ -80,7 +83,7 @@ func (sn *Snapshot) preserve(i int, row []byte) {
 }
 
 // WriteTo writes the rows to w, end to end. It may be called once, before Close.
-func (sn *Snapshot) WriteTo(w io.Writer) (written int64, err error) {
+func (sn *Snapshot) WriteTo(w io.Writer) (int64, error) {
 	t := sn.table
 	t.mu.Lock()
 	fresh := t.snapshot == sn && sn.next == 0
@@ -88,9 +91,14 @@ func (sn *Snapshot) WriteTo(w io.Writer) (written int64, err error) {
 	if !fresh {
 		panic("table: the snapshot is closed or written already")
 	}
+	return t.writeStripes(w, sn.length, sn.copyStripe)
+}
+
+// writeStripes writes what copyStripe makes of each stripe of the first count mailboxes.
+func (t *Table) writeStripes(w io.Writer, count int, copyStripe func(buf []byte, s *stripe) []byte) (written int64, _ error) {
 	var rows []byte
-	for _, s := range t.covering(sn.length) {
-		rows = sn.copyStripe(rows[:0], s)
+	for _, s := range t.covering(count) {
+		rows = copyStripe(rows[:0], s)
 		n, err := w.Write(rows)
 		written += int64(n)
 		if err != nil {

@@ -44,11 +44,17 @@ type Table struct {
 	mu       sync.Mutex
 	stripes  []*stripe // only appended to
 	length   int
-	capacity int
+	reserved int       // the rows that are resident in memory
+	capacity int       // the rows that are allocated
 	queue    []*Write  // only appended to, or replaced
 	serial   uint64    // the number of writes ever queued
 	snapshot *Snapshot // the open one, if any
 	spare    []*offheap.Buffer
+	inUse    int // the writes that hold leaves
+
+	// See Resume.
+	ahead  []int
+	loaded int
 }
 
 // A stripe is a run of mailboxes: the unit of parallel work and of locking.
@@ -80,9 +86,7 @@ func (t *Table) Len() int {
 func (t *Table) Append(point spec.Point, address spec.Address) int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.length == t.capacity {
-		t.grow()
-	}
+	t.reserve(t.length+1, nil)
 	i := t.length
 	s := t.stripes[stripeOf(t.stripes, i)]
 	s.points[i-s.first], s.addresses[i-s.first] = point, address
@@ -90,9 +94,35 @@ func (t *Table) Append(point spec.Point, address spec.Address) int {
 	return i
 }
 
-// grow adds a slab that doubles the capacity, up to slabBytes at a time.
-func (t *Table) grow() {
-	n := min(max(t.capacity, firstRows), wholeTiles(slabBytes/(t.size+keyBytes)))
+// Reserve gets the memory for count mailboxes, so that appending up to that many
+// needs no more. It asks allow, unless that is nil, before each allocation, and
+// reports false if one is refused.
+func (t *Table) Reserve(count int, allow func(bytes int) bool) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.reserve(count, allow)
+}
+
+func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
+	for ; t.reserved < count; t.reserved++ {
+		if t.reserved == t.capacity {
+			// Each slab doubles the capacity, up to slabBytes at a time.
+			n := min(max(t.capacity, firstRows), wholeTiles(slabBytes/(t.size+keyBytes)))
+			if allow != nil && !allow(n*(t.size+keyBytes)) {
+				return false
+			}
+			t.grow(n)
+		}
+		// The system supplies a page only when it is written. Left to the first
+		// flush, a table could outgrow the memory long after it was allowed.
+		s := t.stripes[stripeOf(t.stripes, t.reserved)]
+		clear(s.rows[(t.reserved-s.first)*t.size:][:t.size])
+	}
+	return true
+}
+
+// grow adds a slab of n rows.
+func (t *Table) grow(n int) {
 	slab := offheap.New(n * (t.size + keyBytes))
 	rows, keys := slab.Bytes[:n*t.size], slab.Bytes[n*t.size:]
 	points, addresses := offheap.Blocks[spec.Point](keys[:16*n]), offheap.Blocks[spec.Address](keys[16*n:])
