@@ -1,17 +1,19 @@
-// Package memory refuses work that cannot fit in this machine's memory, before
-// any of it is allocated.
+// Package memory keeps a command within this machine's memory: it refuses work
+// that cannot fit before any of it is allocated, and limits a server's garbage.
 package memory
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/express/express/internal/memory"
 )
 
 // Check returns an error, naming what, if need bytes are more than are free.
 func Check(what string, need uint64) error {
-	if have := min(available(), math.MaxInt); need > have {
+	room := memory.Measure()
+	if have := min(room.Free, room.Unmapped); need > have {
 		return fmt.Errorf("%s would need %s of memory, and %s is available",
 			what, humanize.IBytes(need), humanize.IBytes(have))
 	}
