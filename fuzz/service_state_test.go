@@ -76,8 +76,9 @@ func FuzzStateFiles(f *testing.F) {
 				t.Fatal(err)
 			}
 		}
-		// Without its newer meta page, in the first two, bbolt goes back a step.
-		rewound := at < 8192 && filepath.Ext(paths[i]) == ".db"
+		// Version 1 has no spare of its newer meta page, which is one of the first two.
+		// If more than a byte of that is wrong, the state goes back a step.
+		rewound := at < 8192 && len(patch) > 1 && filepath.Ext(paths[i]) == ".db"
 		got, err := load()
 		if !errors.Is(err, service.ErrDamagedState) && (err != nil || got.Position > want.Position || (got != want && !rewound)) {
 			t.Fatalf("got %+v, %v; want %+v or damage", got, err, want)

@@ -8,6 +8,12 @@ import (
 	"github.com/express/express/spec"
 )
 
+// upkeep is what a node knows of its table's costs.
+type upkeep struct {
+	allowance
+	replayEstimate
+}
+
 var errCannotStore = spec.ErrUnavailable.Errorf("the server cannot store its state")
 
 // sync makes all that the machine has done durable. Until a call succeeds,
@@ -22,6 +28,9 @@ func (n *node) sync() error {
 		return errCannotStore
 	} else if was {
 		n.log.Info("storing state works again")
+	}
+	if err := n.store.KeyFailure(); err != nil {
+		n.log.Error("cannot load a mailbox's key", "error", err)
 	}
 	if n.logLoad() >= 1 {
 		n.checkpointDue.raise()
@@ -70,7 +79,7 @@ func (n *node) keepCheckpoints(ctx context.Context) {
 
 func (n *node) checkpoint() error {
 	start := time.Now()
-	if err := n.store.Checkpoint(&n.pass); err != nil {
+	if err := n.store.Checkpoint(); err != nil {
 		n.metrics.checkpointFailures.Inc()
 		return err
 	}

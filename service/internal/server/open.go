@@ -19,8 +19,7 @@ import (
 // directory that it cannot trust.
 var ErrDamagedState = store.ErrDamaged
 
-// window is the number of log entries for which a server remembers results. It
-// is part of the stored format: a log replays only under the same window.
+// window is the number of log entries for which a server remembers results.
 const window = 1 << 16
 
 // Open loads the server in dir, checks its state and replays its log.
@@ -55,6 +54,12 @@ func Open(dir string, options Options) (*Server, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	switch s.db.Repair {
+	case store.Mended:
+		s.log.Warn("a meta page of the database was damaged and has been rebuilt; nothing was lost, but check the disk")
+	case store.Unmended:
+		s.log.Error("a meta page of the database is damaged beyond repair; if the servers now differ, that is the cause, and not a rollback")
 	}
 	return s, nil
 }

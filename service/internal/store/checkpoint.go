@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -8,7 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 
 	"go.etcd.io/bbolt"
 
@@ -16,14 +16,21 @@ import (
 	"github.com/express/express/service/internal/files"
 )
 
+// A checkpoint does its work on the disk in small steps, since a commit of the log
+// may have to wait for one of them.
+const (
+	checkpointStep = 16 << 20 // bytes of its file between two syncs
+	trimStep       = 1 << 20  // bytes of the log that one transaction deletes
+)
+
 func (t *Table) checkpointName(serial uint64) string {
 	return fmt.Sprintf("%s.%d.checkpoint", t.name, serial)
 }
 
-// Checkpoint writes the table out, and then empties the log up to that point.
-// A crash at any step leaves either the old checkpoint with its log, or the new.
-// It holds passes while it copies the table, but not while the disk catches up.
-func (t *Table) Checkpoint(passes sync.Locker) error {
+// Checkpoint writes the table out, and then empties the log up to where it began.
+// The table goes on working meanwhile. A crash at any step leaves either the old
+// checkpoint with its log, or the new.
+func (t *Table) Checkpoint() error {
 	t.checkpointing.Lock()
 	defer t.checkpointing.Unlock()
 	// The file of a failed attempt may be what fills the disk.
@@ -31,65 +38,94 @@ func (t *Table) Checkpoint(passes sync.Locker) error {
 		return err
 	}
 	if _, bytes := t.Logged(); bytes == 0 {
-		return nil
+		return t.trim()
 	}
-
-	passes.Lock()
-	resume := sync.OnceFunc(passes.Unlock)
-	defer resume()
-	t.Machine.Flush()
 	snapshot, covered, err := t.snapshot()
 	if err != nil {
 		return err
 	}
-	defer snapshot.Close()
 	sum := crc32.New(castagnoli)
 	err = files.WriteFunc(filepath.Join(t.db.dir, t.checkpointName(snapshot.Serial())), files.Private, func(w io.Writer) error {
-		_, err := snapshot.WriteTo(io.MultiWriter(w, sum))
-		snapshot.Close()
-		resume()
+		_, err := snapshot.WriteTo(io.MultiWriter(&pacedFile{file: w}, sum))
 		return err
 	})
+	if err == nil {
+		err = t.adopt(covered, sum.Sum32())
+	}
 	if err != nil {
 		return err
 	}
-	if err := t.adopt(covered, sum.Sum32()); err != nil {
-		return err
-	}
-	return t.removeStale()
+	return errors.Join(t.removeStale(), t.trim())
 }
 
-// snapshot opens a snapshot, and stores the changes up to it and no later ones.
+// A pacedFile syncs as it grows, so that no sync has much to do.
+type pacedFile struct {
+	file     io.Writer
+	unsynced int
+}
+
+func (p *pacedFile) Write(data []byte) (int, error) {
+	n, err := p.file.Write(data)
+	p.unsynced += n
+	if file, ok := p.file.(*os.File); ok && err == nil && p.unsynced >= checkpointStep {
+		p.unsynced, err = 0, file.Sync()
+	}
+	return n, err
+}
+
+// snapshot begins a snapshot, and stores the changes up to it and no later ones.
 // It returns the extent that the snapshot therefore covers.
 func (t *Table) snapshot() (*fast.Snapshot, extent, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	snapshot, changes := t.Machine.Snapshot()
-	if err := t.saveAll(changes); err != nil {
-		snapshot.Close()
-		return nil, extent{}, err
-	}
-	return snapshot, t.extent, nil
+	snapshot, changes := t.Machine.RollingSnapshot()
+	err := t.saveAll(changes)
+	return snapshot, t.extent, err
 }
 
-// adopt makes a checkpoint the current one, and deletes the records it covers.
+// adopt makes a checkpoint the current one. Its rows may hold any change made so
+// far, so it first stores them all.
 func (t *Table) adopt(covered extent, crc uint32) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.update(func(tx *bbolt.Tx, e *extent) error {
-		for serial := e.Checkpoint + 1; serial <= covered.Serial; serial++ {
-			if serial%shedEvery == 0 {
-				shed(tx)
-			}
-			if err := remove(tx, t.logBucket(), u64(serial)); err != nil {
-				return err
-			}
-		}
+	if err := t.saveAll(t.Machine.Changes()); err != nil {
+		return err
+	}
+	return t.update(func(_ *bbolt.Tx, e *extent) error {
 		e.Checkpoint, e.CheckpointCRC = covered.Serial, crc
 		e.Writes -= covered.Writes
 		e.LogBytes -= covered.LogBytes
 		return nil
 	})
+}
+
+// trim deletes the records that the current checkpoint covers.
+func (t *Table) trim() (err error) {
+	for more := true; more && err == nil; {
+		t.mu.Lock()
+		err = t.update(func(tx *bbolt.Tx, e *extent) (err error) {
+			defer shed(tx)
+			log, serial := tx.Bucket([]byte(t.logBucket())), firstSerial(tx, t.logBucket(), e.Serial+1)
+			for bytes := 0; serial <= e.Checkpoint && bytes < trimStep && err == nil; serial++ {
+				bytes += len(log.Get(u64(serial)))
+				err = log.Delete(u64(serial))
+			}
+			more = serial <= e.Checkpoint
+			return err
+		})
+		t.mu.Unlock()
+	}
+	return err
+}
+
+// firstSerial returns that of a log's oldest record, or next if it has none.
+func firstSerial(tx *bbolt.Tx, log string, next uint64) uint64 {
+	if bucket := tx.Bucket([]byte(log)); bucket != nil {
+		if key, _ := bucket.Cursor().First(); len(key) == 8 {
+			return binary.BigEndian.Uint64(key)
+		}
+	}
+	return next
 }
 
 // removeStale deletes the table's checkpoint files other than the current one.

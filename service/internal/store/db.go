@@ -6,7 +6,7 @@
 //
 //	meta                 "identity": u8(version = 1) ‖ deployment ‖ party
 //	                     "table/NAME": that table's [extent]
-//	table/NAME/log       u64(serial): a record that no checkpoint covers yet
+//	table/NAME/log       u64(serial): a record, until a checkpoint has covered it
 //	table/NAME/registry  u64(offset): addresses and keys
 //	table/NAME/retained  address: an encoded ReadReply
 //
@@ -23,10 +23,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
 
 	"go.etcd.io/bbolt"
-	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
@@ -36,8 +34,10 @@ const (
 	version = 1
 	dbName  = "express.db"
 
-	// How many records of the log, or bytes of the registry, lie between two calls to shed.
+	// How many records of the log, keys that are looked up, or bytes of the registry
+	// lie between two calls to shed.
 	shedEvery = 64
+	shedKeys  = 16
 	shedBytes = 1 << 20
 
 	metaBucket  = "meta"
@@ -53,11 +53,13 @@ func damaged(path, format string, args ...any) error {
 
 // A DB is an open state directory.
 type DB struct {
+	Repair Repair
+
 	dir  string
-	bolt *bbolt.DB
+	bolt database
 }
 
-func (db *DB) path() string { return filepath.Join(db.dir, dbName) }
+func (db *DB) path() string { return db.bolt.path }
 
 func identity(deployment spec.Deployment, party spec.Party) []byte {
 	return append(append([]byte{version}, deployment[:]...), byte(party))
@@ -82,52 +84,39 @@ func Create(dir string, deployment spec.Deployment, party spec.Party) error {
 	return errors.Join(err, bolt.Close(), files.SyncDir(dir))
 }
 
-// Open checks a state directory, and has restore call [DB.Restore] for each
-// table. Nothing in the directory changes unless all of that succeeds.
-func Open(dir string, deployment spec.Deployment, party spec.Party, restore func(*DB) error) (*DB, error) {
-	db := &DB{dir: dir}
-	// bbolt would take a missing or empty file for a new database.
+// Open checks a state directory, and has restore call [DB.Restore] for each table.
+// Unless all of that succeeds, nothing in the directory changes but a meta page
+// that is mended.
+func Open(dir string, deployment spec.Deployment, party spec.Party, restore func(*DB) error) (_ *DB, err error) {
+	db := &DB{dir: dir, bolt: database{path: filepath.Join(dir, dbName)}}
+	// bbolt would take an empty file for a new database.
 	if info, err := os.Stat(db.path()); errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
 		return nil, damaged(db.path(), "it is missing or empty")
 	} else if err != nil {
 		return nil, err
 	}
-	if err := db.open(&bbolt.Options{ReadOnly: true}); err != nil {
-		return nil, err
+	if db.Repair, err = db.bolt.openToCheck(); err == nil {
+		err = db.bolt.view(func(tx *bbolt.Tx) error { return db.inspect(tx, identity(deployment, party)) })
 	}
-	err := db.bolt.View(func(tx *bbolt.Tx) error { return db.inspect(tx, identity(deployment, party)) })
 	if err == nil {
 		err = restore(db)
 	}
+	if errors.Is(err, ErrDamaged) && db.Repair == Unmended {
+		err = fmt.Errorf("%w; a meta page of %s is damaged too, which may be the cause", err, dbName)
+	}
 	// Opening it afresh also lets go of the pages that were mapped to be read.
-	if err := errors.Join(err, db.Close()); err != nil {
+	if err := errors.Join(err, db.bolt.release()); err != nil {
 		return nil, err
 	}
-	return db, db.open(&bbolt.Options{})
-}
-
-func (db *DB) open(options *bbolt.Options) (err error) {
-	options.Timeout, options.FreelistType, options.NoStatistics = 2*time.Second, bbolt.FreelistMapType, true
-	db.bolt, err = bbolt.Open(db.path(), files.Private, options)
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return fmt.Errorf("%s is in use; is this server running already?", db.path())
-	}
-	if _, system := errors.AsType[*fs.PathError](err); err != nil && !system {
-		return damaged(db.path(), "%w", err)
-	}
-	return err
+	return db, db.bolt.reopen()
 }
 
 // Close closes the database. Every change that was synced is on disk already.
-func (db *DB) Close() error { return db.bolt.Close() }
+func (db *DB) Close() error { return db.bolt.close() }
 
 // inspect checks all of the database, and that it is the one wanted.
 func (db *DB) inspect(tx *bbolt.Tx, want []byte) error {
-	file, err := os.Open(db.path())
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
+	file := db.bolt.pages.file
 	if info, err := file.Stat(); err != nil {
 		return err
 	} else if info.Size() < tx.Size() {
@@ -136,8 +125,13 @@ func (db *DB) inspect(tx *bbolt.Tx, want []byte) error {
 	if err := checkPages(file, tx); err != nil {
 		return damaged(db.path(), "%w", err)
 	}
-	err = tx.ForEach(func(name []byte, bucket *bbolt.Bucket) error {
+	mapped := 0
+	err := tx.ForEach(func(name []byte, bucket *bbolt.Bucket) error {
 		return bucket.ForEach(func(key, stored []byte) error {
+			if mapped += len(stored); mapped > shedBytes {
+				mapped = 0
+				shed(tx)
+			}
 			_, err := db.verify(string(name), key, stored)
 			return err
 		})

@@ -24,6 +24,17 @@ func (db *DB) Restore(name string, express *fast.Implementation, config spec.Con
 	})
 }
 
+// Registered returns the number of mailboxes that [DB.Restore] would load, apart
+// from the dummy.
+func (db *DB) Registered(name string) (n uint64, err error) {
+	err = db.bolt.view(func(tx *bbolt.Tx) error {
+		e, err := (&Table{db: db, name: name}).storedExtent(tx)
+		n = e.RegistryBytes / entryBytes
+		return err
+	})
+	return n, err
+}
+
 // RestoreBoard is [DB.Restore] for a dialing board.
 func (db *DB) RestoreBoard(name string, express *fast.Implementation, config spec.BoardConfig) (*Table, error) {
 	return db.restore(name, config.Board.Rows(), func(saved fast.Saved) (*fast.Server, error) {
@@ -34,7 +45,7 @@ func (db *DB) RestoreBoard(name string, express *fast.Implementation, config spe
 // restore loads a machine that starts with this many unregistered mailboxes.
 func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*fast.Server, error)) (*Table, error) {
 	t := &Table{db: db, name: name}
-	err := db.bolt.View(func(tx *bbolt.Tx) error {
+	err := db.bolt.view(func(tx *bbolt.Tx) error {
 		retained := count(tx, t.retainedBucket()) // now, since it maps all their pages
 		saved, err := t.saved(tx)
 		if err != nil {
@@ -51,7 +62,6 @@ func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*
 		if t.Machine, err = machine(saved); err != nil {
 			return damaged(db.dir, "table %s: %w", name, err)
 		}
-		const entryBytes = uint64(len(spec.Address{}) + len(spec.MailboxKey{}))
 		if uint64(t.Machine.Status().Mailboxes-unregistered)*entryBytes != t.extent.RegistryBytes ||
 			t.Machine.Retaining() != retained {
 			return damaged(db.path(), "table %s: the registry or the retained reads do not match the log", name)
@@ -75,7 +85,8 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 	if err != nil {
 		return saved, err
 	}
-	if uint64(count(tx, t.logBucket())) != e.Serial-e.Checkpoint {
+	// The log may still have some of the records that the checkpoint covers.
+	if first := firstSerial(tx, t.logBucket(), e.Serial+1); first > e.Checkpoint+1 || uint64(count(tx, t.logBucket())) != e.Serial+1-first {
 		return saved, t.incomplete()
 	}
 	t.setExtent(e)
@@ -86,7 +97,9 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 		if err != nil || record == nil {
 			return saved, t.incomplete()
 		}
-		records = append(records, record)
+		if records = append(records, record); i%shedEvery == 0 {
+			shed(tx)
+		}
 	}
 	whole := &registryReader{table: t, tx: tx}
 	if _, err := io.Copy(io.Discard, whole); err != nil || whole.values != count(tx, t.registryBucket()) {
@@ -100,37 +113,7 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 			}
 		}
 	}
-	return fast.Saved{Registry: &registryReader{table: t, tx: tx}, Log: log}, nil
-}
-
-// A registryReader reads a table's registry, and holds little of it in memory.
-type registryReader struct {
-	table *Table
-	tx    *bbolt.Tx
-
-	offset uint64 // of the next value
-	values int    // fetched so far
-	rest   []byte // of the last one
-}
-
-func (r *registryReader) Read(p []byte) (int, error) {
-	if t := r.table; len(r.rest) == 0 {
-		if r.offset >= t.extent.RegistryBytes {
-			return 0, io.EOF
-		}
-		var err error
-		if r.rest, err = t.db.get(r.tx, t.registryBucket(), u64(r.offset)); err != nil || len(r.rest) == 0 {
-			return 0, t.incomplete()
-		}
-		next := r.offset + uint64(len(r.rest))
-		if next/shedBytes != r.offset/shedBytes {
-			shed(r.tx)
-		}
-		r.offset, r.values = next, r.values+1
-	}
-	n := copy(p, r.rest)
-	r.rest = r.rest[n:]
-	return n, nil
+	return fast.Saved{Registry: &registryReader{table: t, tx: tx}, Log: log, Key: t.mailboxKey}, nil
 }
 
 // openCheckpoint opens the current checkpoint, once all of it has been checked.

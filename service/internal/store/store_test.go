@@ -7,8 +7,9 @@ import (
 	"flag"
 	"os"
 	"path/filepath"
-	"sync"
 	"testing"
+
+	"go.etcd.io/bbolt"
 
 	"github.com/express/express/conformance/local"
 	"github.com/express/express/fast"
@@ -87,50 +88,47 @@ func busyTable(t *testing.T) (dir string, table *Table, work func()) {
 	}
 }
 
-// An onUnlock runs when a checkpoint's file has been written, but not yet synced.
-type onUnlock func()
-
-func (onUnlock) Lock()     {}
-func (f onUnlock) Unlock() { f() }
-
 func TestACrashAtEachStepOfACheckpoint(t *testing.T) {
 	dir, table, work := busyTable(t)
 	work()
-	check(t, table.Checkpoint(new(sync.Mutex)))
-	old := table.checkpointName(table.extent.Checkpoint)
+	check(t, table.Checkpoint())
 	work()
-	fresh := table.checkpointName(table.extent.Serial)
+	fresh, covered, want := table.checkpointName(table.extent.Serial), table.extent, stateOf(t, table)
+	before, adopted := t.TempDir(), t.TempDir()
+	check(t, os.CopyFS(before, os.DirFS(dir)))
+	check(t, table.Checkpoint())
+	file, err := os.ReadFile(filepath.Join(dir, fresh))
+	check(t, err)
 
-	during := t.TempDir()
-	check(t, table.Checkpoint(onUnlock(func() {
-		work() // this is past the snapshot, and must stay in the log
-		check(t, os.CopyFS(during, os.DirFS(dir)))
-	})))
-	if writes, _ := table.Logged(); writes != 1 {
-		t.Errorf("the log has %d writes, want 1", writes)
-	}
-	want := stateOf(t, table)
+	check(t, os.CopyFS(adopted, os.DirFS(before)))
+	db, unfinished, err := open(adopted)
+	check(t, err)
+	check(t, errors.Join(unfinished.adopt(covered, table.extent.CheckpointCRC), db.Close()))
 
 	for step, crash := range map[string]struct {
-		from  string
-		leave func(dir string) error
+		from, name string
+		contents   []byte
 	}{
-		"half written": {during, func(dir string) error { return os.Truncate(filepath.Join(dir, fresh+".tmp"), 20) }},
-		"written":      {during, func(string) error { return nil }},
-		"renamed":      {during, func(dir string) error { return os.Rename(filepath.Join(dir, fresh+".tmp"), filepath.Join(dir, fresh)) }},
-		"adopted":      {dir, func(dir string) error { return os.Link(filepath.Join(during, old), filepath.Join(dir, old)) }},
-		"done":         {dir, func(string) error { return nil }},
+		"half written": {before, fresh + ".tmp", file[:20]},
+		"written":      {before, fresh + ".tmp", file},
+		"renamed":      {before, fresh, file},
+		"adopted":      {adopted, fresh, file},
+		"done":         {dir, fresh, file},
 	} {
 		crashed := t.TempDir()
 		check(t, os.CopyFS(crashed, os.DirFS(crash.from)))
-		check(t, crash.leave(crashed))
+		check(t, os.WriteFile(filepath.Join(crashed, crash.name), crash.contents, 0o600))
 		db, table, err := open(crashed)
 		if err != nil || !bytes.Equal(stateOf(t, table), want) {
 			t.Fatalf("%s: the state differs, or %v", step, err)
 		}
-		check(t, errors.Join(table.Checkpoint(new(sync.Mutex)), db.Close()))
-		if entries, _ := os.ReadDir(crashed); len(entries) != 2 {
-			t.Errorf("%s: the next checkpoint leaves %v", step, entries)
+		var records int
+		check(t, errors.Join(table.Checkpoint(), db.bolt.view(func(tx *bbolt.Tx) error {
+			records = count(tx, table.logBucket())
+			return nil
+		}), db.Close()))
+		if entries, _ := os.ReadDir(crashed); len(entries) != 2 || records != 0 {
+			t.Errorf("%s: the next checkpoint leaves %v, and %d records", step, entries, records)
 		}
 	}
 }
@@ -140,14 +138,14 @@ func TestACommitThatFailsButCounts(t *testing.T) {
 	dir, table, unsynced := storedTable(t)
 	work := func() { unsynced(); check(t, table.Sync()) }
 	work()
-	check(t, table.Checkpoint(new(sync.Mutex)))
+	check(t, table.Checkpoint())
 	old := filepath.Join(dir, table.checkpointName(table.extent.Checkpoint))
 	oldContents, err := os.ReadFile(old)
 	check(t, err)
 
 	work()
 	before := table.extent
-	check(t, table.Checkpoint(new(sync.Mutex)))
+	check(t, table.Checkpoint())
 	// This is what the table and the directory are left with, if it is adopt's commit.
 	table.extent, table.unsure = before, true
 	check(t, os.WriteFile(old, oldContents, 0o600))
@@ -168,15 +166,12 @@ func TestACommitThatFailsButCounts(t *testing.T) {
 	}
 }
 
-// A flipped bit in the database must be named as damage, or be in a place that
-// does not matter. The one exception is the newest of bbolt's two meta pages,
-// without which it goes back one transaction: the other server detects that.
+// A flipped bit in the database must be named as damage, or change nothing.
 func TestAFlippedBitIsNeverServed(t *testing.T) {
 	dir, table, work := busyTable(t)
 	work()
-	check(t, table.Checkpoint(new(sync.Mutex)))
+	check(t, table.Checkpoint())
 	work()
-	previous := stateOf(t, table)
 	work()
 	want, path := stateOf(t, table), table.db.path()
 	check(t, table.db.Close())
@@ -205,7 +200,7 @@ func TestAFlippedBitIsNeverServed(t *testing.T) {
 			named++
 		case err != nil:
 			t.Errorf("bit %d: %v", bit, err)
-		case !bytes.Equal(got, want) && (i >= 2*page || !bytes.Equal(got, previous)):
+		case !bytes.Equal(got, want):
 			t.Errorf("bit %d: another state was loaded", bit)
 		}
 	}

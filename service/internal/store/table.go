@@ -27,6 +27,9 @@ type Table struct {
 
 	// What the log holds. They can be read while a transaction is under way.
 	loggedWrites, loggedBytes atomic.Int64
+
+	keysRead   atomic.Uint64
+	keyFailure atomic.Pointer[error]
 }
 
 // An extent says how much of everything a table has, so that a loss shows.
@@ -48,7 +51,7 @@ func (t *Table) retainedBucket() string { return "table/" + t.name + "/retained"
 // The caller holds t.mu.
 func (t *Table) update(change func(*bbolt.Tx, *extent) error) error {
 	next := t.extent
-	err := t.db.bolt.Update(func(tx *bbolt.Tx) (err error) {
+	err := t.db.bolt.update(func(tx *bbolt.Tx) (err error) {
 		// If only its last fsync failed, bbolt goes on from the failed transaction.
 		if t.unsure {
 			if next, err = t.storedExtent(tx); err != nil {
@@ -157,7 +160,7 @@ func (t *Table) retain(tx *bbolt.Tx, retained fast.Retained) error {
 // Retained returns the stored reply to a mailbox's read with this counter. It
 // reports [spec.ErrReplay] if an acknowledgement or a later read has overtaken it.
 func (t *Table) Retained(address spec.Address, counter uint64) (reply *spec.ReadReply, err error) {
-	err = t.db.bolt.View(func(tx *bbolt.Tx) error {
+	err = t.db.bolt.view(func(tx *bbolt.Tx) error {
 		value, err := t.db.get(tx, t.retainedBucket(), address[:])
 		if err != nil {
 			return err

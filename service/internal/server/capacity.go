@@ -1,0 +1,121 @@
+package server
+
+import (
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/internal/memory"
+	"github.com/express/express/spec"
+)
+
+// A budget shares a server's memory among its tables. A table grows only while
+// that leaves enough for the work on all of them, and is full otherwise.
+type budget struct {
+	measure func() memory.Room
+
+	mu     sync.Mutex
+	limit  uint64 // the room's Limit, as last measured
+	tables uint64 // the bytes that they hold
+	leaves uint64 // what their writes under way may hold as well
+}
+
+// mailboxBytes is what a table holds for each mailbox, and leafBytes what the
+// writes under way may hold for it.
+func mailboxBytes(size int) uint64 { return uint64(size) + 50 }
+func leafBytes(size int) uint64    { return uint64(size)/8 + 50 }
+
+// spare is the memory to leave for connections, requests, the log and garbage,
+// beside tables of this many bytes. Small tables leave little, so that a small
+// server can have them at all.
+func spare(tables uint64) uint64 { return min(16<<20+tables/2, 256<<20) }
+
+// mappings is the address space to leave beyond that. The runtime takes it 64 MiB at
+// a time, and the database is mapped whole, with the reads that it retains.
+func mappings(tables uint64) uint64 { return 128<<20 + tables }
+
+// load counts a stored table before it is loaded. It fails if the table can never
+// fit, since the system would otherwise end the server with no explanation.
+func (b *budget) load(mailboxes uint64, size int) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	room, need := b.measure(), mailboxes*mailboxBytes(size)
+	if have := min(room.Limit-min(room.Limit, b.tables), room.Unmapped); need > have {
+		return fmt.Errorf("the %d mailboxes of %d bytes need at least %s of memory, and this process may take only %s more; raise its limit",
+			mailboxes, size, humanize.IBytes(need), humanize.IBytes(have))
+	}
+	b.limit, b.tables, b.leaves = room.Limit, b.tables+need, b.leaves+mailboxes*leafBytes(size)
+	return nil
+}
+
+// grow counts more mailboxes of this size, if they fit.
+func (b *budget) grow(mailboxes uint64, size int) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	room, more := b.measure(), mailboxes*mailboxBytes(size)
+	tables, leaves := b.tables+more, b.leaves+mailboxes*leafBytes(size)
+	work := leaves + spare(tables)
+	if b.limit = room.Limit; tables+work > room.Limit || more+work > room.Free || more+work+mappings(tables) > room.Unmapped {
+		return false
+	}
+	b.tables, b.leaves = tables, leaves
+	return true
+}
+
+// remaining is about how many more mailboxes of this size fit in the limit.
+func (b *budget) remaining(size int) uint64 {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	taken := b.tables + b.leaves + spare(b.limit/2)
+	return (b.limit - min(b.limit, taken)) / (mailboxBytes(size) + leafBytes(size))
+}
+
+// An allowance is one table's use of the budget.
+type allowance struct {
+	budget  *budget // nil for the dialing board, which does not grow
+	machine *fast.Server
+	config  spec.Config
+	log     *slog.Logger
+
+	refused atomic.Pointer[time.Time] // when the table last was, unless it has grown since
+}
+
+// remeasure is how long a refusal stands, so that a flood of registrations does
+// not have the server measure its memory for each.
+const remeasure = time.Second
+
+// mayGrow decides whether the table may take more memory. The machine is locked.
+func (a *allowance) mayGrow(bytes int) bool {
+	size, refused := a.config.Table.Size, a.refused.Load()
+	if refused != nil && time.Since(*refused) < remeasure {
+		return false
+	}
+	if !a.budget.grow(uint64(bytes)/mailboxBytes(size)+1, size) {
+		if a.refused.Store(new(time.Now())); refused == nil {
+			a.log.Warn("there is no memory for more mailboxes; answering full until there is")
+		}
+		return false
+	}
+	if a.refused.Store(nil); refused != nil {
+		a.log.Info("there is memory for more mailboxes again")
+	}
+	return true
+}
+
+// capacity is the most mailboxes that the table can have: as configured, or as
+// far as the memory is expected to go.
+func (a *allowance) capacity() int {
+	if a.budget == nil {
+		return a.config.Capacity
+	}
+	mailboxes := uint64(a.machine.Status().Mailboxes)
+	if a.refused.Load() == nil || !a.machine.Full() {
+		mailboxes += max(a.budget.remaining(a.config.Table.Size), 1)
+	}
+	return int(min(mailboxes, uint64(a.config.Capacity)))
+}
