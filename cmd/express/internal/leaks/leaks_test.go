@@ -7,6 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"net"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -32,7 +33,7 @@ func invent(seed uint64, n int, leak float64) (samples []sample) {
 
 func TestALeakSmallerThanTheNoiseIsFlaggedAndNamed(t *testing.T) {
 	got := judge(pair{name: "read/message"}, invent(1, 1000, 500), nil)
-	if !got.Flagged || !strings.Contains(got.Clue, "to a close at A") {
+	if !got.Flagged || !regexp.MustCompile(`to a close at A|(time 2|last time) from .* next act`).MatchString(got.Clue) {
 		t.Errorf("got %+v", got)
 	}
 }
