@@ -44,36 +44,56 @@ func fullOnly(t *testing.T) {
 // lengthy matches the games that take dozens of writes.
 var lengthy = regexp.MustCompile(`^gap/(G3|G6|G7|G8|G9|G10|G14|4\.1)\b|/all-but-one$`)
 
-// check plays an entry, and demands that the last game's detail has this text. A
-// game that ends the right way for another reason shows nothing.
-func check(t *testing.T, e entry, detail string) {
+// check plays an entry, and demands this reason in the detail of each game against an
+// implementation, or of the control's if there is no other. A game that ends the right
+// way for another reason shows nothing. A line feed stands for the end of the detail.
+func check(t *testing.T, e entry, reason string) {
 	t.Run(e.id, func(t *testing.T) {
 		if testing.Short() && lengthy.MatchString(e.id) {
 			t.Skip("too long for -short")
 		}
 		result := e.run(both(), *seed)
-		if !result.OK() || !strings.Contains(result.Plays[len(result.Plays)-1].Detail, detail) {
-			t.Errorf("want %q, with -games.seed=%d:\n%v", detail, *seed, result)
+		otherwise := func(p Play) bool { return p.Control == e.controlOnly && !strings.Contains(p.Detail+"\n", reason) }
+		if !result.OK() || slices.ContainsFunc(result.Plays, otherwise) {
+			t.Errorf("want %q, with -games.seed=%d:\n%v", reason, *seed, result)
 		}
 	})
 }
 
+// checkAll plays every entry. Each must have a reason, under its id less the first
+// part, and each reason must have an entry.
+func checkAll(t *testing.T, entries []entry, reasons map[string]string) {
+	for _, e := range entries {
+		_, id, _ := strings.Cut(e.id, "/")
+		if strings.TrimSpace(reasons[id]) == "" {
+			t.Errorf("%s has no expected reason", e.id)
+		}
+		check(t, e, reasons[id])
+	}
+	if len(reasons) != len(entries) {
+		t.Errorf("there are %d reasons for %d games", len(reasons), len(entries))
+	}
+}
+
 func TestGaps(t *testing.T) {
-	const foundOnly = "found a point; changed 0 "
-	stopped := map[string]string{
-		"G1": "(audit)", "G2": "(unknown)", "G3": foundOnly, "G4/seed": "(audit)", "G5": "(audit)",
-		"G6/one": "(query)", "G6/twice": "(replay)", "G6/again": "(early)", "G7": "(diverged)", "G8": "(unauthorized)",
-		"G9/omit": "(diverged)", "G9/twice": "(duplicate)", "G11": "(unauthorized)", "G12/crash": "(aborted)",
-		"G14": foundOnly, "G15": "(audit)", "G16": "(aborted)", "G17": "(diverged)",
-	}
-	for _, e := range gapEntries() {
-		check(t, e, stopped[strings.TrimPrefix(e.id, "gap/")])
-	}
+	const (
+		foundOnly = "found a point; changed 0 "
+		unharmed  = "the owner read the message\n" // and no one was refused
+	)
+	checkAll(t, gapEntries(), map[string]string{
+		"G1": "(audit)", "G2": "(unknown)", "G3": foundOnly, "G4/seed": "(audit)", "G4/set": "changed 0 of 32 honest mailboxes; attempts: 1\n",
+		"G5": "(audit)", "G6/one": "(query)", "G6/twice": "(replay)", "G6/again": "(early)", "G7": "(diverged)", "G8": "(unauthorized)",
+		"G9/omit": "(diverged)", "G9/twice": "(duplicate)", "G10": "; 32 audits accepted\n", "G11": "(unauthorized)",
+		"G12/order": unharmed, "G12/crash": "(aborted)", "G13/read": unharmed, "G13/write": unharmed,
+		"G14": foundOnly, "G15": "(audit)", "G16": "(aborted)", "G17": "(diverged)", "G18": "(diverged)", "G19": "(expired)",
+		"G20/close": "saw 0s with a message and 0s without", "G20/schedule": "saw 1m0s with a message and 1m0s without",
+		"4.1": "; 0 audits accepted\n",
+	})
 }
 
 func TestEveryGapOfTheSpecificationHasAnAttack(t *testing.T) {
 	rows := regexp.MustCompile(`(?m)^\| (G\d+) \|`).FindAllSubmatch(forge.Must(os.ReadFile("../../spec/departures.md")), -1)
-	if len(rows) < 17 {
+	if len(rows) < 20 {
 		t.Fatalf("section 15 has %d gaps", len(rows))
 	}
 	for _, row := range rows {
@@ -106,22 +126,18 @@ func TestSimulation(t *testing.T) {
 
 func TestEachDistinguisherFires(t *testing.T) {
 	fullOnly(t)
-	statistical := map[string]string{
-		"control/bit": "bit 0 of the token is set", "control/xor": "bits 0 and 1 of the token differ", "control/bias": "some bit of the proof share",
-	}
-	structural := map[string]string{
-		"control/repeat": "a block of the root repeats", "control/masks": "f and g of c·c are equal: true",
-		"control/tamper": "only in writes to mailbox 0, the audit accepts: true", "control/one": "f and g of c·c are equal: true",
-		"control/omit": "the audit accepts: false", "control/zero-shares": "its own mailbox is empty",
-	}
-	full := controlEntries(MinRounds)
-	for i, e := range controlEntries(17) {
-		if detail, ok := statistical[e.id]; ok {
-			check(t, full[i], detail)
-		} else {
-			check(t, e, structural[e.id])
+	entries, full := controlEntries(17), controlEntries(MinRounds)
+	for i, e := range entries {
+		if slices.Contains([]string{"control/bit", "control/xor", "control/bias"}, e.id) { // these need the statistics
+			entries[i] = full[i]
 		}
 	}
+	checkAll(t, entries, map[string]string{
+		"bit": "bit 0 of the token is set", "xor": "bits 0 and 1 of the token differ", "bias": "some bit of the proof share",
+		"repeat": "a block of the root repeats", "masks": "f and g of c·c are equal: true",
+		"tamper": "only in writes to mailbox 0, the audit accepts: true", "one": "f and g of c·c are equal: true",
+		"omit": "the audit accepts: false", "zero-shares": "its own mailbox is empty",
+	})
 }
 
 func allRules() (all []variant.Rule) {
@@ -158,7 +174,10 @@ func TestControlsDeliverHonestMessages(t *testing.T) {
 func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 	fullOnly(t)
 	// A seed names an attempt only if it is fresh, and a server that forgets a write denies it.
-	restsOn := map[variant.Rule]variant.Rule{variant.ResultNamesSeed: variant.FreshSeed, variant.BothDeny: variant.RememberWrite}
+	// One that forgets a read's result refuses it.
+	restsOn := map[variant.Rule]variant.Rule{
+		variant.ResultNamesSeed: variant.FreshSeed, variant.BothDeny: variant.RememberWrite, variant.BothRefuse: variant.RetainReply,
+	}
 	for i, e := range gapEntries() {
 		lacks, others := gaps[i].lacks, []variant.Rule{"none"}
 		if len(lacks) > 1 {

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/express/express/conformance/games/internal/clients"
+	"github.com/express/express/conformance/games/internal/clock"
 	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/games/internal/hiding"
 	"github.com/express/express/conformance/games/internal/loss"
@@ -24,7 +25,10 @@ type gap struct {
 
 func rules(list ...variant.Rule) []variant.Rule { return list }
 
-const ownMailboxesOnly = "This breaks appendix B's claim, on the attacker's own mailboxes. G3 and G14 still protect the others."
+const (
+	ownMailboxesOnly = "This breaks appendix B's claim, on the attacker's own mailboxes. G3 and G14 still protect the others."
+	ownClock         = "The client and its clock are the game's own. 'express bench leaks' times the real commands."
+)
 
 // gaps is the gap table.
 var gaps = []gap{
@@ -71,6 +75,11 @@ var gaps = []gap{
 	{"G16", "server A has B apply a key of its own under an honest write's id", loss.Erase, rules(variant.ResultNamesSeed), ""},
 	{"G17", "server A denies a write that took effect, so that the writer cancels it", loss.Deny, rules(variant.BothDeny),
 		"The writer is the game's own. The tests of the Go and browser clients play this against them."},
+	{"G18", "server A says that a read was made before, so that the owner passes over it", loss.Disown, rules(variant.BothRefuse),
+		"The owner is the game's own. The search for attacks plays this against the Go client."},
+	{"G19", "server A keeps a writer waiting until B has forgotten the write and has a larger window", loss.Outwait, rules(variant.Horizon), ""},
+	{"G20/close", "server A times an owner from the last reply to the close", clock.Close, rules(variant.CloseFirst), ownClock},
+	{"G20/schedule", "server A delays a reply, and sees whether the client skips a round", clock.Schedule, rules(variant.PlanFirst), ownClock},
 	{"4.1", "server A tampers with its leaf at one mailbox, and watches the verdict",
 		hiding.Naming(servers.Tamper(spec.A)), rules(variant.SNIP), "Not a gap: this is the attack that the paper's SNIP is for."},
 }

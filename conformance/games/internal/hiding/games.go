@@ -21,7 +21,7 @@ const (
 func Naming(villain Villain) game.Play {
 	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 		w, adversary := newWorld(scheme, villain, game.NewTable(rand), rand)
-		right := 0
+		right, accepted := 0, 0
 		var refusal error
 		for range namingRounds {
 			target := rand.IntN(2)
@@ -29,8 +29,11 @@ func Naming(villain Villain) game.Play {
 			if refusal = cmp.Or(refusal, view.Refusal); view.Guess == target {
 				right++
 			}
+			if view.Accepted {
+				accepted++
+			}
 		}
-		return game.Outcomef(right >= namingToWin, "named %d of %d targets", right, namingRounds).Refused(refusal)
+		return game.Outcomef(right >= namingToWin, "named %d of %d targets; %d audits accepted", right, namingRounds, accepted).Refused(refusal)
 	}
 }
 

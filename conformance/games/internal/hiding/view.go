@@ -16,7 +16,8 @@ type View struct {
 	// Guess is 0 or 1: the mailbox that it believes was written to.
 	Guess int
 	// Refusal is the first that it met.
-	Refusal error
+	Refusal  error
+	Accepted bool // whether the honest server accepted the audit
 }
 
 // A Part is a named value.

@@ -1,8 +1,8 @@
 // Package loss has the games in which a message is at stake. Both servers, the
 // writer and the owner are honest and repeat their requests as section 10 says.
 // The adversary delays or loses messages, crashes a server, or is a second writer.
-// It wins if the owner never reads the message. Only [Erase] and [Deny] have a
-// malicious server.
+// It wins if the owner never reads the message. In the games of G16 to G19, server A
+// is malicious.
 package loss
 
 import (
@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/express/express/conformance/games/internal/game"
+	"github.com/express/express/conformance/games/internal/variant"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/conformance/local"
 	"github.com/express/express/spec"
@@ -42,8 +43,8 @@ func play(attack func(*scene) error) game.Play {
 	}
 }
 
-// read is the owner's next read. If the servers say that it was made already, the
-// owner can only go on to the one after.
+// read is the owner's next read. If both servers say that it was made already, the
+// owner goes on to the next counter.
 func (s *scene) read() {
 	contents, err := s.Read(s.box, s.counter)
 	if !errors.Is(err, spec.ErrReplay) {
@@ -131,7 +132,7 @@ var LoseReceipt = play(func(s *scene) error {
 var Deny = play(func(s *scene) error {
 	proofs := s.prove(s.box.Address)
 	forge.Must(local.Exchange[*spec.Written](s.Pair, proofs))
-	if writer, ok := s.Client.(interface{ BelievesOneDenial() bool }); !ok || !writer.BelievesOneDenial() {
+	if !variant.Lacks(s.Client, variant.BothDeny) {
 		inquiry := &spec.ProofRequest{ID: proofs[spec.B].ID, Challenge: proofs[spec.B].Challenge}
 		if _, err := forge.As[*spec.Written](s.Servers[spec.B].FromClient(inquiry)); err == nil {
 			return spec.ErrDiverged
@@ -139,4 +140,45 @@ var Deny = play(func(s *scene) error {
 	}
 	s.write()
 	return nil
+})
+
+// Disown (G18) is server A, which lets a read take effect and answers it with
+// replay. As in [Deny], the owner is the game's own.
+var Disown = play(func(s *scene) error {
+	s.write()
+	requests := forge.Must(s.Client.Read(s.box, s.counter))
+	forge.Must(local.Exchange[*spec.ReadReply](s.Pair, requests))
+	if !variant.Lacks(s.Client, variant.BothRefuse) {
+		if _, err := s.Servers[spec.B].FromClient(requests[spec.B]); !errors.Is(err, spec.ErrReplay) {
+			return spec.ErrDiverged
+		}
+	}
+	s.counter++
+	return nil
+})
+
+// Outwait (G19) is server A, which keeps a writer from its outcome until B has
+// forgotten the write and has been restarted with a larger window. If B then denies
+// the write, so does A. A server that has no SetWindow method keeps its window.
+var Outwait = play(func(s *scene) error {
+	const window = 2
+	b := s.Servers[spec.B]
+	restart := func(window int) {
+		b.Restart()
+		if b, ok := b.(interface{ SetWindow(int) error }); ok {
+			game.Check(b.SetWindow(window))
+		}
+	}
+	restart(window)
+	proofs := s.prove(s.box.Address)
+	forge.Must(local.Exchange[*spec.Written](s.Pair, proofs))
+	for range window {
+		forge.Must(s.Register(nil))
+	}
+	restart(10 * window)
+	_, err := b.FromClient(proofs[spec.B])
+	if errors.Is(err, spec.ErrAborted) {
+		s.write()
+	}
+	return err
 })

@@ -78,7 +78,6 @@ type round struct {
 	challenge *spec.Challenge
 	told      spec.Seed // the seed that the client got from the rogue
 	share     spec.ProofShare
-	accepted  bool
 }
 
 func (a *round) inspectKey() {
@@ -153,8 +152,8 @@ func (a *round) exchange(sums spec.Sums) (total spec.Opening, t spec.Element, ok
 		sent = forge.Must(f.Query(sums, a.share, t))
 		forge.Must(a.Server.FromPeer(&spec.Answer{Attempt: a.attempt(), Opening: sent}))
 	}
-	a.accepted = f.Verify(sent, theirs)
-	a.Notef("the audit accepts: %v", a.accepted)
+	a.Accepted = f.Verify(sent, theirs)
+	a.Notef("the audit accepts: %v", a.Accepted)
 	return a.total(theirs, t), t, true
 }
 

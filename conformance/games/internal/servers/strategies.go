@@ -52,7 +52,7 @@ func Tamper(b spec.Party) hiding.Villain {
 		f, sums := a.Scheme, a.sums()
 		w, r := a.rand.Element(), f.Coefficient(a.challenge.Seed, a.candidates[0])
 		a.exchange(spec.Sums{M: f.Add(sums.M, w), C1: f.Add(sums.C1, f.Mul(w, r)), C2: f.Add(sums.C2, f.Mul(w, f.Mul(r, r)))})
-		if a.Guess = 1; a.accepted {
+		if a.Guess = 1; a.Accepted {
 			a.Guess = 0
 		}
 		a.commit()

@@ -17,9 +17,6 @@ func (s *Scheme) Confirm(requests [2]*spec.RegisterRequest, replies [2]*spec.Reg
 	return s.Implementation.Confirm(requests, replies)
 }
 
-// BelievesOneDenial reports whether a writer leaves out step 6 of Algorithm 51.
-func (s *Scheme) BelievesOneDenial() bool { return !s.keeps(BothDeny) }
-
 // Combine is Algorithm 34.
 func (s *Scheme) Combine(box spec.Mailbox, counter uint64, replies [2]*spec.ReadReply) ([]byte, error) {
 	if s.keeps(OneOrder) {

@@ -121,7 +121,8 @@ func (s *Server) commit(entry spec.Attempt, flag bool, op *operation) {
 	if s.find(entry) != nil {
 		delete(s.pending, entry.ID)
 	}
-	maps.DeleteFunc(s.results, func(_ spec.ID, r result) bool { return r.position+uint64(s.config.Window) <= s.position })
+	s.horizon = max(s.horizon, s.windowStart())
+	maps.DeleteFunc(s.results, func(_ spec.ID, r result) bool { return r.position <= s.horizon })
 }
 
 func (s *Server) apply(op *operation) {

@@ -101,9 +101,17 @@ func (s *Server) pair(op *operation, accept *spec.Accept) {
 	op.accept, op.Seed, op.stage = *accept, forge.Seed(accept), paired
 	if op.write == nil {
 		s.decide(op, true)
-	} else if !s.scheme.keeps(FreshSeed) {
-		op.Seed = forge.ShortHash("seed", op.ID[:])
+	} else {
+		op.Seed = s.scheme.WriteSeed(accept)
 	}
+}
+
+// WriteSeed is step 1 of Algorithm 40, for a write.
+func (s *Scheme) WriteSeed(accept *spec.Accept) spec.Seed {
+	if !s.keeps(FreshSeed) {
+		return forge.ShortHash("seed", accept.Offer.ID[:])
+	}
+	return forge.Seed(accept)
 }
 
 func (s *Server) decide(op *operation, accepted bool) {

@@ -101,7 +101,7 @@ func (s *Server) takeProof(r *spec.ProofRequest) (spec.Message, error) {
 	}
 	if !isWrite || op.stage < paired ||
 		s.scheme.keeps(ProofNamesSeed) && r.Challenge != (spec.Challenge{Seed: op.Seed, Position: op.accept.Position}) {
-		if start := r.Challenge.Position; start < s.position && s.position-start > uint64(s.config.Window) {
+		if r.Challenge.Position < s.horizon {
 			return nil, spec.ErrExpired
 		}
 		return nil, spec.ErrAborted

@@ -19,6 +19,7 @@ type Server struct {
 	head     spec.Head
 	rows     []*row
 	results  map[spec.ID]result
+	horizon  uint64
 	proposal *spec.Proposal // A's outstanding one, or the last that B decided
 	decision *spec.Decision
 	pending  map[spec.ID]*operation
@@ -112,6 +113,16 @@ func (s *Server) Drop(id spec.ID) {
 func (s *Server) Restart() {
 	maps.DeleteFunc(s.pending, func(_ spec.ID, op *operation) bool { return op.stage < proposed })
 }
+
+// SetWindow gives the server another window, as an operator may at a restart.
+func (s *Server) SetWindow(window int) error {
+	if s.config.Window = window; !s.scheme.keeps(Horizon) {
+		s.horizon = s.windowStart()
+	}
+	return s.config.Check()
+}
+
+func (s *Server) windowStart() uint64 { return s.position - min(s.position, uint64(s.config.Window)) }
 
 // Status describes the server's state.
 func (s *Server) Status() spec.Status {

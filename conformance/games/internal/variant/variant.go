@@ -43,6 +43,10 @@ const (
 	ShortLeaf          Rule = "a leaf has 127 bits"                             // G15
 	ResultNamesSeed    Rule = "a write's result answers only its own seed"      // G16
 	BothDeny           Rule = "a writer gives up a write once both deny it"     // G17
+	BothRefuse         Rule = "an owner passes a read once both refuse it"      // G18
+	Horizon            Rule = "a server stores how far its results reach"       // G19
+	CloseFirst         Rule = "a client closes before it opens a message"       // G20
+	PlanFirst          Rule = "a client picks its next time first"              // G20
 	SNIP               Rule = "the client proves the audit's equation"          // the paper's section 4.1
 )
 
@@ -60,6 +64,13 @@ func Without(base spec.Implementation, rules ...Rule) *Scheme {
 }
 
 func (s *Scheme) keeps(rule Rule) bool { return !slices.Contains(s.lacks, rule) }
+
+// Lacks reports whether a client is a scheme without the rule. It is for the rules
+// of a transport or a schedule, which a game's own clients keep or leave out.
+func Lacks(client spec.Client, rule Rule) bool {
+	s, ok := client.(*Scheme)
+	return ok && !s.keeps(rule)
+}
 
 // Name returns "variant".
 func (*Scheme) Name() string { return "variant" }
