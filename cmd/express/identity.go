@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/internal/cli"
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
@@ -40,7 +40,7 @@ bytes.`,
 		Example: "  express identity new desk --deployment deployment.json --size 32768 --count 8 > contact.txt",
 		Args:    cobra.ExactArgs(1),
 		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
-			d, err := service.LoadDeployment(path)
+			d, err := deployment.Load(path)
 			if err != nil {
 				return err
 			}

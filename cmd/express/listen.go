@@ -3,11 +3,13 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
-	"github.com/express/express/service"
+	"github.com/express/express/cmd/internal/cli"
+	"github.com/express/express/service/client"
 	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
 	"github.com/express/express/service/plain"
@@ -28,31 +30,42 @@ the identity it registers a new mailbox, tells the source, and prints one line:
 the mailbox's name for 'express read', a tab, and the source's introduction.
 Anyone can dial, so an introduction proves nothing.
 
+Mailboxes are never freed, so an identity has a budget of them. Once that is used
+up, or the table is full, listen keeps running and further dials wait.
+
 The servers see each registration, and so learn in which epochs you were dialed.
---pad hides that by registering decoys, whose mailboxes are never freed. It
-works only if you read all mailboxes alike, as 'express watch' does.`,
+--pad hides that by registering decoys, which count against the budget. It works
+only if you read all mailboxes alike, as 'express watch' does.
+
+After a restore from a backup, run listen with the same --accept and --pad. It
+gets back the mailboxes of all dials whose boards the servers still have.`,
 		Example: `  express listen desk
-  express listen desk --pad --accept 1`,
+  express listen desk --pad --accept 1 --budget 20000`,
 		Args: cobra.ExactArgs(1),
 		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
+			if cmd.Flags().Changed("budget") && options.Budget == 0 {
+				return cli.Exit(cli.ExitUsage, errors.New("--budget is 0, which leaves room for no card; leave it out for the default"))
+			}
 			id, err := dialing.LoadIdentity(h, args[0])
 			if err != nil {
 				return err
 			}
 			options.Notify = func(sentence string) { fmt.Fprintln(cmd.ErrOrStderr(), sentence) }
-			return f.connect(cmd, id.Deployment, func(ctx context.Context, client *service.Client) error {
-				err := id.Listen(ctx, client, options, func(call dialing.Call) error { return printCall(cmd, call, asJSON) })
-				if ctx.Err() != nil { // being stopped is how it ends
+			return f.connect(cmd, id.Deployment, func(ctx context.Context, c *client.Client) error {
+				err := id.Listen(ctx, c, options, func(call dialing.Call) error { return printCall(cmd, call, asJSON) })
+				if wasStopped(ctx, err) { // being stopped is how it ends
 					return nil
 				}
 				return err
 			})
 		}),
 	}
-	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a deployment `FILE`, if it has changed since the identity was made")
+	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a deployment `FILE`, if the servers have moved; it is remembered")
 	f.addTokens(cmd)
 	cmd.Flags().IntVar(&options.Accept, "accept", 4, fmt.Sprintf("take up at most `N` dials an epoch, up to %d; the others wait", spec.MaxAcknowledged))
-	cmd.Flags().BoolVar(&options.Pad, "pad", false, "register --accept cards in every epoch, dialed or not")
+	cmd.Flags().BoolVar(&options.Pad, "pad", false, "register --accept cards for every epoch, dialed or not, missed epochs included")
+	cmd.Flags().IntVar(&options.Budget, "budget", 0, fmt.Sprintf(
+		"register at most `N` mailboxes in all runs together (default: a quarter of the table's room, up to %d)", dialing.MaxDefaultBudget))
 	cmd.Flags().IntVar(&options.Epochs, "epochs", 0, "stop after posting in `N` epochs (default: run until stopped)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print each dial as a line of JSON")
 	return cmd

@@ -1,20 +1,18 @@
 package dialing
 
 import (
-	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
-	"slices"
 	"strings"
-	"unicode/utf8"
+	"time"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/home"
-	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
@@ -25,20 +23,23 @@ var ErrExists = errors.New("there is an identity with this name already")
 type Identity struct {
 	// Contact is what sources need. It is public.
 	Contact *spec.Contact
-	// Deployment is as it was when the identity was made.
-	Deployment *service.Deployment
+	// Deployment is the one that the identity last listened in, or else was made in.
+	Deployment *deployment.Deployment
 
 	home   *home.Home
 	name   string
 	dir    string
 	secret *spec.Identity
+	file   identityFile // only the holder of the listener's lock changes it
 }
 
 type identityFile struct {
-	Version    int                 `json:"version"`
-	Deployment *service.Deployment `json:"deployment"`
-	Contact    string              `json:"contact"`
-	Secret     key                 `json:"secret"`
+	Deployment *deployment.Deployment `json:"deployment"`
+	Contact    string                 `json:"contact"`
+	Secret     key                    `json:"secret"`
+	// Version 1 has neither of these, and gets them from [Identity.upgrade].
+	Seed key       `json:"seed"` // of the mailbox keys (D11)
+	Made time.Time `json:"made"`
 }
 
 // A name leaves room for the suffix of a mailbox's.
@@ -55,7 +56,7 @@ func (id *Identity) path() string { return filepath.Join(id.dir, "identity.json"
 
 // NewIdentity makes an identity whose dials each give a card of count mailboxes
 // of size bytes. It contacts no server.
-func NewIdentity(h *home.Home, d *service.Deployment, name string, size, count int) (*Identity, error) {
+func NewIdentity(h *home.Home, d *deployment.Deployment, name string, size, count int) (*Identity, error) {
 	id, err := identityAt(h, name)
 	if err != nil {
 		return nil, err
@@ -79,16 +80,16 @@ func NewIdentity(h *home.Home, d *service.Deployment, name string, size, count i
 		return nil, err
 	}
 
-	var earlier identityFile
-	release, err := hold(id.path(), &earlier, "another command is making this identity")
+	release, err := lock(context.Background(), id.path(), 0, "another command is making this identity")
 	if err != nil {
 		return nil, err
 	}
 	defer release()
-	if earlier.Version != 0 {
+	if _, err := os.Lstat(id.path()); err == nil {
 		return nil, fmt.Errorf("%q: %w", name, ErrExists)
 	}
-	return id, files.WriteJSON(id.path(), identityFile{1, d, text, id.secret.Secret}, files.Private)
+	id.file = identityFile{Deployment: d, Contact: text, Secret: id.secret.Secret, Seed: randomKey(), Made: time.Now().UTC()}
+	return id, save(id.path(), id.file)
 }
 
 // LoadIdentity returns an identity that [NewIdentity] made.
@@ -97,86 +98,57 @@ func LoadIdentity(h *home.Home, name string) (*Identity, error) {
 	if err != nil {
 		return nil, err
 	}
-	var file identityFile
-	if err := files.ReadJSON(id.path(), maxStateBytes, &file, files.IgnoreUnknown); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("there is no identity %q in %s; 'express identity new' makes one", name, h.Dir())
-	} else if err != nil {
+	if id.file, err = id.read(); err != nil {
 		return nil, err
 	}
-	if id.Contact, err = spec.ParseContact(file.Contact); err != nil {
+	if id.Contact, err = spec.ParseContact(id.file.Contact); err != nil {
 		return nil, fmt.Errorf("%s is not intact: %w", id.path(), err)
 	}
-	id.Deployment, id.secret = file.Deployment, &spec.Identity{Table: id.Contact.Table, Count: id.Contact.Count, Secret: file.Secret}
+	id.Deployment, id.secret = id.file.Deployment, &spec.Identity{Table: id.Contact.Table, Count: id.Contact.Count, Secret: id.file.Secret}
 	if contact, err := express.Publish(id.secret); err != nil || *contact != *id.Contact || id.Deployment == nil {
 		return nil, fmt.Errorf("%s is not intact: its members do not agree with its contact", id.path())
 	}
 	return id, nil
 }
 
-// LoadContact reads a contact from a file, in UTF-8 or UTF-16.
-func LoadContact(path string) (*spec.Contact, error) {
-	data, err := files.Read(path, 4*spec.MaxCardText)
-	if err != nil {
-		return nil, err
+func (id *Identity) read() (file identityFile, _ error) {
+	old, err := load(id.path(), &file, "restore it from a backup")
+	if err != nil || old || file != (identityFile{}) {
+		return file, err
 	}
-	contact, err := spec.ParseContact(string(files.Text(data)))
-	if err != nil {
-		return nil, fmt.Errorf("the contact in %s: %w", path, err)
-	}
-	return contact, nil
-}
-
-// LoadIntroduction reads an introduction from a file, in UTF-8 or UTF-16, without
-// the white space that editors leave around it.
-func LoadIntroduction(path string) (string, error) {
-	data, err := files.Read(path, 4096)
-	text := strings.TrimSpace(strings.ReplaceAll(string(files.Text(data)), "\r\n", "\n"))
-	if strings.ContainsRune(text, utf8.RuneError) {
-		return "", spec.ErrMalformed.Errorf("%s is neither UTF-8 nor UTF-16; save it as UTF-8", path)
-	}
-	return text, err
-}
-
-// A Call is a dial that a journalist has taken up.
-type Call struct {
-	Mailbox string `json:"mailbox"` // its name in the home
-	Epoch   uint64 `json:"epoch"`   // of the board that it was on
-	// Introduction is from anyone at all, and need not be text. Show it through
-	// package plain.
-	Introduction []byte `json:"introduction"`
-}
-
-// callFile is written for a decoy too, so that both take as long. A dial whose
-// addresses were refused counts as a decoy from then on.
-type callFile struct {
-	Version int `json:"version"`
-	Call
-	Decoy bool `json:"decoy"`
-}
-
-func (id *Identity) callPath(mailbox string) string {
-	return filepath.Join(id.dir, "dials", mailbox+".json")
-}
-
-// Calls returns the dials that the identity has taken up, oldest first.
-func (id *Identity) Calls() (calls []Call, _ error) {
-	entries, err := os.ReadDir(filepath.Join(id.dir, "dials"))
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return nil, err
-	}
+	var others []string
+	entries, _ := os.ReadDir(filepath.Dir(id.dir)) // there may be none
 	for _, entry := range entries {
-		mailbox, ok := strings.CutSuffix(entry.Name(), ".json")
-		if !ok {
-			continue
-		}
-		var file callFile
-		if err := files.ReadJSON(id.callPath(mailbox), maxStateBytes, &file, files.IgnoreUnknown); err != nil {
-			return nil, err
-		}
-		if !file.Decoy {
-			calls = append(calls, file.Call)
+		if name := entry.Name(); name != id.name && validName.MatchString(name) {
+			others = append(others, name)
 		}
 	}
-	slices.SortStableFunc(calls, func(x, y Call) int { return cmp.Compare(x.Epoch, y.Epoch) })
-	return calls, nil
+	if others != nil {
+		return file, fmt.Errorf("there is no identity %q in %s, which has: %s", id.name, id.home.Dir(), strings.Join(others, ", "))
+	}
+	return file, fmt.Errorf("there is no identity %q in %s; 'express identity new' makes one", id.name, id.home.Dir())
+}
+
+// upgrade gives an identity of version 1 its seed and its checksum, and reports
+// whether it did. It reads the file again, since another process may have been first.
+func (id *Identity) upgrade() (seeded bool, err error) {
+	if id.file, err = id.read(); err != nil || id.file.Seed != (key{}) {
+		return false, err
+	}
+	id.file.Seed, id.file.Made = randomKey(), time.Now().UTC()
+	return true, save(id.path(), id.file)
+}
+
+// remember stores a deployment in which the servers have answered, if it has changed.
+func (id *Identity) remember(d *deployment.Deployment) error {
+	if reflect.DeepEqual(d, id.file.Deployment) {
+		return nil
+	}
+	file := id.file
+	file.Deployment = d
+	if err := save(id.path(), file); err != nil {
+		return err
+	}
+	id.file.Deployment = d
+	return nil
 }

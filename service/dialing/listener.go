@@ -1,224 +1,289 @@
 package dialing
 
 import (
+	"bytes"
 	"context"
-	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
+	"time"
 
-	"github.com/express/express/service"
-	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/client"
+	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
 )
 
-// maxWaiting is how many dials may wait to be taken up or acknowledged. A source
-// whose dial finds no room posts it again on its next run.
+// maxWaiting is the length of each of a listener's queues: dials that wait for a
+// batch, cards that wait to be registered or acknowledged, and calls that wait to be
+// announced. A source whose dial finds no room posts it again later.
 const maxWaiting = 1024
 
 // ListenOptions say how a journalist takes up dials.
 type ListenOptions struct {
-	// Accept is the most dials taken up in an epoch, from 1 to
+	// Accept is the most dials taken up for each epoch, from 1 to
 	// [spec.MaxAcknowledged]. The others wait their turn.
 	Accept int
-	// Pad makes up that number with decoys in every epoch, so that registrations
-	// do not show when someone has dialed. A decoy's mailboxes stay for good.
+	// Pad makes up that number with decoys for every epoch, also for those that the
+	// listener has missed, so that registrations do not show when someone has dialed.
+	// A decoy's mailboxes stay for good.
 	Pad bool
-	// Epochs is how many to take part in, or 0 for no end.
+	// Epochs is how many to post in, or 0 for no end.
 	Epochs int
 	// Notify, if set, is given sentences about the run's progress.
 	Notify func(string)
+	// Budget is the most mailboxes that the identity registers in all its runs
+	// together, decoys included. Further cards wait. If it is 0, the budget is a
+	// quarter of the room in the table, and at most [MaxDefaultBudget].
+	Budget int
 }
 
 // Listen scans every board for dials to the identity. For each, it registers the
 // card under a new name in the home, passes that to announce, and acknowledges
-// it. After a crash, a call may be announced again.
-func (id *Identity) Listen(ctx context.Context, client *service.Client, options ListenOptions, announce func(Call) error) error {
-	s, err := newSession(client, options.Notify)
+// it. After a crash, a call may be announced again. A home that was restored from a
+// backup gets back the cards of the boards that the servers still have.
+//
+// Listen fails at its start if a server wants a token that the client lacks. Later,
+// a card that cannot be registered is tried again in each epoch.
+//
+// Announce and Notify are called from one other goroutine, and no request waits for
+// them. An error from announce ends the run, unless the run pads: ending would then
+// show that a dial came, so the call is announced again later.
+func (id *Identity) Listen(ctx context.Context, client *client.Client, options ListenOptions, announce func(Call) error) error {
+	l, err := id.newListener(client, options, announce)
 	if err != nil {
 		return err
 	}
-	if err := client.Deployment().Offers(id.Contact.Table); err != nil {
-		return fmt.Errorf("the identity %q does not go with the deployment file: %w", id.name, err)
+	l.adopt = func(ctx context.Context, h *home.Home, name string, card *spec.Card) error {
+		return h.Adopt(ctx, client, name, card)
 	}
-	return s.listen(ctx, id, options, announce, func(ctx context.Context, name string, card *spec.Card) error {
-		err := id.home.Adopt(ctx, client, name, card)
-		if taken(err) {
-			return errors.Join(err, id.home.Discard(ctx, name))
-		}
-		return err
-	})
+	return l.listen(ctx)
 }
-
-// taken reports whether a registration failed because an address is someone else's.
-func taken(err error) bool {
-	return errors.Is(err, spec.ErrDuplicate) || errors.Is(err, spec.ErrConflict)
-}
-
-type listenerFile struct {
-	Version int       `json:"version"`
-	Cursor  cursor    `json:"cursor"`
-	Waiting []waiting `json:"waiting"`
-	// Unacknowledged are the secrets of the cards that are registered, and not
-	// yet on an intact row.
-	Unacknowledged []key `json:"unacknowledged"`
-	// The last post, which acknowledged the first Posted.Cards of them.
-	Posted struct {
-		Row   key `json:"row"` // its SHA-256
-		Cards int `json:"cards"`
-	} `json:"posted"`
-}
-
-// A waiting dial has been found, and its card is not registered yet.
-type waiting struct {
-	Secret       key    `json:"secret"`
-	Epoch        uint64 `json:"epoch"`
-	Introduction []byte `json:"introduction"`
-	Decoy        bool   `json:"decoy"`
-}
-
-// A registrar registers a card under a name, and may be called again to resume.
-type registrar func(ctx context.Context, name string, card *spec.Card) error
 
 type listener struct {
 	*session
-	listenerFile
 	id       *Identity
 	options  ListenOptions
 	announce func(Call) error
-	register registrar
+	adopt    func(context.Context, *home.Home, string, *spec.Card) error // for a [found] dial that is Begun
+	stop     context.CancelCauseFunc
+
+	// The session's lock guards these.
+	state listenerFile    // apart from its cursor, which is the session's
+	taken map[string]fate // the cards that are filed, by name
+	spent map[string]bool // the cards that count against the budget, by name
 }
 
-func (s *session) listen(ctx context.Context, id *Identity, options ListenOptions, announce func(Call) error, register registrar) error {
-	if options.Accept < 1 || options.Accept > spec.MaxAcknowledged {
-		return spec.ErrLimit.Errorf("from 1 to %d dials can be accepted in an epoch, not %d", spec.MaxAcknowledged, options.Accept)
+// A fate is what became of a card.
+type fate struct {
+	epoch  uint64 // of the board on which it was found
+	usable bool   // it is neither a decoy nor someone else's
+}
+
+func (id *Identity) newListener(servers servers, options ListenOptions, announce func(Call) error) (*listener, error) {
+	s, err := newSession(servers, options.Notify)
+	if err != nil {
+		return nil, err
 	}
-	if options.Epochs < 0 {
-		return spec.ErrLimit.Errorf("the number of epochs is %d, and must not be negative", options.Epochs)
+	if err := servers.Deployment().Offers(id.Contact.Table); err != nil {
+		return nil, fmt.Errorf("the identity %q does not go with the deployment file: %w", id.name, err)
 	}
-	l := &listener{session: s, listenerFile: listenerFile{Version: 1}, id: id, options: options, announce: announce, register: register}
-	release, err := hold(l.path(), &l.listenerFile, fmt.Sprintf("another command is listening as %q already", id.name))
+	switch {
+	case options.Accept < 1 || options.Accept > spec.MaxAcknowledged:
+		return nil, spec.ErrLimit.Errorf("from 1 to %d dials can be accepted in an epoch, not %d", spec.MaxAcknowledged, options.Accept)
+	case options.Epochs < 0:
+		return nil, spec.ErrLimit.Errorf("the number of epochs is %d, and must not be negative", options.Epochs)
+	case options.Budget != 0 && options.Budget < id.Contact.Count:
+		return nil, spec.ErrLimit.Errorf("the budget is %d mailboxes, and one card of %q has %d", options.Budget, id.name, id.Contact.Count)
+	}
+	s.after = uint64(s.settings.Quorum - 1) // D10
+	return &listener{session: s, id: id, options: options, announce: announce}, nil
+}
+
+func (l *listener) listen(ctx context.Context) error {
+	release, err := lock(ctx, l.path(), 0, fmt.Sprintf("another command is listening as %q already", l.id.name))
 	if err != nil {
 		return err
 	}
 	defer release()
-	if l.Posted.Cards < 0 || l.Posted.Cards > len(l.Unacknowledged) {
-		return fmt.Errorf("%s is not intact: its last post acknowledged cards that it does not have", l.path())
-	}
-	if err := files.MakeDir(filepath.Dir(id.callPath("")), files.PrivateDir); err != nil {
+	seeded, err := l.id.upgrade()
+	if err != nil {
 		return err
 	}
-	s.resume(&l.Cursor)
-	s.say("Listening as %s, in epochs of at least %v.", id.name, s.settings.Epoch())
-	if !options.Pad {
-		s.say("Without padding, the servers can see in which epochs you take up a dial.")
+	if err := l.load(); err != nil {
+		return err
 	}
-	for i := 0; i < options.Epochs || options.Epochs == 0; i++ {
-		if err := s.takePart(ctx, l); err != nil {
+
+	talking, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	l.stop = stop
+	err = l.run(ctx, l, func() error {
+		if seeded {
+			l.say("The identity %s has a new seed for its mailbox keys. Back up %s now: an older backup cannot recover the dials from here on.", l.id.name, l.id.home.Dir())
+		}
+		return l.talk(talking)
+	})
+	if ctx.Err() == nil && talking.Err() != nil {
+		err = context.Cause(talking)
+	}
+	if saved := l.save(); err == nil { // without the calls that were announced last
+		err = saved
+	}
+	return err
+}
+
+func (l *listener) talk(ctx context.Context) error {
+	if err := l.checkTokens(ctx); err != nil {
+		return err
+	}
+	l.say("Listening as %s, in epochs of at least %v.", l.id.name, l.settings.Epoch())
+	l.sayBudget()
+	if !l.options.Pad {
+		l.say("Without padding, the servers can see in which epochs you take up a dial.")
+	}
+	for i := 0; i < l.options.Epochs || l.options.Epochs == 0; i++ {
+		if err := l.takePart(ctx, l); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *listener) path() string { return filepath.Join(l.id.dir, "listener.json") }
-
-func (l *listener) save() error { return files.WriteJSON(l.path(), l.listenerFile, files.Private) }
-
-// mailbox names a dial's card. The name is keyed, so a dialer cannot choose it.
-func (l *listener) mailbox(secret key) string {
-	digest := hmac.New(sha256.New, l.id.secret.Secret[:])
-	digest.Write(append([]byte("Express dial name"), secret[:]...))
-	return fmt.Sprintf("%s-%x", l.id.name, digest.Sum(nil)[:6])
+func (l *listener) arrive(now spec.EpochReply) {
+	if l.cursor.Next != 0 {
+		return
+	}
+	// No epoch is shorter than the deployment says, which bounds how many have ended
+	// since the identity was made.
+	since := uint64(max(time.Since(l.id.file.Made), 0)/l.settings.Epoch()) + 1
+	l.cursor.Next, l.state.PadFrom = now.Oldest, now.Epoch-min(since, now.Epoch)
 }
 
+func (l *listener) backlogged() bool { return len(l.unregistered()) >= maxWaiting }
+
 func (l *listener) scan(epoch uint64, rows []spec.Row) error {
-	rows = slices.DeleteFunc(slices.Clone(rows), func(row spec.Row) bool { return row == spec.Row{} })
-	if slices.ContainsFunc(rows, func(row spec.Row) bool { return sha256.Sum256(row[:]) == l.Posted.Row }) {
-		l.Unacknowledged, l.Posted.Cards = l.Unacknowledged[l.Posted.Cards:], 0
+	if rows == nil {
+		return nil // a lost board has no batch
 	}
-	dropped := 0
+	intact, dropped := false, 0
 	for _, row := range rows {
+		if row == (spec.Row{}) {
+			continue
+		}
+		// This goes on after a match, whose place would tell which row is the listener's.
+		intact = sha256.Sum256(row[:]) == l.state.Posted.Row || intact
 		dial, err := express.OpenDial(l.id.secret, epoch, row)
 		if errors.Is(err, spec.ErrDamaged) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		if !l.found(waiting{Secret: dial.Secret, Epoch: epoch, Introduction: dial.Introduction}) {
+		if !l.queue(&found{Secret: dial.Secret, Epoch: epoch, Introduction: dial.Introduction}) {
 			dropped++
 		}
 	}
-	if dropped > 0 {
-		l.say("Epoch %d: %d dials were dropped, because %d are waiting already.", epoch, dropped, maxWaiting)
+	if intact {
+		l.state.Unacknowledged, l.state.Posted.Cards = l.state.Unacknowledged[l.state.Posted.Cards:], 0
 	}
-	return nil
+	if dropped > 0 {
+		l.confide("Epoch %d: %d dials were dropped, because %d are waiting already.", epoch, dropped, maxWaiting)
+	}
+	return l.batch(epoch, rows)
 }
 
-// found queues a dial, unless it is queued already. It reports whether there was room.
-func (l *listener) found(dial waiting) bool {
-	if slices.Contains(l.Unacknowledged, dial.Secret) || slices.ContainsFunc(l.Waiting, func(w waiting) bool { return w.Secret == dial.Secret }) {
+// queue has a dial wait for a batch, unless its card is known. It reports whether
+// there was room.
+func (l *listener) queue(dial *found) bool {
+	same := func(other *found) bool { return other.Secret == dial.Secret }
+	if slices.ContainsFunc(l.state.Waiting, same) || slices.ContainsFunc(l.state.Due, same) {
 		return true
 	}
-	if len(l.Waiting)+len(l.Unacknowledged) >= maxWaiting {
+	// A card that was filed from this very board is not known: the state is older than
+	// the card's file, and the board must give the batch that it gave before (D12).
+	if earlier, known := l.taken[l.id.mailbox(dial.Secret)]; known && earlier.epoch != dial.Epoch {
+		if earlier.usable { // its source missed the answer
+			l.owe(dial.Secret)
+		}
+		return true
+	}
+	if len(l.state.Waiting) >= maxWaiting {
 		return false
 	}
-	var earlier callFile
-	if err := files.ReadJSON(l.id.callPath(l.mailbox(dial.Secret)), maxStateBytes, &earlier, files.IgnoreUnknown); err != nil {
-		l.Waiting = append(l.Waiting, dial)
-	} else if !earlier.Decoy { // its source missed the answer
-		l.Unacknowledged = append(l.Unacknowledged, dial.Secret)
-	}
+	l.state.Waiting = append(l.state.Waiting, dial)
 	return true
 }
 
-// prepare takes up this epoch's dials. A decoy goes through every step that a
-// dial does, except that no one is told.
-func (l *listener) prepare(ctx context.Context) error {
-	for l.options.Pad && len(l.Waiting) < l.options.Accept {
-		l.Waiting = append(l.Waiting, waiting{Secret: randomKey(), Decoy: true})
+// batch makes a board's batch due: the dials whose turn it is, and decoys for the
+// places that they leave empty.
+func (l *listener) batch(epoch uint64, rows []spec.Row) error {
+	n, pad := l.options.Accept, l.options.Pad
+	if missed := epoch < l.arrived; missed && l.state.Padding > 0 {
+		n, pad = l.state.Padding, true // this may be a recovery, whatever the options are now
 	}
-	if err := l.save(); err != nil {
+	if pad && epoch < min(l.state.PadFrom, l.arrived) {
+		return nil
+	}
+	decoys, err := express.Decoys(l.id.secret, epoch, rows, n)
+	if err != nil {
 		return err
 	}
-	for range min(len(l.Waiting), l.options.Accept) {
-		if err := l.takeUp(ctx, l.Waiting[0]); err != nil {
+	var batch []*found
+	addresses := map[*found]spec.Address{}
+	for j, decoy := range decoys {
+		card := &found{Secret: decoy, Epoch: epoch, Decoy: true}
+		if j < len(l.state.Waiting) {
+			card = l.state.Waiting[j]
+		} else if !pad {
+			break
+		}
+		if addresses[card], _, err = express.Slot(l.id.Contact.Card(card.Secret), 0); err != nil {
 			return err
 		}
-		l.Waiting = l.Waiting[1:]
-		if err := l.save(); err != nil {
-			return err
-		}
+		batch = append(batch, card)
 	}
+	// Dials come first so far. The order of the addresses tells a server nothing new.
+	slices.SortFunc(batch, func(x, y *found) int {
+		a, b := addresses[x], addresses[y]
+		return bytes.Compare(a[:], b[:])
+	})
+	l.state.Waiting, l.state.Due = l.state.Waiting[min(n, len(l.state.Waiting)):], append(l.state.Due, batch...)
 	return nil
 }
 
-func (l *listener) takeUp(ctx context.Context, dial waiting) error {
-	call := Call{Mailbox: l.mailbox(dial.Secret), Epoch: dial.Epoch, Introduction: dial.Introduction}
-	if err := l.register(ctx, call.Mailbox, l.id.Contact.Card(dial.Secret)); taken(err) {
-		l.say("Ignoring a dial from epoch %d: someone else has registered its addresses.", dial.Epoch)
-		// A server can say that falsely. Trying the same addresses when the source
-		// dials again would show it that they were no decoy's, and who had dialed.
-		dial.Decoy = true
-	} else if err != nil {
-		return err
+// owe has a filed card acknowledged, if there is room.
+func (l *listener) owe(secret key) {
+	if owed := l.state.Unacknowledged; len(owed) < maxWaiting && !slices.Contains(owed, secret) {
+		l.state.Unacknowledged = append(owed, secret)
 	}
-	if err := files.WriteJSON(l.id.callPath(call.Mailbox), callFile{1, call, dial.Decoy}, files.Private); err != nil || dial.Decoy {
-		return err
-	}
-	l.Unacknowledged = append(l.Unacknowledged, dial.Secret)
-	return l.announce(call)
 }
 
 func (l *listener) row(uint64) (spec.Row, error) {
 	var cards []*spec.Card
-	for _, secret := range l.Unacknowledged[:min(len(l.Unacknowledged), spec.MaxAcknowledged)] {
+	for _, secret := range l.state.Unacknowledged[:min(len(l.state.Unacknowledged), spec.MaxAcknowledged)] {
 		cards = append(cards, l.id.Contact.Card(secret))
 	}
 	row, err := express.Acknowledge(cards, rand.Reader)
-	l.Posted.Row, l.Posted.Cards = sha256.Sum256(row[:]), len(cards)
+	l.state.Posted.Row, l.state.Posted.Cards = sha256.Sum256(row[:]), len(cards)
 	return row, err
+}
+
+// show announces the calls that wait for that, oldest first.
+func (l *listener) show() error {
+	l.mu.Lock()
+	calls := slices.Clone(l.state.Unannounced)
+	l.mu.Unlock()
+	for _, call := range calls {
+		if err := l.announce(call); err != nil {
+			if !l.options.Pad {
+				l.stop(err)
+			}
+			l.trouble("output", "A dial cannot be shown; 'express identity dials' lists it", err)
+			return err
+		}
+		l.mu.Lock()
+		l.state.Unannounced = l.state.Unannounced[1:]
+		l.mu.Unlock()
+	}
+	return nil
 }

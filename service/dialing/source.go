@@ -2,32 +2,29 @@ package dialing
 
 import (
 	"context"
-	"crypto/hmac"
 	"crypto/rand"
-	"crypto/sha256"
 	"errors"
-	"fmt"
-	"path/filepath"
+	"math/big"
 	"slices"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/client"
 	"github.com/express/express/service/home"
-	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// DefaultEpochs is the length of a source's run. An answer takes two epochs, so
-// this allows for two collisions. A run of another length stands out.
+// DefaultEpochs is the length of a source's run. The dial goes in one of the first
+// two, and its answer in the next, which leaves room for a collision. A run of
+// another length stands out.
 const DefaultEpochs = 4
 
-// maxUnfinished is how many unanswered dials a source remembers. A new one pushes
-// out the oldest.
-const maxUnfinished = 16
+// maxLead is the number of epochs, at a run's start, from which the first that may
+// carry a dial is drawn (D9).
+const maxLead = 8
 
 // noTable is the table in cover's contacts and cards, which never leave the source.
 var noTable = spec.Table{Size: 1}
 
-// ErrUnanswered is reported by a run that ends before its dial is acknowledged.
+// ErrUnanswered is reported for a dial that has not been acknowledged.
 var ErrUnanswered = errors.New("the dial has not been acknowledged yet")
 
 // DialOptions say what a source dials.
@@ -37,208 +34,258 @@ type DialOptions struct {
 	Introduction string
 	// Epochs is how many the run takes part in: at least 2, or 0 for [DefaultEpochs].
 	Epochs int
-	// Notify, if set, is given sentences about the run's progress.
+	// Notify, if set, is given sentences about the run's progress. It is called from
+	// another goroutine, and no request waits for it.
 	Notify func(string)
+	// Stay makes a cover run go on until its context ends. To and Epochs must not be set.
+	Stay bool
 }
 
 // Dial takes part in a fixed number of epochs, and then passes deliver the card
 // if the journalist has acknowledged it (G10). Otherwise it reports
 // [ErrUnanswered], and a later call with the same contact and introduction goes
 // on with the same dial. The home forgets the card once deliver has returned nil.
+// Every run also posts the dials that [Queue] has left, each in place of cover.
 //
-// The servers see the same requests whether a run is cover, answered or not.
-func Dial(ctx context.Context, h *home.Home, client *service.Client, options DialOptions, deliver func(*spec.Card) error) error {
-	s, err := newSession(client, options.Notify)
+// The servers see the same requests at the same times, whether a run is cover,
+// answered or not. Dial closes the client's connections before it calls deliver.
+func Dial(ctx context.Context, h *home.Home, client *client.Client, options DialOptions, deliver func(*spec.Card) error) error {
+	c, err := newSource(h, client, options)
 	if err != nil {
 		return err
 	}
-	if options.To != nil {
-		if options.To.Table.Deployment != client.Deployment().ID() {
-			return spec.ErrMismatch.Errorf("the contact is in deployment %x, and the deployment file describes %x",
-				options.To.Table.Deployment, client.Deployment().ID())
-		}
-		if err := client.Deployment().Offers(options.To.Table); err != nil {
-			return err
-		}
-	}
-	return s.dial(ctx, filepath.Join(root(h), fmt.Sprintf("source-%x.json", client.Deployment().ID())), options, deliver)
-}
-
-// sourceFile names no contact and holds no introduction.
-type sourceFile struct {
-	Version int          `json:"version"`
-	Cursor  cursor       `json:"cursor"`
-	Dials   []unfinished `json:"dials"`
-}
-
-// An unfinished dial is one whose card its user has not been given.
-type unfinished struct {
-	Card     string `json:"card"`
-	Purpose  key    `json:"purpose"` // lets the same contact and introduction find it again
-	Answered bool   `json:"answered"`
-
-	card *spec.Card
+	return c.dial(ctx, deliver)
 }
 
 type source struct {
 	*session
-	sourceFile
-	path string
+	book    book
+	options DialOptions
+	lead    int // how many more posts must be cover
 
-	to           *spec.Contact
-	introduction []byte
-	own          *unfinished // this run's dial, or nil for cover
-	// sought are the dials whose answers it looks for. All unfinished ones are, since
-	// the cursor is theirs too. Cover adds one that was never made, because a server
-	// can time the search.
-	sought []*unfinished
-
-	// The dial's last row, until its board is in, and whether that had it.
-	sent   *spec.Row
-	intact bool
+	dials  []*sought // those in the book, when it was last stored
+	own    *sought   // the dial of options.To, if there is one
+	stored bool      // whether own has reached the book
 }
 
-func (s *session) dial(ctx context.Context, path string, options DialOptions, deliver func(*spec.Card) error) error {
-	epochs := options.Epochs
-	if epochs == 0 {
-		epochs = DefaultEpochs
-	} else if epochs < 2 {
-		return spec.ErrLimit.Errorf("a run has %d epochs, and an answer takes at least 2", epochs)
+// A sought dial is an unfinished one, whose answer a run looks for on every board.
+type sought struct {
+	unfinished
+	posted uint64   // the epoch of its last row, or 0 if it needs a new one
+	row    spec.Row // that row
+	intact bool     // whether that epoch's board had it
+}
+
+func newSource(h *home.Home, servers servers, options DialOptions) (*source, error) {
+	s, err := newSession(servers, options.Notify)
+	if err != nil {
+		return nil, err
 	}
-	c := &source{session: s, path: path, sourceFile: sourceFile{Version: 1}, to: options.To, introduction: []byte(options.Introduction)}
-	if c.to != nil { // what cannot be sealed must fail before anything is sent
-		if _, err := express.SealDial(c.to, 0, spec.Dial{Introduction: c.introduction}, rand.Reader); err != nil {
-			return err
+	window := maxLead
+	if options.Stay && (options.To != nil || options.Epochs != 0) {
+		return nil, spec.ErrConflict.Errorf("a run without end has no number of epochs, and carries only queued dials")
+	} else if !options.Stay {
+		if options.Epochs == 0 {
+			options.Epochs = DefaultEpochs
+		} else if options.Epochs < 2 {
+			return nil, spec.ErrLimit.Errorf("a run has %d epochs, and an answer takes at least 2", options.Epochs)
+		}
+		window = min(max(options.Epochs-2, 1), maxLead)
+	}
+	if options.To != nil {
+		if err := checkDial(servers.Deployment(), options.To, options.Introduction); err != nil {
+			return nil, err
 		}
 	}
-	release, err := hold(path, &c.sourceFile, "another dial is running from this home; wait for it to end")
+	lead, err := rand.Int(rand.Reader, big.NewInt(int64(window)))
+	if err != nil {
+		return nil, err
+	}
+	return &source{session: s, book: bookOf(h, servers.Deployment()), options: options, lead: int(lead.Int64())}, nil
+}
+
+func (c *source) dial(ctx context.Context, deliver func(*spec.Card) error) error {
+	release, err := lock(ctx, string(c.book), 0, "another dial is running from this home; wait for it to end, or have it carry this dial with --queue")
 	if err != nil {
 		return err
 	}
 	defer release()
-	if err := c.begin(); err != nil {
+	file, err := c.book.read()
+	if err != nil {
 		return err
 	}
+	c.resume(file.Cursor)
+	c.adopt(file.Dials)
 
-	if c.own == nil || !c.own.Answered { // or an earlier run saw the answer
-		if err := c.run(ctx, epochs); err != nil {
-			return err
-		}
-	}
-	if c.own == nil {
-		return nil
-	}
-	if !c.own.Answered {
-		return ErrUnanswered
-	}
-	if err := deliver(c.own.card); err != nil {
-		return err
-	}
-	purpose := c.own.Purpose
-	c.Dials = slices.DeleteFunc(c.Dials, func(d unfinished) bool { return d.Purpose == purpose })
-	return c.save()
-}
-
-// begin finds this run's dial among the unfinished ones, or adds it.
-func (c *source) begin() (err error) {
-	c.resume(&c.Cursor)
-	for i := range c.Dials {
-		d := &c.Dials[i]
-		if d.card, err = spec.ParseCard(d.Card); err != nil {
-			return fmt.Errorf("%s is not intact: %w", c.path, err)
-		}
-		if c.to != nil && *d.card == *c.to.Card(d.card.Secret) && d.Purpose == c.purpose(d.card) {
-			c.own = d
-		}
-	}
-	if c.to == nil {
-		c.sought = []*unfinished{{card: &spec.Card{Table: noTable, Secret: randomKey(), Count: 1}}}
-	} else if c.own == nil {
-		d := unfinished{card: c.to.Card(randomKey())}
-		d.Purpose = c.purpose(d.card)
-		if d.Card, err = spec.FormatCard(d.card); err != nil {
-			return err
-		}
-		c.Dials = append(c.Dials[max(len(c.Dials)+1-maxUnfinished, 0):], d)
-		c.own = &c.Dials[len(c.Dials)-1]
-	}
-	for i := range c.Dials {
-		c.sought = append(c.sought, &c.Dials[i])
-	}
-	return nil
-}
-
-func (c *source) purpose(card *spec.Card) key {
-	digest := hmac.New(sha256.New, card.Secret[:])
-	digest.Write(slices.Concat([]byte("Express dial purpose"), c.to.Key[:], c.introduction))
-	return key(digest.Sum(nil))
-}
-
-func (c *source) run(ctx context.Context, epochs int) error {
-	if c.Cursor.Next == 0 { // no earlier board can hold an answer
-		now, err := c.await(ctx, 0)
+	if to := c.options.To; to != nil {
+		d, err := file.findOrAdd(to, c.options.Introduction)
 		if err != nil {
 			return err
 		}
-		c.Cursor.Next = now.Epoch
+		if c.own = c.find(d.Purpose); c.own == nil {
+			c.own = &sought{unfinished: *d}
+		}
+		c.own.to, c.own.Introduction = to, []byte(c.options.Introduction)
 	}
-	c.say("Taking part in %d epochs of at least %v each.", epochs, c.settings.Epoch())
-	for range epochs {
+	if c.own == nil || !c.own.Answered { // or an earlier run saw the answer
+		err = c.run(ctx, c, func() error { return c.talk(ctx) })
+	}
+	switch {
+	case c.own == nil || (err != nil && (!c.own.Answered || ctx.Err() != nil)):
+		return err
+	case !c.own.Answered:
+		return ErrUnanswered
+	}
+	// Even if the disk has failed: the card is good, and may be nowhere else.
+	return c.book.hand(ctx, c.own.unfinished, deliver)
+}
+
+func (c *source) talk(ctx context.Context) error {
+	if c.options.Stay {
+		c.say("Taking part in every epoch, of at least %v each, until stopped.", c.settings.Epoch())
+	} else {
+		c.say("Taking part in %d epochs of at least %v each.", c.options.Epochs, c.settings.Epoch())
+	}
+	for i := 0; i < c.options.Epochs || c.options.Stay; i++ {
 		if err := c.takePart(ctx, c); err != nil {
 			return err
 		}
 	}
-	return c.catchUp(ctx, c)
+	_, err := c.catchUp(ctx, c)
+	return err
 }
 
-func (c *source) prepare(context.Context) error { return nil }
+func (c *source) find(purpose key) *sought {
+	if c.own != nil && c.own.Purpose == purpose {
+		return c.own
+	}
+	if i := slices.IndexFunc(c.dials, func(d *sought) bool { return d.Purpose == purpose }); i >= 0 {
+		return c.dials[i]
+	}
+	return nil
+}
 
-func (c *source) save() error { return files.WriteJSON(c.path, c.sourceFile, files.Private) }
+// adopt makes the book's dials the run's, and keeps what the run knows of each.
+func (c *source) adopt(book []unfinished) {
+	var dials []*sought
+	for _, entry := range book {
+		d := c.find(entry.Purpose)
+		if d == nil {
+			d = &sought{unfinished: entry}
+		} else if d != c.own {
+			d.to, d.Introduction = entry.to, entry.Introduction // it may have been queued since
+		}
+		dials = append(dials, d)
+	}
+	c.dials = dials
+}
 
-// row is the dial until that has been seen intact, and otherwise a dial to no one.
+// store writes the cursor and the answers into the book, and takes from it the dials
+// that were queued. A dial is thus posted only once it is on the disk.
+func (c *source) store(ctx context.Context) error {
+	var dials []unfinished
+	err := c.book.edit(ctx, func(file *sourceFile) error {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if c.own != nil && !c.stored {
+			if err := file.add(unfinished{Card: c.own.Card, Purpose: c.own.Purpose}); err != nil {
+				return err
+			}
+		}
+		for i, entry := range file.Dials {
+			if d := c.find(entry.Purpose); d != nil && d.Answered {
+				file.Dials[i] = unfinished{Card: d.Card, Purpose: d.Purpose, Answered: true}
+			}
+		}
+		file.Cursor, dials = c.cursor, file.Dials
+		return nil
+	})
+	if err == nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.adopt(dials)
+		c.stored = true
+	}
+	return err
+}
+
+func (c *source) arrive(now spec.EpochReply) {
+	if c.cursor.Next == 0 { // no earlier board can hold an answer
+		c.cursor.Next = now.Epoch
+	}
+}
+
+func (c *source) backlogged() bool { return false }
+
+func (c *source) prepare(context.Context) {}
+
+func (c *source) show() error { return nil }
+
+// due reports whether a dial needs a row in this epoch. One that is on a board and
+// has no answer is posted again well before the servers discard that board.
+func (c *source) due(d *sought, epoch uint64) bool {
+	patience := uint64(max(c.settings.Retained/2, DefaultEpochs))
+	return d.to != nil && !d.Answered && (d.posted == 0 || d.posted > epoch || (d.intact && epoch-d.posted >= patience))
+}
+
+// row is a dial that is due, and otherwise a dial to no one.
 func (c *source) row(epoch uint64) (spec.Row, error) {
-	to, err := express.Publish(&spec.Identity{Table: noTable, Count: 1, Secret: randomKey()})
+	nobody, err := express.Publish(&spec.Identity{Table: noTable, Count: 1, Secret: randomKey()})
 	if err != nil {
 		return spec.Row{}, err
 	}
-	message := spec.Dial{Secret: randomKey()}
-	dialing := c.own != nil && !c.own.Answered && !c.intact
-	if dialing {
-		to, message = c.to, spec.Dial{Secret: c.own.card.Secret, Introduction: c.introduction}
+	next := &sought{unfinished: unfinished{to: nobody, card: nobody.Card(randomKey())}}
+	for _, d := range slices.Backward(c.dials) { // the run's own goes first, and then the oldest
+		if c.due(d, epoch) && c.lead == 0 && next != c.own {
+			next = d
+		}
 	}
-	row, err := express.SealDial(to, epoch, message, rand.Reader)
-	if c.sent = nil; dialing {
-		c.sent = &row
-	}
-	return row, err
+	c.lead = max(c.lead-1, 0)
+	next.posted, next.intact = epoch, false
+	next.row, err = express.SealDial(next.to, epoch, spec.Dial{Secret: next.card.Secret, Introduction: next.Introduction}, rand.Reader)
+	return next.row, err
 }
 
-// scan looks for the dial's last row, and for answers.
+// scan looks for each dial's last row and for its answer. A server can fill a board
+// and time the search, so it is always for maxUnfinished dials, and never stops early.
 func (c *source) scan(epoch uint64, rows []spec.Row) error {
-	if c.sent != nil && epoch >= c.posted {
-		if c.intact = epoch == c.posted && slices.Contains(rows, *c.sent); c.intact {
-			c.say("Epoch %d: the dial is on the board.", epoch)
-		} else {
-			c.say("Epoch %d: the dial collided with another post or came too late, and must be posted again.", c.posted)
+	lost := rows == nil
+	rows = slices.DeleteFunc(rows, func(row spec.Row) bool { return row == spec.Row{} })
+	for i := range maxUnfinished {
+		d := &sought{unfinished: unfinished{card: &spec.Card{Table: noTable, Secret: randomKey(), Count: 1}}}
+		if i < len(c.dials) {
+			d = c.dials[i]
 		}
-		c.sent = nil
-	} else if rows == nil {
-		c.intact = false // the answer may have been there
-	}
-	for _, d := range c.sought {
+		var present, answered bool
 		for _, row := range rows {
-			if row == (spec.Row{}) {
-				continue
-			}
-			answered, err := express.Acknowledged(d.card, row)
+			marked, err := express.Acknowledged(d.card, row)
 			if err != nil {
 				return err
 			}
-			if answered && !d.Answered && d == c.own {
-				c.say("Epoch %d: acknowledged. The card follows when the run ends, as stopping early would show.", epoch)
-			}
-			d.Answered = d.Answered || answered
+			present, answered = row == d.row || present, marked || answered
 		}
+		c.note(d, epoch, lost, present, answered)
 	}
 	return nil
+}
+
+// note records what an epoch's board said of a dial.
+func (c *source) note(d *sought, epoch uint64, lost, present, answered bool) {
+	switch {
+	case d.Answered:
+	case answered && d == c.own:
+		d.Answered = true
+		c.confide("Epoch %d: acknowledged. The card follows when the run ends, as stopping early would show.", epoch)
+	case answered:
+		d.Answered = true
+		c.confide("Epoch %d: a dial was acknowledged. Repeat the command that made it to get the card.", epoch)
+	case lost && d.posted <= epoch: // the answer may have been there
+		d.posted = 0
+	case d.posted == epoch && present:
+		d.intact = true
+		c.confide("Epoch %d: the dial is on the board.", epoch)
+	case d.posted == epoch:
+		d.posted = 0
+		c.confide("Epoch %d: the dial collided with another post or came too late, and must be posted again.", epoch)
+	}
 }
