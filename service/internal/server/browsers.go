@@ -35,7 +35,7 @@ func (s *Server) ServeBrowsers(listener net.Listener, certFile, keyFile string) 
 	config.ClientAuth = tls.NoClientCert // a browser would ask its user for one
 
 	ctx, cancel := context.WithCancel(context.Background())
-	server := s.httpServer(ctx, s.Handler())
+	server := s.httpServer(ctx, s.Handler(), config)
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		err := server.Serve(tls.NewListener(listener, config))

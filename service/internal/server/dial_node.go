@@ -26,7 +26,7 @@ func (s *Server) addBoard(db *store.DB, express *fast.Implementation) error {
 	}
 	start, config := time.Now(), spec.BoardConfig{
 		Party: s.party, Board: board,
-		Quorum: settings.Quorum, Retained: settings.Retained, Pending: s.config.MaxPending, Window: window,
+		Quorum: settings.Quorum, Retained: settings.Retained, Pending: s.config.machinePending(), Window: window,
 	}
 	// Another number of rows is another board, which starts at epoch 1.
 	stored, err := db.RestoreBoard(wire.BoardName+strconv.Itoa(settings.Rows), express, config)
@@ -101,10 +101,5 @@ func (v *visit) reserveShare() error {
 	if v.node.clock == nil {
 		return nil // the table will refuse the request
 	}
-	bytes := int64(v.node.spec.Capacity) * spec.RowSize
-	if !v.server.shares.TryAcquire(bytes) {
-		return spec.ErrBusy.Errorf("too many boards are being fetched; retry")
-	}
-	v.shared = bytes
-	return nil
+	return v.reserve(&v.server.shares, v.node.spec.Capacity*spec.RowSize)
 }

@@ -30,10 +30,12 @@ func (n *node) lead(ctx context.Context, peer *remote.Server) {
 		if ctx.Err() != nil {
 			return
 		}
+		n.withdrawOffers(messages)
 		n.link.set(linkRefusal(err), err)
 		if err == nil {
 			pause, beat = first, time.Now().Add(heartbeat)
 		} else {
+			peer.Close() // the other connections may be as dead as that one
 			beat = time.Time{}
 			pause.Wait(ctx)
 		}
@@ -49,39 +51,6 @@ func linkRefusal(err error) error {
 		return spec.ErrUnavailable.Errorf("the two servers do not have the same deployment file")
 	}
 	return spec.ErrUnavailable.Errorf("server B is unreachable, or cannot store its state")
-}
-
-// agenda is step 1. It also returns when, before latest, more may be due.
-func (n *node) agenda(latest time.Time) (messages []spec.Message, next time.Time) {
-	if proposal, _ := n.machine.Propose(); proposal != nil { // it fails only at B
-		messages = append(messages, proposal)
-	}
-	tending, next := n.tend(latest)
-	messages = append(messages, tending...)
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	now := time.Now()
-	for id, op := range n.ops {
-		if op.due.IsZero() {
-			continue
-		}
-		// B may not have its half yet. Asking again after a quarter of the time
-		// waited so far adds at most that to the wait, and costs few exchanges.
-		// What is nearly due goes along, so that stalled operations share them.
-		delay := min(max(now.Sub(op.since)/4, 200*time.Microsecond), 250*time.Millisecond)
-		if op.due.Sub(now) <= delay/2 && len(messages) < wire.MaxPeerList {
-			message, _ := n.machine.Advance(id) // a failure leaves it to its client or deadline
-			if message == nil {
-				op.due = time.Time{}
-				continue
-			}
-			messages, op.due = append(messages, message), now.Add(delay)
-		}
-		if op.due.Before(next) {
-			next = op.due
-		}
-	}
-	return messages, next
 }
 
 // exchange is steps 2, 5 and 6.
@@ -116,49 +85,69 @@ func (n *node) exchange(ctx context.Context, peer *remote.Server, messages []spe
 // take hands the machine B's reply to a message.
 func (n *node) take(message, reply spec.Message) error {
 	if refusal, ok := reply.(*spec.Refusal); ok {
-		switch m := message.(type) {
-		case *spec.Proposal:
-			return refusal.Err()
-		case *spec.Query:
-			if refusal.Class != spec.ErrEarly {
-				n.mu.Lock()
-				defer n.mu.Unlock()
-				n.release(m.Attempt.ID)
-			}
-		}
-		return nil
+		return n.takeRefusal(message, refusal)
 	}
 	proposal, proposed := message.(*spec.Proposal)
 	if _, decided := reply.(*spec.Decision); decided != proposed {
 		return spec.ErrOrder.Errorf("server B replied to a %T with a %T", message, reply)
 	}
-	if _, err := n.machine.FromPeer(reply); errors.Is(err, spec.ErrUnknown) {
-		return nil // the operation was dropped meanwhile
-	} else if err != nil {
-		return err
+	var err error
+	if accept, ok := reply.(*spec.Accept); ok {
+		err = n.takeAccept(message, accept)
+	} else if _, err = n.machine.FromPeer(reply); err == nil {
+		n.advanced(proposal, reply)
 	}
-	n.advanced(proposal, reply)
+	if errors.Is(err, spec.ErrUnknown) {
+		return nil // the operation was dropped meanwhile
+	}
+	return err
+}
+
+func (n *node) takeRefusal(message spec.Message, refusal *spec.Refusal) error {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	switch m := message.(type) {
+	case *spec.Proposal:
+		return refusal.Err()
+	case *spec.Offer:
+		if op := n.ops[m.ID]; op != nil && !op.paired {
+			n.missed(op, refusal.Class)
+		}
+	case *spec.Query:
+		if refusal.Class != spec.ErrEarly {
+			n.release(m.Attempt.ID)
+		}
+	}
 	return nil
+}
+
+// takeAccept pairs an operation. Only one that this exchange offered has a place.
+func (n *node) takeAccept(message spec.Message, accept *spec.Accept) error {
+	if offer, ok := message.(*spec.Offer); !ok || *offer != accept.Offer {
+		return spec.ErrOrder.Errorf("server B accepted something other than what was offered")
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	_, err := n.machine.FromPeer(accept)
+	if op := n.ops[accept.Offer.ID]; op != nil && err == nil {
+		n.pair(op)
+	}
+	return err
 }
 
 // advanced wakes the requests whose operations B's reply has moved on. The
 // proposal is the one that it decides, if it is a decision.
 func (n *node) advanced(proposal *spec.Proposal, reply spec.Message) {
-	var id spec.ID
 	switch m := reply.(type) {
 	case *spec.Decision:
 		n.decided(proposal, m)
-		return
-	case *spec.Accept:
-		id = m.Offer.ID
 	case *spec.Answer:
-		id = m.Attempt.ID
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if op := n.ops[id]; op != nil && op.write { // any other stays pending
-		op.waiting = time.Time{}
-		n.wake(id)
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		if op := n.ops[m.Attempt.ID]; op != nil {
+			op.waiting = time.Time{}
+			op.wake()
+		}
 	}
 }
 
@@ -168,6 +157,8 @@ func (n *node) follow(body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.following.Add(1)
+	defer n.following.Add(-1)
 	n.exchanging.Lock()
 	defer n.exchanging.Unlock()
 
@@ -185,12 +176,15 @@ func (n *node) follow(body []byte) ([]byte, error) {
 	n.tend(time.Time{})
 	replies := make([]spec.Message, len(messages))
 	for i, message := range messages {
-		if replies[i], err = n.machine.FromPeer(message); err != nil {
-			replies[i] = spec.Refuse(err)
-			continue
+		if offer, ok := message.(*spec.Offer); ok {
+			replies[i], err = n.onOffer(offer)
+		} else if replies[i], err = n.machine.FromPeer(message); err == nil {
+			proposal, _ := message.(*spec.Proposal)
+			n.advanced(proposal, replies[i])
 		}
-		proposal, _ := message.(*spec.Proposal)
-		n.advanced(proposal, replies[i])
+		if err != nil {
+			replies[i] = spec.Refuse(err)
+		}
 	}
 	if err := n.sync(); err != nil {
 		return nil, err

@@ -10,13 +10,21 @@ import (
 	"github.com/express/express/spec"
 )
 
+// The times of section 16.5. A server that is at work on a slow exchange sends a
+// pulse, so silence means a dead link however large the table is.
 const (
-	// heartbeat is the longest that A goes without an exchange.
+	// heartbeat is the longest that A goes without an exchange, and the time
+	// between two pulses.
 	heartbeat = time.Second
-	// silence is how long without one a server takes for trouble.
-	silence = 10 * time.Second
-	// linkGrace is how long a client's request waits for the link to come up.
+	// deadConnection is the silence after which A gives up a connection to B.
+	deadConnection = 5 * time.Second
+	// deadPeer is the silence after which B takes A to be gone.
+	deadPeer = 7 * time.Second
+	// linkGrace is how long a client's request waits for the link to come up, or back.
 	linkGrace = 2 * time.Second
+	// stuckExchange is how long an exchange may take, beyond its passes over the
+	// table, before the table is no longer ready.
+	stuckExchange = 30 * time.Second
 )
 
 // A link is what a node knows of its peer: whether the two are in step
@@ -25,16 +33,23 @@ type link struct {
 	log  *slog.Logger
 	peer spec.Party
 
-	mu      sync.Mutex
-	refusal error         // what clients are told, or nil if the two are in step
-	up      chan struct{} // closed while they are
-	heard   time.Time     // of the last exchange
-	logged  string        // the last problem in the log
+	mu        sync.Mutex
+	refusal   error         // what clients are told, or nil if the two are in step
+	up        chan struct{} // closed while they are
+	exchanged time.Time     // when the last exchange ended
+	heard     time.Time     // when there last was an exchange or a pulse
+	broken    time.Time     // since when they have not been in step
+	logged    string        // the last problem in the log
+
+	// lasting ends once the two have been out of step for linkGrace.
+	lasting context.Context
+	giveUp  context.CancelFunc
 }
 
 func (l *link) start(log *slog.Logger, own spec.Party) {
 	l.log, l.peer, l.up = log, 1-own, make(chan struct{})
 	l.refusal = spec.ErrUnavailable.Errorf("no exchange with server %v since this server started", l.peer)
+	l.lasting, l.giveUp = context.WithCancel(context.Background())
 }
 
 // set records how an exchange ended. Clients get the refusal, and only the
@@ -42,48 +57,78 @@ func (l *link) start(log *slog.Logger, own spec.Party) {
 func (l *link) set(refusal, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.exchanged, l.heard = time.Now(), time.Now()
+	l.become(refusal, cause)
+}
+
+func (l *link) become(refusal, cause error) {
 	switch {
 	case refusal == nil && l.refusal != nil:
+		if l.lasting.Err() != nil {
+			l.lasting, l.giveUp = context.WithCancel(context.Background())
+		}
 		close(l.up)
 		l.logged = ""
 		l.log.Info("in step with the other server")
 	case refusal != nil && l.refusal == nil:
-		l.up = make(chan struct{})
+		l.up, l.broken = make(chan struct{}), time.Now()
 	}
 	if refusal != nil && refusal.Error() != l.logged {
 		l.logged = refusal.Error()
-		l.log.Error("refusing clients", "reason", refusal, "cause", cause)
+		attributes := []any{"reason", refusal}
+		if cause != nil {
+			attributes = append(attributes, "cause", cause)
+		}
+		l.log.Error("refusing clients", attributes...)
 	}
-	l.refusal, l.heard = refusal, time.Now()
+	l.refusal = refusal
 }
 
-func (l *link) state() (up <-chan struct{}, refusal error) {
+// pulse records at B that the link is alive, though no exchange has ended.
+func (l *link) pulse() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.up, l.refusal
+	l.heard = time.Now()
 }
 
-// await fails unless the servers are in step, or soon come to be.
-func (l *link) await(ctx context.Context) error {
-	up, refusal := l.state()
+// check acts on the time that has passed. A finds a dead link by its exchange,
+// which fails, but B has only the silence to go by.
+func (l *link) check() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.peer == spec.A && l.refusal == nil && time.Since(l.heard) > deadPeer {
+		l.become(spec.ErrUnavailable.Errorf("no exchange with server A for over %v", deadPeer), nil)
+	}
+	if l.refusal != nil && time.Since(l.broken) > linkGrace {
+		l.giveUp()
+	}
+}
+
+func (l *link) state() (up <-chan struct{}, lasting context.Context, refusal error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.up, l.lasting, l.refusal
+}
+
+// await fails unless the servers are in step, or soon come to be. It returns a
+// context that ends when there is no more point in holding a request.
+func (l *link) await(ctx context.Context) (lasting context.Context, _ error) {
+	up, lasting, refusal := l.state()
 	if !errors.Is(refusal, spec.ErrUnavailable) {
-		return refusal
+		return lasting, refusal
 	}
 	select {
 	case <-up:
 	case <-ctx.Done():
 	case <-time.After(linkGrace):
 	}
-	_, refusal = l.state()
-	return refusal
+	_, lasting, refusal = l.state()
+	return lasting, refusal
 }
 
-// health is the refusal, or an error if the peer has fallen silent.
-func (l *link) health() error {
+// quiet returns how long ago the last exchange ended, and the refusal if there is one.
+func (l *link) quiet() (time.Duration, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.refusal == nil && time.Since(l.heard) > silence {
-		return spec.ErrUnavailable.Errorf("no exchange with server %v for over %v", l.peer, silence)
-	}
-	return l.refusal
+	return time.Since(l.exchanged), l.refusal
 }

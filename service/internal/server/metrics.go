@@ -25,10 +25,10 @@ type metrics struct {
 type tableMetrics struct {
 	gauge func(name, help string, value func() float64) // adds one
 
-	requests                                   *prometheus.CounterVec
-	latency                                    *prometheus.HistogramVec
-	audits, checkpoints                        prometheus.Histogram
-	expired, storeFailures, checkpointFailures prometheus.Counter
+	requests                                            *prometheus.CounterVec
+	latency                                             *prometheus.HistogramVec
+	audits, checkpoints                                 prometheus.Histogram
+	expired, evicted, storeFailures, checkpointFailures prometheus.Counter
 }
 
 // MonitorHandler serves GET /metrics, in Prometheus's format, and GET /health.
@@ -85,6 +85,7 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 		audits:             factory.NewHistogram(seconds("express_audit_seconds", "Time of a write's pass over the addresses.")),
 		checkpoints:        factory.NewHistogram(seconds("express_checkpoint_seconds", "Time to write a checkpoint.")),
 		expired:            counter("express_expired_operations_total", "Operations dropped because their client fell silent."),
+		evicted:            counter("express_evicted_operations_total", "Operations dropped to make room for others."),
 		storeFailures:      counter("express_store_failures_total", "Failed attempts to store the log."),
 		checkpointFailures: counter("express_checkpoint_failures_total", "Failed attempts to write a checkpoint."),
 	}

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/express/express/fast"
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/fair"
 	"github.com/express/express/service/internal/store"
 	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
@@ -26,12 +28,13 @@ type node struct {
 	metrics *tableMetrics
 	clock   *epochClock // nil unless the table is the dialing board
 
-	// A pass over the table uses every core, so one runs at a time. Audits
-	// take turn first, which lets a flush or a checkpoint go ahead of them.
-	turn      chan struct{}
+	// A pass over the table uses every core, so one runs at a time. Audits first
+	// wait for the auditor, which lets a flush go ahead of them.
+	auditor   fair.Pool
 	pass      sync.Mutex
-	lastAudit time.Duration // how long it took; for the holder of turn
+	auditTime atomic.Int64 // of the last one
 
+	upkeep
 	deferred      atomic.Int64 // writes applied since the last flush
 	flushDue      signal
 	checkpointDue signal
@@ -39,41 +42,61 @@ type node struct {
 	draining      atomic.Bool
 
 	link       link
-	exchanging sync.Mutex // at B, held for each exchange
-	work       signal     // at A, there may be something to send
+	exchanging sync.Mutex   // at B, held for each exchange
+	following  atomic.Int32 // at B, the exchanges that have arrived and not ended
+	work       signal       // at A, there may be something to send
 
 	// mu is held from before a request goes to the machine until its operation
 	// is tracked, so that no change to the operation goes unnoticed.
-	mu     sync.Mutex
-	ops    map[spec.ID]*operation // every one that the machine may drop
-	weight int                    // their sum
+	mu  sync.Mutex
+	ops map[spec.ID]*operation // every one that the machine may drop
+	admission
 }
 
 // An operation is what a node knows of one that is pending in the machine.
 type operation struct {
+	id      spec.ID
 	changed chan struct{} // closed, and replaced, when its reply may differ
 	waiters int
 	active  time.Time // when a request last waited on it
-	weight  int       // bytes that it holds; 0 for a registration
 
-	write   bool
-	token   spec.Token // of a write
+	inLine, place   fair.Claim
+	paired, evicted bool
+	lease           time.Time // when that of its place ends
+	turn            int64     // orders offers, and later audits
+
+	registration, write bool
+
+	// Of a write:
+	key     *spec.WriteRequest
+	token   spec.Token
 	audited *spec.Seed // the attempt whose pass over the table is done
 	waiting time.Time  // since when it has awaited the other server's pass, if it does
 
-	// At A: when to call Advance next, if at all, and since when it has been
-	// called in vain.
-	due, since time.Time
+	// At A:
+	due, since time.Time // when to call Advance next, if at all, and since when that has been in vain
+	alone      bool      // B lacked its half at the last offer
+	crowded    bool      // B had no place for it at the last offer
+	ahead      int64     // what its source would hold before it, while offers are sorted
 }
+
+// wake has the requests that wait on an operation ask again. The caller holds node.mu.
+func (op *operation) wake() {
+	close(op.changed)
+	op.changed = make(chan struct{})
+}
+
+var errStopping = spec.ErrUnavailable.Errorf("the server is stopping")
 
 func newNode(s *Server, name string, config spec.Config, stored *store.Table) *node {
 	n := &node{
 		name: name, spec: config, config: s.config,
 		machine: stored.Machine, store: stored,
-		log:  s.log.With("table", name),
-		turn: make(chan struct{}, 1), flushDue: newSignal(), checkpointDue: newSignal(), work: newSignal(),
+		log:     s.log.With("table", name),
+		auditor: fair.Pool{Limit: 1}, flushDue: newSignal(), checkpointDue: newSignal(), work: newSignal(),
 		ops: map[spec.ID]*operation{},
 	}
+	n.admission.start(s.config, config.Table.Size)
 	n.link.start(n.log, config.Party)
 	n.metrics = s.metrics.forTable(n)
 	// A replayed log leaves both kinds of work.
@@ -97,51 +120,27 @@ func (s signal) raise() {
 
 // track returns the operation that a request has left pending. It fails, and
 // drops the operation, if that is new and there is no room. The caller holds n.mu.
-func (n *node) track(id spec.ID, request spec.Message) (*operation, error) {
+func (n *node) track(id spec.ID, h *held) (*operation, error) {
 	if op := n.ops[id]; op != nil {
 		return op, nil
 	}
-	op := &operation{changed: make(chan struct{})}
-	var err error
-	switch r := request.(type) {
+	op := &operation{id: id, changed: make(chan struct{}), turn: n.nextTurn()}
+	switch r := h.request.(type) {
 	case *spec.ProofRequest: // for a write that is proposed, and so past refusing
-		op.write, op.token, op.audited = true, r.Token, &r.Challenge.Seed
+		op.write, op.token, op.audited, op.paired = true, r.Token, &r.Challenge.Seed, true
+		n.ops[id] = op
+		return op, nil
 	case *spec.RegisterRequest:
-		err = n.room(0)
-	default:
-		if write, ok := r.(*spec.WriteRequest); ok {
-			op.write, op.token = true, write.Token
-		}
-		op.weight = n.spec.Table.Size + wire.Overhead
-		err = n.room(op.weight)
+		op.registration = true
+	case *spec.WriteRequest:
+		op.write, op.token, op.key = true, r.Token, r
 	}
-	if err != nil {
+	if err := n.enter(op, h.from); err != nil {
 		n.machine.Drop(id)
 		return nil, err
 	}
 	n.ops[id] = op
-	n.weight += op.weight
 	return op, nil
-}
-
-// room fails if a new operation of this weight cannot be taken on.
-func (n *node) room(weight int) error {
-	if n.draining.Load() {
-		return spec.ErrUnavailable.Errorf("the server is stopping")
-	}
-	// However large the mailboxes, one client that stalls must not block the next.
-	if weight > 0 && n.weight+weight > max(n.config.MaxPendingMiB<<20, 4*weight) {
-		return spec.ErrBusy.Errorf("too many writes and reads are pending; retry")
-	}
-	return n.roomInLog()
-}
-
-// wake has the requests that wait on an operation ask again. The caller holds n.mu.
-func (n *node) wake(id spec.ID) {
-	if op := n.ops[id]; op != nil {
-		close(op.changed)
-		op.changed = make(chan struct{})
-	}
 }
 
 // release drops an operation, if the machine still has it, and wakes those that
@@ -149,9 +148,11 @@ func (n *node) wake(id spec.ID) {
 func (n *node) release(id spec.ID) {
 	n.machine.Drop(id)
 	if op := n.ops[id]; op != nil {
-		n.wake(id)
-		n.weight -= op.weight
+		op.wake()
+		n.line.Release(&op.inLine)
+		n.places.Release(&op.place)
 		delete(n.ops, id)
+		n.work.raise() // another may be waiting for its place
 	}
 }
 
@@ -160,41 +161,62 @@ func (n *node) decided(proposal *spec.Proposal, decision *spec.Decision) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for i, entry := range proposal.Entries {
-		if op := n.ops[entry.ID]; decision.Applied[i] && (op == nil || op.write) {
-			n.deferred.Add(1)
-			n.flushDue.raise()
+		if decision.Applied[i] {
+			n.firstDenied = time.Time{}
+			if op := n.ops[entry.ID]; op == nil || op.write {
+				n.deferred.Add(1)
+				n.flushDue.raise()
+			}
 		}
 		n.release(entry.ID)
 	}
 	// The registrations that are left will never fit, and should hear so.
-	if n.machine.Status().Mailboxes >= n.spec.Capacity {
+	if n.machine.Full() {
 		for id, op := range n.ops {
-			if op.weight == 0 && !op.write {
+			if op.registration {
 				n.release(id)
 			}
 		}
 	}
 }
 
-// expireIdle drops the operations that no request has waited on for too long.
-func (n *node) expireIdle(ctx context.Context) {
-	ticker := time.NewTicker(min(n.config.timeout()/4, time.Second))
+// watch acts on the node's deadlines until ctx ends, and logs when it stalls.
+func (n *node) watch(ctx context.Context) {
+	ticker := time.NewTicker(250 * time.Millisecond)
 	defer ticker.Stop()
+	var was error
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 		}
-		n.mu.Lock()
-		for id, op := range n.ops {
-			if op.waiters == 0 && time.Since(op.active) > n.config.timeout() {
-				n.release(id)
-				n.metrics.expired.Inc()
-			}
+		if n.following.Load() > 0 { // B itself is why no other exchange has come
+			n.link.pulse()
 		}
-		n.mu.Unlock()
+		n.link.check()
+		n.expireIdle()
+		stall := n.stall()
+		if stall != nil && was == nil {
+			n.log.Error("not ready", "reason", stall)
+		} else if stall == nil && was != nil {
+			n.log.Info("no longer stalled")
+		}
+		was = stall
 	}
+}
+
+// expireIdle drops the operations that no request has waited on for too long.
+func (n *node) expireIdle() {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for id, op := range n.ops {
+		if op.waiters == 0 && time.Since(op.active) > n.config.timeout() {
+			n.release(id)
+			n.metrics.expired.Inc()
+		}
+	}
+	n.forgetOld(n.config.lease())
 }
 
 // active reports whether a client is at work on some operation.
@@ -218,14 +240,23 @@ func (n *node) mark() wire.Mark {
 func (n *node) problem() error {
 	switch {
 	case n.draining.Load():
-		return spec.ErrUnavailable.Errorf("the server is stopping")
+		return errStopping
 	case n.storeFailing.Load():
 		return errCannotStore
 	}
-	if err := n.link.health(); err != nil {
-		return err
+	_, refusal := n.link.quiet()
+	return cmp.Or(refusal, n.roomInLog(), n.stall())
+}
+
+// stall fails if the servers are in step, and yet get nothing done.
+func (n *node) stall() error {
+	if quiet, refusal := n.link.quiet(); refusal == nil && quiet > stuckExchange+n.slowPasses() {
+		return spec.ErrUnavailable.Errorf("the table is stalled: an exchange between the servers does not end")
 	}
-	return n.roomInLog()
+	if n.starved() {
+		return spec.ErrUnavailable.Errorf("the table is stalled: operations wait for room, and none finishes")
+	}
+	return nil
 }
 
 func (n *node) status() deployment.TableStatus {

@@ -16,10 +16,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/express/express/fast"
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/fair"
 	"github.com/express/express/service/internal/remote"
 	"github.com/express/express/service/internal/store"
 	"github.com/express/express/spec"
@@ -49,14 +48,17 @@ type Server struct {
 
 	db      *store.DB
 	tables  []*node
-	bodies  *semaphore.Weighted // the bytes of large requests and replies in hand
-	shares  *semaphore.Weighted // the same for shares of the dialing board
+	bodies  fair.Pool // the bytes of large requests and replies in hand
+	shares  fair.Pool // the same for shares of the dialing board
 	serving atomic.Bool
 }
 
 // newServer returns a server that has read none of its files yet.
 func newServer(dir string, log *slog.Logger) *Server {
-	return &Server{dir: dir, log: log, bodies: semaphore.NewWeighted(bodyBudget), shares: semaphore.NewWeighted(bodyBudget)}
+	return &Server{
+		dir: dir, log: log,
+		bodies: fair.Pool{Limit: bodyBudget, Levels: true}, shares: fair.Pool{Limit: bodyBudget, Levels: true},
+	}
 }
 
 // ListenAddress returns where the server is configured to listen.
@@ -79,18 +81,22 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer workers.Wait()
 	defer stop()
 	for _, n := range s.tables {
-		workers.Go(func() { n.expireIdle(running) })
+		workers.Go(func() { n.watch(running) })
 		workers.Go(func() { n.flushDeferred(running) })
 		workers.Go(func() { n.keepCheckpoints(running) })
 		if s.party == spec.A {
-			workers.Go(func() { n.lead(running, remote.New(s.deployment, spec.B, s.identity)) })
+			peer := remote.New(s.deployment, spec.B, s.identity)
+			peer.LimitSilence(deadConnection)
+			workers.Go(func() { n.lead(running, peer) })
+			workers.Go(func() { n.sendPulses(running, peer) })
 		}
 	}
 
-	server := s.httpServer(running, s.pinnedHandler())
+	config := listenerTLS(s.identity)
+	server := s.httpServer(running, s.pinnedHandler(), config)
 	failed := make(chan error, 1)
 	workers.Go(func() {
-		failed <- server.Serve(tls.NewListener(listener, listenerTLS(s.identity)))
+		failed <- server.Serve(tls.NewListener(listener, config))
 	})
 	s.log.Info("serving", "party", s.party, "deployment", fmt.Sprintf("%x", s.deployment.ID()), "listen", listener.Addr().String())
 
@@ -115,8 +121,8 @@ func shutDown(server *http.Server) {
 }
 
 // httpServer returns an HTTP server with this server's deadlines and limits, for
-// one TLS listener. Its requests end with ctx.
-func (s *Server) httpServer(ctx context.Context, handler http.Handler) *http.Server {
+// one listener with this TLS configuration. Its requests end with ctx.
+func (s *Server) httpServer(ctx context.Context, handler http.Handler, config *tls.Config) *http.Server {
 	server := &http.Server{
 		Handler:           handler,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
@@ -127,7 +133,7 @@ func (s *Server) httpServer(ctx context.Context, handler http.Handler) *http.Ser
 		MaxHeaderBytes:    8 << 10,
 		ErrorLog:          log.New(io.Discard, "", 0), // its lines name clients
 	}
-	s.guard(server)
+	s.guard(server, config)
 	return server
 }
 

@@ -45,6 +45,9 @@ func ListPath(name string) string { return TablePath(name) + "/list" }
 // PeerPath is the route for an exchange between the servers.
 func PeerPath(name string) string { return PeerPrefix + "tables/" + name }
 
+// PulsePath is the route by which A shows that it is there, between two exchanges.
+func PulsePath(name string) string { return PeerPath(name) + "/pulse" }
+
 // AppendList appends the list of messages to dst.
 func AppendList(dst []byte, messages []spec.Message) ([]byte, error) {
 	for _, m := range messages {

@@ -1,0 +1,104 @@
+package server
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"time"
+
+	"github.com/express/express/service/internal/fair"
+	"github.com/express/express/spec"
+)
+
+var errNoTurn = spec.ErrBusy.Errorf("too many proofs are waiting to be checked; retry")
+
+// audit runs a write's pass over the table, if this proof is due to start one.
+// The caller holds n.mu, which is released meanwhile.
+func (n *node) audit(ctx context.Context, proof *spec.ProofRequest) error {
+	op := n.ops[proof.ID]
+	// With another token, or before the challenge, the machine refuses at once.
+	// Such a request must not take a turn or keep the write alive.
+	if op == nil || !op.write || !op.paired || subtle.ConstantTimeCompare(op.token[:], proof.Token[:]) == 0 ||
+		(op.audited != nil && *op.audited == proof.Challenge.Seed) {
+		return nil
+	}
+	op.waiters++
+	n.places.Keep(&op.place) // it now waits for this server, and not for its client
+	turn := op.turn
+	n.mu.Unlock()
+	err := n.auditInTurn(ctx, op, turn, proof)
+	n.mu.Lock()
+	op.waiters--
+
+	switch {
+	case err == nil:
+		op.audited, op.active = &proof.Challenge.Seed, time.Now()
+		// The other server may audit every other write that has a place first.
+		others := time.Duration(n.places.Used() / max(op.place.Weight, n.places.least))
+		op.lease = time.Now().Add(n.config.lease() + 4*others*n.lastAudit())
+	case errors.Is(err, spec.ErrBusy):
+		op.active, op.lease = time.Now(), time.Now().Add(n.config.lease())
+		n.denied()
+	}
+	n.places.Lease(&op.place, time.Until(op.lease))
+	return err
+}
+
+// auditInTurn waits for the table, and then gives the machine the proof.
+// Sources take turns. Within one, both servers go by the order of pairing, so that
+// neither audits far ahead of the other.
+func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof *spec.ProofRequest) error {
+	claim := &fair.Claim{Source: op.place.Source, Weight: 1}
+	if !n.auditor.Wait(ctx, claim, turn) {
+		return errNoTurn
+	}
+	defer n.auditor.Release(claim)
+	n.keepPace(ctx)
+	n.pass.Lock()
+	defer n.pass.Unlock()
+	if err := n.roomInLog(); err != nil {
+		return err
+	}
+	start := time.Now()
+	if _, err := n.machine.FromClient(proof); err != nil {
+		return err
+	}
+	took := time.Since(start)
+	n.auditTime.Store(int64(took))
+	n.audited(took)
+	n.metrics.audits.Observe(took.Seconds())
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	op.waiting = time.Now()
+	return nil
+}
+
+// auditing reports whether a proof has its turn at the table.
+func (n *node) auditing() bool { return n.auditor.Used() > 0 }
+
+// lastAudit is how long the last audit took.
+func (n *node) lastAudit() time.Duration { return time.Duration(n.auditTime.Load()) }
+
+// slowPasses is the time to allow for the passes over the table that may come
+// between two steps of an operation.
+func (n *node) slowPasses() time.Duration { return 16 * n.lastAudit() }
+
+// keepPace holds back the faster server, whose audits would otherwise run so far
+// ahead that they lose their leaves. A write that the other server has not
+// audited within a few passes' time counts no more: it may have no proof there.
+func (n *node) keepPace(ctx context.Context) {
+	ahead := func() (writes int) {
+		n.mu.Lock()
+		defer n.mu.Unlock()
+		recently := time.Now().Add(-6 * n.lastAudit())
+		for _, op := range n.ops {
+			if op.waiting.After(recently) {
+				writes++
+			}
+		}
+		return writes
+	}
+	for ctx.Err() == nil && ahead() >= n.machine.MaxUndecided() {
+		time.Sleep(min(n.lastAudit()/16, 10*time.Millisecond))
+	}
+}
