@@ -27,14 +27,15 @@ func Statement(k kernel.Kernel, leaves [2]spec.Block, seed spec.Seed, v spec.Add
 // A Sketcher holds the sums of Algorithm 16 over the mailboxes added so far.
 // The sums are linear, so each thread can keep its own.
 type Sketcher struct {
+	kernel       kernel.Kernel
 	cipher       *kernel.Cipher
 	m, c1, c2    field.Element
-	coefficients [384]spec.Block
+	coefficients [kernel.MaxMoments]spec.Block
 }
 
 // NewSketcher returns the sums over no mailboxes.
 func NewSketcher(k kernel.Kernel, seed spec.Seed) *Sketcher {
-	return &Sketcher{cipher: k.NewCipher(seed)}
+	return &Sketcher{kernel: k, cipher: k.NewCipher(seed)}
 }
 
 // Add adds the mailboxes that have these leaves and these addresses.
@@ -44,7 +45,7 @@ func (s *Sketcher) Add(leaves []spec.Block, addresses []spec.Address) {
 	for len(leaves) > 0 {
 		n := min(len(leaves), len(s.coefficients))
 		s.cipher.Encrypt(s.coefficients[:n], blocks[:n])
-		s.add(field.Moments(leaves[:n], s.coefficients[:n]))
+		s.add(s.kernel.Moments(leaves[:n], s.coefficients[:n]))
 		leaves, blocks = leaves[n:], blocks[n:]
 	}
 }

@@ -10,23 +10,27 @@ import (
 	"github.com/express/express/spec"
 )
 
-// againstAES reports the median time of f, which encrypts so many blocks, over
-// that of the kernel's raw AES just before it.
+// againstAES reports the time of f, which encrypts so many blocks, over that of the
+// kernel's raw AES just before it: the median, and the ratio of the fastest of each.
 func againstAES(b *testing.B, c *Cipher, blocks int, f func()) {
 	var state Blocks
-	var ratios []float64
+	var raw, times, ratios []float64
 	for b.Loop() {
 		start := time.Now()
 		c.Iterate(&state, blocks/maxWidth)
 		middle := time.Now()
 		f()
-		ratios = append(ratios, float64(time.Since(middle))/float64(middle.Sub(start)))
+		times, raw = append(times, float64(time.Since(middle))), append(raw, float64(middle.Sub(start)))
+		ratios = append(ratios, times[len(ratios)]/raw[len(ratios)])
 	}
 	slices.Sort(ratios)
 	b.ReportMetric(ratios[len(ratios)/2], "x-raw-AES")
+	b.ReportMetric(slices.Min(times), "ns-at-best")
+	b.ReportMetric(slices.Min(times)/slices.Min(raw), "x-raw-AES-at-best")
 }
 
-// BenchmarkLoops measures each loop alone, on data that is in the cache.
+// BenchmarkLoops measures each loop alone, on data that is in the cache. The sums
+// have no AES in them, and are set against ten blocks an item.
 func BenchmarkLoops(b *testing.B) {
 	const n = 384
 	s := source{rand.NewChaCha8([32]byte{})}
@@ -37,6 +41,7 @@ func BenchmarkLoops(b *testing.B) {
 			tree := c.NewTree(s.corrections(128))
 			againstAES(b, c, 112*n, func() { tree.Walk(blocks, points, 16) })
 		})
+		b.Run(k.Name()+"/moments", func(b *testing.B) { againstAES(b, c, 10*n, func() { k.Moments(blocks, blocks) }) })
 		for _, size := range []int{160, 1000, 1024} {
 			b.Run(fmt.Sprintf("%s/payloads/%d", k.Name(), size), func(b *testing.B) {
 				rows, w := s.bytes(n*size), s.bytes(size)

@@ -25,7 +25,7 @@ func (k Kernel) NewCipher(key [16]byte) *Cipher {
 	// This is FIPS 197, section 5.2, with the processor's S-box.
 	c.keys[0] = key
 	for r, constant := range [10]uint32{0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36} {
-		word := subWord(bits.RotateLeft32(binary.LittleEndian.Uint32(c.keys[r][12:]), -8)) ^ constant
+		word := k.subWord(bits.RotateLeft32(binary.LittleEndian.Uint32(c.keys[r][12:]), -8)) ^ constant
 		for i := 0; i < 16; i += 4 {
 			word ^= binary.LittleEndian.Uint32(c.keys[r][i:])
 			binary.LittleEndian.PutUint32(c.keys[r+1][i:], word)
@@ -76,7 +76,14 @@ func (c *Cipher) AddPayloads(rows []byte, leaves []spec.Block, w []byte) {
 	}
 	done := 0
 	if !c.kernel.portable() {
-		c.kernel.payloads(&c.keys[0][0], &rows[0], &leaves[0][0], &w[0], len(leaves), len(w))
+		grouped := 0
+		if c.kernel.columns != nil && len(w) < shortRow {
+			grouped = len(leaves) - len(leaves)%columnRows
+			c.kernel.columns(&c.keys[0][0], &rows[0], &leaves[0][0], &w[0], grouped, len(w))
+		}
+		if grouped < len(leaves) {
+			c.kernel.payloads(&c.keys[0][0], &rows[grouped*len(w)], &leaves[grouped][0], &w[0], len(leaves)-grouped, len(w))
+		}
 		done = len(w) &^ 15
 	}
 	if done < len(w) {

@@ -1,6 +1,6 @@
-// Package kernel holds the three loops in which a server spends its time: AES
-// on a list of blocks, the walk down the DPF's tree, and the payload pass.
-// Each kernel is one implementation of all three.
+// Package kernel holds the loops in which a server spends its time: AES on a list
+// of blocks, the walk down the DPF's tree, the audit's sums and the payload pass.
+// Each kernel is one implementation of all of them.
 //
 // No loop branches on, or indexes memory by, a key, a node or a leaf. The walk
 // does index by its points. The assembly trusts its arguments, so the methods
@@ -10,8 +10,6 @@ package kernel
 import (
 	"slices"
 	"sync"
-
-	"github.com/express/express/spec"
 )
 
 //go:generate go run -C _asm . -out ../kernels_amd64.s
@@ -19,16 +17,51 @@ import (
 // A Kernel is a set of loops for one kind of processor. The zero value is the
 // portable one. Others come only from [Available], so no instruction runs that
 // the processor has not promised.
-type Kernel struct {
-	name  string
-	lanes int // blocks in a vector register; 0 for the portable kernel
-	width int // points that the walk takes down the tree together
+type Kernel struct{ *loops }
+
+// loops are the assembly functions of one kernel. In each, keys points to the 11
+// round keys. Only the walk's table needs to be aligned.
+type loops struct {
+	name       string
+	width      int // the blocks that iterate and walk take together
+	tableLanes int // the lanes of a vector in the table of a [Tree]
+
+	// subWord applies the AES S-box to each byte of a word.
+	subWord func(uint32) uint32
+	// encrypt encrypts n blocks.
+	encrypt encryptLoop
+	// iterate encrypts width blocks times times over.
+	iterate iterateLoop
+	// walk takes n nodes, a multiple of width, down the last levels of a [Tree]. The
+	// index is the control bit of the tree's offset.
+	walk [2]walkLoop
+	// payloads adds the whole blocks of n payloads to as many rows of size bytes.
+	payloads payloadLoop
+	// columns, if there is one, does the same faster for rows of under shortRow
+	// bytes. Its n is a multiple of columnRows.
+	columns payloadLoop
+	// moments, if there is one, is for [Kernel.Moments], and layout describes it.
+	moments momentsLoop
+	layout  layout
 }
 
-// maxWidth is the largest width, and a multiple of each.
-const maxWidth = 24
+type (
+	encryptLoop = func(keys, dst, src *byte, n int)
+	iterateLoop = func(keys, blocks *byte, times int)
+	walkLoop    = func(keys, table, nodes, points *byte, n, levels int)
+	payloadLoop = func(keys, rows, leaves, w *byte, n, size int)
+	momentsLoop = func(sums, w, r *byte, n int)
+)
 
-func (k Kernel) portable() bool { return k.lanes == 0 }
+const (
+	// maxWidth is the largest width, and a multiple of each.
+	maxWidth = 48
+
+	shortRow   = 512
+	columnRows = 12
+)
+
+func (k Kernel) portable() bool { return k.loops == nil }
 
 // Name returns the name by which users choose k.
 func (k Kernel) Name() string {
@@ -53,17 +86,3 @@ func Names() (names []string) {
 var available = sync.OnceValue(func() []Kernel {
 	return append(slices.DeleteFunc(assembly(), Kernel.miscomputes), Kernel{})
 })
-
-// miscomputes reports whether k's AES differs from the standard library's.
-// QEMU 7.2 announces VAES and gets its upper lane wrong, and a server that used
-// it would turn every mailbox into noise.
-func (k Kernel) miscomputes() bool {
-	var got Blocks
-	for i := range got {
-		got[i][0] = byte(i)
-	}
-	want := got
-	k.NewCipher(spec.Block{}).Iterate(&got, 1)
-	Kernel{}.NewCipher(spec.Block{}).Iterate(&want, 1)
-	return got != want
-}

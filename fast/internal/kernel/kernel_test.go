@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"bytes"
+	"encoding/binary"
 	"flag"
 	"math/rand/v2"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"unsafe"
 
+	"github.com/express/express/fast/internal/field"
 	"github.com/express/express/spec"
 )
 
@@ -54,11 +56,22 @@ func (s source) corrections(depth int) []spec.Correction {
 	return corrections
 }
 
+// eachKernel runs a test on the kernels that this machine has, and on all of amd64's
+// in the interpreter. A short run leaves the latter to TestKnownAnswer.
 func eachKernel(t *testing.T, test func(*testing.T, Kernel, source)) {
-	for _, k := range Available() {
-		t.Run(k.Name(), func(t *testing.T) { test(t, k, source{rand.NewChaCha8([32]byte{})}) })
+	run := func(prefix string, kernels []Kernel) {
+		for _, k := range kernels {
+			t.Run(prefix+k.Name(), func(t *testing.T) { test(t, k, source{rand.NewChaCha8([32]byte{})}) })
+		}
+	}
+	run("", Available())
+	if !testing.Short() {
+		_, kernels := interpreted(t)
+		run("interpreted/", kernels)
 	}
 }
+
+func isInterpreted(t *testing.T) bool { return strings.Contains(t.Name(), "/interpreted/") }
 
 func as[T ~[16]byte](b []byte) []T {
 	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(b))), len(b)/16)
@@ -67,8 +80,11 @@ func as[T ~[16]byte](b []byte) []T {
 // placements returns where to put a buffer: so many bytes after an unmapped
 // page, or if negative, ending ^n bytes before one. Both ends are always
 // touched. The alignments in between are all tried, or in a short run, one
-// that turn picks.
-func placements(turn int) []int {
+// that turn picks. The interpreter is slow, and gets one of those three.
+func placements(t *testing.T, turn int) []int {
+	if isInterpreted(t) {
+		return []int{0, ^0, 1 + turn%31}[turn%3:][:1]
+	}
 	if testing.Short() {
 		return []int{0, ^0, 1 + turn%31}
 	}
@@ -83,7 +99,7 @@ func placements(turn int) []int {
 // first into want and nothing else.
 func check(t *testing.T, arenas []*arena, turn int, want []byte, inputs [][]byte, f func(buffers [][]byte)) bool {
 	t.Helper()
-	for _, at := range placements(turn) {
+	for _, at := range placements(t, turn) {
 		var buffers [][]byte
 		for i, input := range inputs {
 			buffers = append(buffers, arenas[i].place(input, at))
@@ -132,7 +148,7 @@ func TestIterate(t *testing.T) {
 
 func TestWalk(t *testing.T) {
 	eachKernel(t, func(t *testing.T, k Kernel, s source) {
-		arenas, parities := newArenas(t, 3), map[bool]bool{}
+		arenas, parities := newArenas(t, 3), map[uint64]bool{}
 		walk := func(n, depth, from int) {
 			c, portable := s.ciphers(k)
 			corrections, nodes, points := s.corrections(depth), s.bytes(16*n), s.bytes(16*n)
@@ -151,8 +167,15 @@ func TestWalk(t *testing.T) {
 		for n := range 2*maxWidth + 2 {
 			walk(n, 128, 119)
 		}
-		for depth := 1; depth <= 128; depth++ {
-			walk(max(k.width, 1), depth, 0)
+		width := 1
+		if !k.portable() {
+			width = k.width
+		}
+		for depth := 128; depth > 0; depth-- {
+			if isInterpreted(t) && depth%5 != 3 {
+				continue
+			}
+			walk(width, depth, 0)
 			walk(2, depth, int(s.Uint64()%uint64(depth)))
 		}
 		if !k.portable() && len(parities) != 2 {
@@ -173,13 +196,44 @@ func TestAddPayloads(t *testing.T) {
 				t.Fatalf("with %d rows of %d bytes", n, size)
 			}
 		}
-		for size := 1; size <= 3*256; size++ { // three of the longest runs
+		for size := 1; size <= 3*512; size += 1 + size/256*2 { // three of the longest runs
 			add(1+size%3, size)
 		}
-		for n := range 4*maxWidth + 2 {
+		for size := 8; size <= shortRow+8; size += 8 {
+			add(2*columnRows+size%3, size)
+		}
+		for n := range 2*maxWidth + 2 {
 			add(n, 17)
 		}
 		add(3, 4096+16+1) // the counter carries into its second byte
+	})
+}
+
+func TestMoments(t *testing.T) {
+	eachKernel(t, func(t *testing.T, k Kernel, s source) {
+		arenas := newArenas(t, 2)
+		// Limbs of all ones and all zeros, in both radixes, make the rare carries.
+		edges := []uint64{0, 1, 1<<64 - 1, 1<<64 - 159, 1 << 63, 1<<52 - 1, 1 << 52, 1<<40 - 1}
+		blocks := func(n, turn int) []byte {
+			data := s.bytes(16 * n)
+			for i := 0; i < len(data) && turn%3 > 0; i += 8 {
+				binary.LittleEndian.PutUint64(data[i:], edges[s.Uint64()%uint64(len(edges))])
+			}
+			return data
+		}
+		compare := func(turn int, w, r []byte) {
+			m, c1, c2 := field.Moments(as[spec.Block](w), as[spec.Block](r))
+			check(t, arenas, turn, w, [][]byte{w, r}, func(b [][]byte) {
+				if x, y, z := k.Moments(as[spec.Block](b[0]), as[spec.Block](b[1])); x != m || y != c1 || z != c2 {
+					t.Fatalf("the sums of %d items are wrong", len(w)/16)
+				}
+			})
+		}
+		for n := 0; n <= MaxMoments; n += 1 + n/32*7 {
+			compare(n, blocks(n, n), blocks(n, n))
+		}
+		largest := bytes.Repeat([]byte{0xff}, 16*MaxMoments)
+		compare(0, largest, largest)
 	})
 }
 
@@ -191,6 +245,7 @@ func TestBadLengthsPanic(t *testing.T) {
 		for name, call := range map[string]func(){
 			"short dst":    func() { c.Encrypt(blocks[:47], blocks) },
 			"short rows":   func() { c.AddPayloads(make([]byte, 48*32)[:48*32-1], blocks, make([]byte, 32)) },
+			"many items":   func() { k.Moments(make([]spec.Block, MaxMoments+1), make([]spec.Block, MaxMoments+1)) },
 			"short points": func() { tree.Walk(blocks, points[:47], 0) },
 			"no levels":    func() { tree.Walk(blocks, points, 8) },
 			"above root":   func() { tree.Walk(blocks, points, -1) },

@@ -36,7 +36,39 @@ DATA counters<>+224(SB)/8, $0x000000000000000e
 DATA counters<>+232(SB)/8, $0x0000000000000000
 DATA counters<>+240(SB)/8, $0x000000000000000f
 DATA counters<>+248(SB)/8, $0x0000000000000000
-GLOBL counters<>(SB), RODATA|NOPTR, $256
+DATA counters<>+256(SB)/8, $0x0000000000000010
+DATA counters<>+264(SB)/8, $0x0000000000000000
+DATA counters<>+272(SB)/8, $0x0000000000000011
+DATA counters<>+280(SB)/8, $0x0000000000000000
+DATA counters<>+288(SB)/8, $0x0000000000000012
+DATA counters<>+296(SB)/8, $0x0000000000000000
+DATA counters<>+304(SB)/8, $0x0000000000000013
+DATA counters<>+312(SB)/8, $0x0000000000000000
+DATA counters<>+320(SB)/8, $0x0000000000000014
+DATA counters<>+328(SB)/8, $0x0000000000000000
+DATA counters<>+336(SB)/8, $0x0000000000000015
+DATA counters<>+344(SB)/8, $0x0000000000000000
+DATA counters<>+352(SB)/8, $0x0000000000000016
+DATA counters<>+360(SB)/8, $0x0000000000000000
+DATA counters<>+368(SB)/8, $0x0000000000000017
+DATA counters<>+376(SB)/8, $0x0000000000000000
+DATA counters<>+384(SB)/8, $0x0000000000000018
+DATA counters<>+392(SB)/8, $0x0000000000000000
+DATA counters<>+400(SB)/8, $0x0000000000000019
+DATA counters<>+408(SB)/8, $0x0000000000000000
+DATA counters<>+416(SB)/8, $0x000000000000001a
+DATA counters<>+424(SB)/8, $0x0000000000000000
+DATA counters<>+432(SB)/8, $0x000000000000001b
+DATA counters<>+440(SB)/8, $0x0000000000000000
+DATA counters<>+448(SB)/8, $0x000000000000001c
+DATA counters<>+456(SB)/8, $0x0000000000000000
+DATA counters<>+464(SB)/8, $0x000000000000001d
+DATA counters<>+472(SB)/8, $0x0000000000000000
+DATA counters<>+480(SB)/8, $0x000000000000001e
+DATA counters<>+488(SB)/8, $0x0000000000000000
+DATA counters<>+496(SB)/8, $0x000000000000001f
+DATA counters<>+504(SB)/8, $0x0000000000000000
+GLOBL counters<>(SB), RODATA|NOPTR, $512
 
 // func subWord(x uint32) uint32
 // Requires: AES, SSE2
@@ -1910,8 +1942,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      (BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
 	MOVOU      (DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, (CX)
@@ -1926,8 +1958,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      16(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+16(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+16(SB), X12
 	MOVOU      16(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 16(CX)
@@ -1942,8 +1974,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      32(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+32(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+32(SB), X12
 	MOVOU      32(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 32(CX)
@@ -1958,8 +1990,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      48(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+48(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+48(SB), X12
 	MOVOU      48(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 48(CX)
@@ -1974,8 +2006,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      64(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+64(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+64(SB), X12
 	MOVOU      64(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 64(CX)
@@ -1990,8 +2022,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      80(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+80(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+80(SB), X12
 	MOVOU      80(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 80(CX)
@@ -2006,8 +2038,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      96(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+96(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+96(SB), X12
 	MOVOU      96(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 96(CX)
@@ -2022,8 +2054,8 @@ wide:
 	AESENC     X15, X7
 	MOVOU      112(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+112(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+112(SB), X12
 	MOVOU      112(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 112(CX)
@@ -2082,8 +2114,8 @@ wideDone:
 	AESENC     X15, X3
 	MOVOU      (BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
 	MOVOU      (DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, (CX)
@@ -2094,8 +2126,8 @@ wideDone:
 	AESENC     X15, X3
 	MOVOU      16(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+16(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+16(SB), X12
 	MOVOU      16(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 16(CX)
@@ -2106,8 +2138,8 @@ wideDone:
 	AESENC     X15, X3
 	MOVOU      32(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+32(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+32(SB), X12
 	MOVOU      32(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 32(CX)
@@ -2118,8 +2150,8 @@ wideDone:
 	AESENC     X15, X3
 	MOVOU      48(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+48(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+48(SB), X12
 	MOVOU      48(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 48(CX)
@@ -2177,8 +2209,8 @@ no64:
 	AESENC     X15, X1
 	MOVOU      (BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
 	MOVOU      (DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, (CX)
@@ -2187,8 +2219,8 @@ no64:
 	AESENC     X15, X1
 	MOVOU      16(BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+16(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+16(SB), X12
 	MOVOU      16(DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, 16(CX)
@@ -2235,8 +2267,8 @@ no32:
 	AESENC     X15, X0
 	MOVOU      (BX), X12
 	PAND       X9, X12
-	PXOR       counters<>+0(SB), X12
 	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
 	MOVOU      (DX), X13
 	PXOR       X13, X12
 	MOVOU      X12, (CX)
@@ -4145,8 +4177,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          (BX), Y9, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          (DX), Y12, Y12
 	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
@@ -4159,8 +4191,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          32(BX), Y9, Y12
-	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          32(DX), Y12, Y12
 	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
@@ -4173,8 +4205,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          64(BX), Y9, Y12
-	VPXOR          counters<>+64(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+64(SB), Y12, Y12
 	VPXOR          64(DX), Y12, Y12
 	VMOVDQU        Y12, 64(CX)
 	VBROADCASTI128 64(AX), Y15
@@ -4187,8 +4219,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          96(BX), Y9, Y12
-	VPXOR          counters<>+96(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+96(SB), Y12, Y12
 	VPXOR          96(DX), Y12, Y12
 	VMOVDQU        Y12, 96(CX)
 	VBROADCASTI128 80(AX), Y15
@@ -4201,8 +4233,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          128(BX), Y9, Y12
-	VPXOR          counters<>+128(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+128(SB), Y12, Y12
 	VPXOR          128(DX), Y12, Y12
 	VMOVDQU        Y12, 128(CX)
 	VBROADCASTI128 96(AX), Y15
@@ -4215,8 +4247,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          160(BX), Y9, Y12
-	VPXOR          counters<>+160(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+160(SB), Y12, Y12
 	VPXOR          160(DX), Y12, Y12
 	VMOVDQU        Y12, 160(CX)
 	VBROADCASTI128 112(AX), Y15
@@ -4229,8 +4261,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          192(BX), Y9, Y12
-	VPXOR          counters<>+192(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+192(SB), Y12, Y12
 	VPXOR          192(DX), Y12, Y12
 	VMOVDQU        Y12, 192(CX)
 	VBROADCASTI128 128(AX), Y15
@@ -4243,8 +4275,8 @@ wide:
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
 	VPAND          224(BX), Y9, Y12
-	VPXOR          counters<>+224(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+224(SB), Y12, Y12
 	VPXOR          224(DX), Y12, Y12
 	VMOVDQU        Y12, 224(CX)
 	VBROADCASTI128 144(AX), Y15
@@ -4297,8 +4329,8 @@ wideDone:
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
 	VPAND          (BX), Y9, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          (DX), Y12, Y12
 	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
@@ -4307,8 +4339,8 @@ wideDone:
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
 	VPAND          32(BX), Y9, Y12
-	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          32(DX), Y12, Y12
 	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
@@ -4317,8 +4349,8 @@ wideDone:
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
 	VPAND          64(BX), Y9, Y12
-	VPXOR          counters<>+64(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+64(SB), Y12, Y12
 	VPXOR          64(DX), Y12, Y12
 	VMOVDQU        Y12, 64(CX)
 	VBROADCASTI128 64(AX), Y15
@@ -4327,8 +4359,8 @@ wideDone:
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
 	VPAND          96(BX), Y9, Y12
-	VPXOR          counters<>+96(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+96(SB), Y12, Y12
 	VPXOR          96(DX), Y12, Y12
 	VMOVDQU        Y12, 96(CX)
 	VBROADCASTI128 80(AX), Y15
@@ -4381,16 +4413,16 @@ no128:
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VPAND          (BX), Y9, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          (DX), Y12, Y12
 	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VPAND          32(BX), Y9, Y12
-	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+32(SB), Y12, Y12
 	VPXOR          32(DX), Y12, Y12
 	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
@@ -4433,8 +4465,8 @@ no64:
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VPAND          (BX), Y9, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
 	VPXOR          (DX), Y12, Y12
 	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
@@ -4470,8 +4502,8 @@ no32:
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
 	VPAND       (BX), X9, X12
-	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       (DX), X12, X12
 	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
@@ -4511,6 +4543,3950 @@ rowsDone:
 DATA block_0_10<>+0(SB)/8, $0x0000000000000010
 DATA block_0_10<>+8(SB)/8, $0x0000000000000000
 GLOBL block_0_10<>(SB), RODATA|NOPTR, $16
+
+// func columnsVAES(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
+// Requires: AES, AVX, AVX2, MMX+, VAES
+TEXT ·columnsVAES(SB), $1216-48
+	MOVQ keys+0(FP), AX
+	MOVQ rows+8(FP), CX
+	MOVQ leaves+16(FP), DX
+	MOVQ n+32(FP), BX
+	MOVQ w+24(FP), SI
+	MOVQ size+40(FP), DI
+	LEAQ 63(SP), R8
+	ANDQ $-64, R8
+	LEAQ counters<>+0(SB), R9
+	CMPQ BX, $0x0000000c
+	JB   rowsDone
+
+rows:
+	VBROADCASTI128 (DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, (R8)
+	VMOVDQU        Y1, 32(R8)
+	VBROADCASTI128 16(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 96(R8)
+	VMOVDQU        Y1, 128(R8)
+	VBROADCASTI128 32(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 192(R8)
+	VMOVDQU        Y1, 224(R8)
+	VBROADCASTI128 48(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 288(R8)
+	VMOVDQU        Y1, 320(R8)
+	VBROADCASTI128 64(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 384(R8)
+	VMOVDQU        Y1, 416(R8)
+	VBROADCASTI128 80(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 480(R8)
+	VMOVDQU        Y1, 512(R8)
+	VBROADCASTI128 96(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 576(R8)
+	VMOVDQU        Y1, 608(R8)
+	VBROADCASTI128 112(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 672(R8)
+	VMOVDQU        Y1, 704(R8)
+	VBROADCASTI128 128(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 768(R8)
+	VMOVDQU        Y1, 800(R8)
+	VBROADCASTI128 144(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 864(R8)
+	VMOVDQU        Y1, 896(R8)
+	VBROADCASTI128 160(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 960(R8)
+	VMOVDQU        Y1, 992(R8)
+	VBROADCASTI128 176(DX), Y0
+	VPSLLD         $0x1f, Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VPSHUFD        $0x00, Y1, Y1
+	VMOVDQU        Y0, 1056(R8)
+	VMOVDQU        Y1, 1088(R8)
+	XORL           R10, R10
+	MOVQ           DI, R11
+	CMPQ           R11, $0x00000020
+	JB             wideDone
+
+wide:
+	VBROADCASTI128 (AX), Y13
+	VPXOR          (R9)(R10*1), Y13, Y13
+	VBROADCASTI128 160(AX), Y14
+	VPXOR          (R9)(R10*1), Y14, Y14
+	VPXOR          (R8), Y13, Y0
+	VPXOR          96(R8), Y13, Y1
+	VPXOR          192(R8), Y13, Y2
+	VPXOR          288(R8), Y13, Y3
+	VPXOR          384(R8), Y13, Y4
+	VPXOR          480(R8), Y13, Y5
+	VPXOR          576(R8), Y13, Y6
+	VPXOR          672(R8), Y13, Y7
+	VPXOR          768(R8), Y13, Y8
+	VPXOR          864(R8), Y13, Y9
+	VPXOR          960(R8), Y13, Y10
+	VPXOR          1056(R8), Y13, Y11
+	VMOVDQU        (SI)(R10*1), Y13
+	LEAQ           (CX)(R10*1), R12
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          32(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          (R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 64(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          128(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          96(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 160(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          224(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          192(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 256(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VPAND          320(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          288(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 352(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          416(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          384(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 448(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          512(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          480(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 544(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          608(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          576(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 640(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VPAND          704(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          672(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 736(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          800(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          768(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 832(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          896(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          864(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 928(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          992(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          960(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1024(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VPAND          1088(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1056(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1120(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	LEAQ           (CX)(R10*1), R12
+	VAESENCLAST    64(R8), Y0, Y0
+	VMOVDQU        Y0, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    160(R8), Y1, Y1
+	VMOVDQU        Y1, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    256(R8), Y2, Y2
+	VMOVDQU        Y2, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    352(R8), Y3, Y3
+	VMOVDQU        Y3, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    448(R8), Y4, Y4
+	VMOVDQU        Y4, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    544(R8), Y5, Y5
+	VMOVDQU        Y5, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    640(R8), Y6, Y6
+	VMOVDQU        Y6, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    736(R8), Y7, Y7
+	VMOVDQU        Y7, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    832(R8), Y8, Y8
+	VMOVDQU        Y8, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    928(R8), Y9, Y9
+	VMOVDQU        Y9, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1024(R8), Y10, Y10
+	VMOVDQU        Y10, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1120(R8), Y11, Y11
+	VMOVDQU        Y11, (R12)
+	ADDQ           DI, R12
+	ADDQ           $0x00000020, R10
+	SUBQ           $0x00000020, R11
+	CMPQ           R11, $0x00000020
+	JAE            wide
+
+wideDone:
+	TESTQ       $0x00000010, R11
+	JZ          no16
+	VMOVDQU     (AX), X13
+	VPXOR       (R9)(R10*1), X13, X13
+	VMOVDQU     160(AX), X14
+	VPXOR       (R9)(R10*1), X14, X14
+	VPXOR       (R8), X13, X0
+	VPXOR       96(R8), X13, X1
+	VPXOR       192(R8), X13, X2
+	VPXOR       288(R8), X13, X3
+	VPXOR       384(R8), X13, X4
+	VPXOR       480(R8), X13, X5
+	VPXOR       576(R8), X13, X6
+	VPXOR       672(R8), X13, X7
+	VPXOR       768(R8), X13, X8
+	VPXOR       864(R8), X13, X9
+	VPXOR       960(R8), X13, X10
+	VPXOR       1056(R8), X13, X11
+	VMOVDQU     (SI)(R10*1), X13
+	LEAQ        (CX)(R10*1), R12
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       32(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       (R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 64(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       128(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       96(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 160(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       224(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       192(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 256(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VPAND       320(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       288(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 352(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       416(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       384(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 448(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       512(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       480(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 544(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       608(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       576(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 640(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VPAND       704(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       672(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 736(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       800(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       768(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 832(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       896(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       864(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 928(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       992(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       960(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1024(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VPAND       1088(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       1056(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1120(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	LEAQ        (CX)(R10*1), R12
+	VAESENCLAST 64(R8), X0, X0
+	VMOVDQU     X0, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 160(R8), X1, X1
+	VMOVDQU     X1, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 256(R8), X2, X2
+	VMOVDQU     X2, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 352(R8), X3, X3
+	VMOVDQU     X3, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 448(R8), X4, X4
+	VMOVDQU     X4, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 544(R8), X5, X5
+	VMOVDQU     X5, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 640(R8), X6, X6
+	VMOVDQU     X6, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 736(R8), X7, X7
+	VMOVDQU     X7, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 832(R8), X8, X8
+	VMOVDQU     X8, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 928(R8), X9, X9
+	VMOVDQU     X9, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1024(R8), X10, X10
+	VMOVDQU     X10, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1120(R8), X11, X11
+	VMOVDQU     X11, (R12)
+	ADDQ        DI, R12
+	ADDQ        $0x00000010, R10
+
+no16:
+	IMUL3Q $0x0c, DI, R10
+	ADDQ   R10, CX
+	ADDQ   $0x000000c0, DX
+	SUBQ   $0x0000000c, BX
+	CMPQ   BX, $0x0000000c
+	JAE    rows
+
+rowsDone:
+	VZEROUPPER
+	RET
+
+// func encryptVAES512(keys *byte, dst *byte, src *byte, n int)
+// Requires: AES, AVX, AVX512F, MMX+, VAES
+TEXT ·encryptVAES512(SB), NOSPLIT, $0-32
+	MOVQ keys+0(FP), AX
+	MOVQ dst+8(FP), CX
+	MOVQ src+16(FP), DX
+	MOVQ n+24(FP), BX
+	CMPQ BX, $0x00000030
+	JB   wideDone
+
+wide:
+	VMOVDQU64       (DX), Z0
+	PREFETCHT1      6144(DX)
+	VMOVDQU64       64(DX), Z1
+	PREFETCHT1      6208(DX)
+	VMOVDQU64       128(DX), Z2
+	PREFETCHT1      6272(DX)
+	VMOVDQU64       192(DX), Z3
+	PREFETCHT1      6336(DX)
+	VMOVDQU64       256(DX), Z4
+	PREFETCHT1      6400(DX)
+	VMOVDQU64       320(DX), Z5
+	PREFETCHT1      6464(DX)
+	VMOVDQU64       384(DX), Z6
+	PREFETCHT1      6528(DX)
+	VMOVDQU64       448(DX), Z7
+	PREFETCHT1      6592(DX)
+	VMOVDQU64       512(DX), Z8
+	PREFETCHT1      6656(DX)
+	VMOVDQU64       576(DX), Z9
+	PREFETCHT1      6720(DX)
+	VMOVDQU64       640(DX), Z10
+	PREFETCHT1      6784(DX)
+	VMOVDQU64       704(DX), Z11
+	PREFETCHT1      6848(DX)
+	VBROADCASTI32X4 (AX), Z15
+	VPXORQ          Z15, Z0, Z0
+	VPXORQ          Z15, Z1, Z1
+	VPXORQ          Z15, Z2, Z2
+	VPXORQ          Z15, Z3, Z3
+	VPXORQ          Z15, Z4, Z4
+	VPXORQ          Z15, Z5, Z5
+	VPXORQ          Z15, Z6, Z6
+	VPXORQ          Z15, Z7, Z7
+	VPXORQ          Z15, Z8, Z8
+	VPXORQ          Z15, Z9, Z9
+	VPXORQ          Z15, Z10, Z10
+	VPXORQ          Z15, Z11, Z11
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 160(AX), Z15
+	VAESENCLAST     Z15, Z0, Z0
+	VAESENCLAST     Z15, Z1, Z1
+	VAESENCLAST     Z15, Z2, Z2
+	VAESENCLAST     Z15, Z3, Z3
+	VAESENCLAST     Z15, Z4, Z4
+	VAESENCLAST     Z15, Z5, Z5
+	VAESENCLAST     Z15, Z6, Z6
+	VAESENCLAST     Z15, Z7, Z7
+	VAESENCLAST     Z15, Z8, Z8
+	VAESENCLAST     Z15, Z9, Z9
+	VAESENCLAST     Z15, Z10, Z10
+	VAESENCLAST     Z15, Z11, Z11
+	VMOVDQU64       Z0, (CX)
+	VMOVDQU64       Z1, 64(CX)
+	VMOVDQU64       Z2, 128(CX)
+	VMOVDQU64       Z3, 192(CX)
+	VMOVDQU64       Z4, 256(CX)
+	VMOVDQU64       Z5, 320(CX)
+	VMOVDQU64       Z6, 384(CX)
+	VMOVDQU64       Z7, 448(CX)
+	VMOVDQU64       Z8, 512(CX)
+	VMOVDQU64       Z9, 576(CX)
+	VMOVDQU64       Z10, 640(CX)
+	VMOVDQU64       Z11, 704(CX)
+	ADDQ            $0x00000300, CX
+	ADDQ            $0x00000300, DX
+	SUBQ            $0x00000030, BX
+	CMPQ            BX, $0x00000030
+	JAE             wide
+
+wideDone:
+	CMPQ BX, $0x00000001
+	JB   singleDone
+
+single:
+	VMOVDQU     (DX), X0
+	VMOVDQU     (AX), X15
+	VPXOR       X15, X0, X0
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     160(AX), X15
+	VAESENCLAST X15, X0, X0
+	VMOVDQU     X0, (CX)
+	ADDQ        $0x00000010, CX
+	ADDQ        $0x00000010, DX
+	SUBQ        $0x00000001, BX
+	CMPQ        BX, $0x00000001
+	JAE         single
+
+singleDone:
+	VZEROUPPER
+	RET
+
+// func iterateVAES512(keys *byte, blocks *byte, times int)
+// Requires: AVX, AVX512F, VAES
+TEXT ·iterateVAES512(SB), NOSPLIT, $0-24
+	MOVQ            keys+0(FP), AX
+	MOVQ            blocks+8(FP), CX
+	MOVQ            times+16(FP), DX
+	VMOVDQU64       (CX), Z0
+	VMOVDQU64       64(CX), Z1
+	VMOVDQU64       128(CX), Z2
+	VMOVDQU64       192(CX), Z3
+	VMOVDQU64       256(CX), Z4
+	VMOVDQU64       320(CX), Z5
+	VMOVDQU64       384(CX), Z6
+	VMOVDQU64       448(CX), Z7
+	VMOVDQU64       512(CX), Z8
+	VMOVDQU64       576(CX), Z9
+	VMOVDQU64       640(CX), Z10
+	VMOVDQU64       704(CX), Z11
+	VBROADCASTI32X4 (AX), Z15
+	VPXORQ          Z15, Z0, Z0
+	VPXORQ          Z15, Z1, Z1
+	VPXORQ          Z15, Z2, Z2
+	VPXORQ          Z15, Z3, Z3
+	VPXORQ          Z15, Z4, Z4
+	VPXORQ          Z15, Z5, Z5
+	VPXORQ          Z15, Z6, Z6
+	VPXORQ          Z15, Z7, Z7
+	VPXORQ          Z15, Z8, Z8
+	VPXORQ          Z15, Z9, Z9
+	VPXORQ          Z15, Z10, Z10
+	VPXORQ          Z15, Z11, Z11
+	VBROADCASTI32X4 160(AX), Z14
+	VPXORQ          Z15, Z14, Z14
+	CMPQ            DX, $0x00000001
+	JB              againDone
+
+again:
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VAESENCLAST     Z14, Z0, Z0
+	VAESENCLAST     Z14, Z1, Z1
+	VAESENCLAST     Z14, Z2, Z2
+	VAESENCLAST     Z14, Z3, Z3
+	VAESENCLAST     Z14, Z4, Z4
+	VAESENCLAST     Z14, Z5, Z5
+	VAESENCLAST     Z14, Z6, Z6
+	VAESENCLAST     Z14, Z7, Z7
+	VAESENCLAST     Z14, Z8, Z8
+	VAESENCLAST     Z14, Z9, Z9
+	VAESENCLAST     Z14, Z10, Z10
+	VAESENCLAST     Z14, Z11, Z11
+	SUBQ            $0x00000001, DX
+	CMPQ            DX, $0x00000001
+	JAE             again
+
+againDone:
+	VBROADCASTI32X4 (AX), Z15
+	VPXORQ          Z15, Z0, Z0
+	VPXORQ          Z15, Z1, Z1
+	VPXORQ          Z15, Z2, Z2
+	VPXORQ          Z15, Z3, Z3
+	VPXORQ          Z15, Z4, Z4
+	VPXORQ          Z15, Z5, Z5
+	VPXORQ          Z15, Z6, Z6
+	VPXORQ          Z15, Z7, Z7
+	VPXORQ          Z15, Z8, Z8
+	VPXORQ          Z15, Z9, Z9
+	VPXORQ          Z15, Z10, Z10
+	VPXORQ          Z15, Z11, Z11
+	VMOVDQU64       Z0, (CX)
+	VMOVDQU64       Z1, 64(CX)
+	VMOVDQU64       Z2, 128(CX)
+	VMOVDQU64       Z3, 192(CX)
+	VMOVDQU64       Z4, 256(CX)
+	VMOVDQU64       Z5, 320(CX)
+	VMOVDQU64       Z6, 384(CX)
+	VMOVDQU64       Z7, 448(CX)
+	VMOVDQU64       Z8, 512(CX)
+	VMOVDQU64       Z9, 576(CX)
+	VMOVDQU64       Z10, 640(CX)
+	VMOVDQU64       Z11, 704(CX)
+	VZEROUPPER
+	RET
+
+// func walkEvenVAES512(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
+// Requires: AVX, AVX512F, MMX+, VAES
+TEXT ·walkEvenVAES512(SB), $7040-48
+	MOVQ            keys+0(FP), AX
+	MOVQ            table+8(FP), CX
+	MOVQ            nodes+16(FP), DX
+	MOVQ            points+24(FP), BX
+	MOVQ            n+32(FP), SI
+	VBROADCASTI32X4 16(AX), Z17
+	VBROADCASTI32X4 32(AX), Z18
+	VBROADCASTI32X4 48(AX), Z19
+	VBROADCASTI32X4 64(AX), Z20
+	VBROADCASTI32X4 80(AX), Z21
+	VBROADCASTI32X4 96(AX), Z22
+	VBROADCASTI32X4 112(AX), Z23
+	VBROADCASTI32X4 128(AX), Z24
+	VBROADCASTI32X4 144(AX), Z25
+	VBROADCASTI32X4 16(CX), Z27
+	VBROADCASTI32X4 32(CX), Z26
+	LEAQ            63(SP), R8
+	ANDQ            $-64, R8
+	CMPQ            SI, $0x00000030
+	JB              pointsDone
+
+points:
+	PREFETCHT0 6144(BX)
+	PREFETCHT0 6144(DX)
+	PREFETCHT0 6208(BX)
+	PREFETCHT0 6208(DX)
+	PREFETCHT0 6272(BX)
+	PREFETCHT0 6272(DX)
+	PREFETCHT0 6336(BX)
+	PREFETCHT0 6336(DX)
+	PREFETCHT0 6400(BX)
+	PREFETCHT0 6400(DX)
+	PREFETCHT0 6464(BX)
+	PREFETCHT0 6464(DX)
+	PREFETCHT0 6528(BX)
+	PREFETCHT0 6528(DX)
+	PREFETCHT0 6592(BX)
+	PREFETCHT0 6592(DX)
+	PREFETCHT0 6656(BX)
+	PREFETCHT0 6656(DX)
+	PREFETCHT0 6720(BX)
+	PREFETCHT0 6720(DX)
+	PREFETCHT0 6784(BX)
+	PREFETCHT0 6784(DX)
+	PREFETCHT0 6848(BX)
+	PREFETCHT0 6848(DX)
+	LEAQ       (BX), AX
+	LEAQ       768(R8), DI
+	MOVQ       $0x0000000c, R9
+	CMPQ       R9, $0x00000001
+	JB         transposeDone
+
+transpose:
+	VMOVDQU64 (AX), Z0
+	VPSRLD    $0x07, Z0, Z1
+	VMOVDQU64 Z1, (DI)
+	VPSRLD    $0x06, Z0, Z1
+	VMOVDQU64 Z1, 64(DI)
+	VPSRLD    $0x05, Z0, Z1
+	VMOVDQU64 Z1, 128(DI)
+	VPSRLD    $0x04, Z0, Z1
+	VMOVDQU64 Z1, 192(DI)
+	VPSRLD    $0x03, Z0, Z1
+	VMOVDQU64 Z1, 256(DI)
+	VPSRLD    $0x02, Z0, Z1
+	VMOVDQU64 Z1, 320(DI)
+	VPSRLD    $0x01, Z0, Z1
+	VMOVDQU64 Z1, 384(DI)
+	VPSLLD    $0x00, Z0, Z1
+	VMOVDQU64 Z1, 448(DI)
+	ADDQ      $0x00000040, AX
+	ADDQ      $0x00000200, DI
+	SUBQ      $0x00000001, R9
+	CMPQ      R9, $0x00000001
+	JAE       transpose
+
+transposeDone:
+	VMOVDQU64       (DX), Z0
+	VPXORQ          Z26, Z0, Z0
+	VMOVDQU64       64(DX), Z1
+	VPXORQ          Z26, Z1, Z1
+	VMOVDQU64       128(DX), Z2
+	VPXORQ          Z26, Z2, Z2
+	VMOVDQU64       192(DX), Z3
+	VPXORQ          Z26, Z3, Z3
+	VMOVDQU64       256(DX), Z4
+	VPXORQ          Z26, Z4, Z4
+	VMOVDQU64       320(DX), Z5
+	VPXORQ          Z26, Z5, Z5
+	VMOVDQU64       384(DX), Z6
+	VPXORQ          Z26, Z6, Z6
+	VMOVDQU64       448(DX), Z7
+	VPXORQ          Z26, Z7, Z7
+	VMOVDQU64       512(DX), Z8
+	VPXORQ          Z26, Z8, Z8
+	VMOVDQU64       576(DX), Z9
+	VPXORQ          Z26, Z9, Z9
+	VMOVDQU64       640(DX), Z10
+	VPXORQ          Z26, Z10, Z10
+	VMOVDQU64       704(DX), Z11
+	VPXORQ          Z26, Z11, Z11
+	VBROADCASTI32X4 block_0_1<>+0(SB), Z14
+	MOVQ            levels+40(FP), R9
+	NEGQ            R9
+	LEAQ            columns32<>+128(SB), R10
+	MOVQ            levels+40(FP), AX
+	IMUL3Q          $0x00000020, AX, AX
+	LEAQ            32(CX)(AX*1), AX
+
+	// The groups start one after another.
+	MOVBQZX         (R10)(R9*1), DI
+	MOVQ            DI, R11
+	ANDQ            $-32, R11
+	ADDQ            R11, DI
+	VBROADCASTI32X4 (AX), Z28
+	VBROADCASTI32X4 16(AX), Z29
+	VPXORQ          Z28, Z29, Z29
+	VMOVDQU64       768(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z0, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z0
+	VPXORQ          Z27, Z0, Z0
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z0, Z13, Z12
+	VMOVDQU64       Z12, (R8)
+	VMOVDQU64       1280(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z1, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z1
+	VPXORQ          Z27, Z1, Z1
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z1, Z13, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VMOVDQU64       1792(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z2, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z2
+	VPXORQ          Z27, Z2, Z2
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z2, Z13, Z12
+	VMOVDQU64       Z12, 128(R8)
+	VMOVDQU64       2304(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z3, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z3
+	VPXORQ          Z27, Z3, Z3
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z3, Z13, Z12
+	VMOVDQU64       Z12, 192(R8)
+	VAESENC         Z17, Z0, Z0
+	VAESENC         Z17, Z1, Z1
+	VAESENC         Z17, Z2, Z2
+	VAESENC         Z17, Z3, Z3
+	VAESENC         Z18, Z0, Z0
+	VAESENC         Z18, Z1, Z1
+	VAESENC         Z18, Z2, Z2
+	VAESENC         Z18, Z3, Z3
+	VAESENC         Z19, Z0, Z0
+	VAESENC         Z19, Z1, Z1
+	VAESENC         Z19, Z2, Z2
+	VAESENC         Z19, Z3, Z3
+	VAESENC         Z20, Z0, Z0
+	VAESENC         Z20, Z1, Z1
+	VAESENC         Z20, Z2, Z2
+	VAESENC         Z20, Z3, Z3
+	VMOVDQU64       2816(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z4, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z4
+	VPXORQ          Z27, Z4, Z4
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z4, Z13, Z12
+	VMOVDQU64       Z12, 256(R8)
+	VMOVDQU64       3328(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z5, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z5
+	VPXORQ          Z27, Z5, Z5
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z5, Z13, Z12
+	VMOVDQU64       Z12, 320(R8)
+	VMOVDQU64       3840(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z6, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z6
+	VPXORQ          Z27, Z6, Z6
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z6, Z13, Z12
+	VMOVDQU64       Z12, 384(R8)
+	VMOVDQU64       4352(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z7, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z7
+	VPXORQ          Z27, Z7, Z7
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z7, Z13, Z12
+	VMOVDQU64       Z12, 448(R8)
+	VAESENC         Z17, Z4, Z4
+	VAESENC         Z17, Z5, Z5
+	VAESENC         Z17, Z6, Z6
+	VAESENC         Z17, Z7, Z7
+	VAESENC         Z21, Z0, Z0
+	VAESENC         Z21, Z1, Z1
+	VAESENC         Z21, Z2, Z2
+	VAESENC         Z21, Z3, Z3
+	VAESENC         Z18, Z4, Z4
+	VAESENC         Z18, Z5, Z5
+	VAESENC         Z18, Z6, Z6
+	VAESENC         Z18, Z7, Z7
+	VAESENC         Z22, Z0, Z0
+	VAESENC         Z22, Z1, Z1
+	VAESENC         Z22, Z2, Z2
+	VAESENC         Z22, Z3, Z3
+	VAESENC         Z19, Z4, Z4
+	VAESENC         Z19, Z5, Z5
+	VAESENC         Z19, Z6, Z6
+	VAESENC         Z19, Z7, Z7
+	VAESENC         Z23, Z0, Z0
+	VAESENC         Z23, Z1, Z1
+	VAESENC         Z23, Z2, Z2
+	VAESENC         Z23, Z3, Z3
+	VAESENC         Z20, Z4, Z4
+	VAESENC         Z20, Z5, Z5
+	VAESENC         Z20, Z6, Z6
+	VAESENC         Z20, Z7, Z7
+	VMOVDQU64       4864(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z8, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z8
+	VPXORQ          Z27, Z8, Z8
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z8, Z13, Z12
+	VMOVDQU64       Z12, 512(R8)
+	VMOVDQU64       5376(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z9, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z9
+	VPXORQ          Z27, Z9, Z9
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z9, Z13, Z12
+	VMOVDQU64       Z12, 576(R8)
+	VMOVDQU64       5888(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z10, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z10
+	VPXORQ          Z27, Z10, Z10
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z10, Z13, Z12
+	VMOVDQU64       Z12, 640(R8)
+	VMOVDQU64       6400(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z11, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z11
+	VPXORQ          Z27, Z11, Z11
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z11, Z13, Z12
+	VMOVDQU64       Z12, 704(R8)
+	VAESENC         Z17, Z8, Z8
+	VAESENC         Z17, Z9, Z9
+	VAESENC         Z17, Z10, Z10
+	VAESENC         Z17, Z11, Z11
+	VAESENC         Z24, Z0, Z0
+	VAESENC         Z24, Z1, Z1
+	VAESENC         Z24, Z2, Z2
+	VAESENC         Z24, Z3, Z3
+	VAESENC         Z21, Z4, Z4
+	VAESENC         Z21, Z5, Z5
+	VAESENC         Z21, Z6, Z6
+	VAESENC         Z21, Z7, Z7
+	VAESENC         Z18, Z8, Z8
+	VAESENC         Z18, Z9, Z9
+	VAESENC         Z18, Z10, Z10
+	VAESENC         Z18, Z11, Z11
+	VAESENC         Z25, Z0, Z0
+	VAESENC         Z25, Z1, Z1
+	VAESENC         Z25, Z2, Z2
+	VAESENC         Z25, Z3, Z3
+	VAESENC         Z22, Z4, Z4
+	VAESENC         Z22, Z5, Z5
+	VAESENC         Z22, Z6, Z6
+	VAESENC         Z22, Z7, Z7
+	VAESENC         Z19, Z8, Z8
+	VAESENC         Z19, Z9, Z9
+	VAESENC         Z19, Z10, Z10
+	VAESENC         Z19, Z11, Z11
+	VAESENCLAST     (R8), Z0, Z0
+	VAESENCLAST     64(R8), Z1, Z1
+	VAESENCLAST     128(R8), Z2, Z2
+	VAESENCLAST     192(R8), Z3, Z3
+	VAESENC         Z23, Z4, Z4
+	VAESENC         Z23, Z5, Z5
+	VAESENC         Z23, Z6, Z6
+	VAESENC         Z23, Z7, Z7
+	VAESENC         Z20, Z8, Z8
+	VAESENC         Z20, Z9, Z9
+	VAESENC         Z20, Z10, Z10
+	VAESENC         Z20, Z11, Z11
+	JMP             more
+
+level:
+	SUBQ            $0x00000020, AX
+	MOVBQZX         (R10)(R9*1), DI
+	MOVQ            DI, R11
+	ANDQ            $-32, R11
+	ADDQ            R11, DI
+	VBROADCASTI32X4 (AX), Z28
+	VBROADCASTI32X4 16(AX), Z29
+	VPXORQ          Z28, Z29, Z29
+	VMOVDQU64       768(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z0, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z0
+	VPXORQ          Z27, Z0, Z0
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z0, Z13, Z12
+	VMOVDQU64       Z12, (R8)
+	VMOVDQU64       1280(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z1, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z1
+	VPXORQ          Z27, Z1, Z1
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z1, Z13, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VMOVDQU64       1792(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z2, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z2
+	VPXORQ          Z27, Z2, Z2
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z2, Z13, Z12
+	VMOVDQU64       Z12, 128(R8)
+	VMOVDQU64       2304(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z3, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z3
+	VPXORQ          Z27, Z3, Z3
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z3, Z13, Z12
+	VMOVDQU64       Z12, 192(R8)
+	VAESENC         Z17, Z0, Z0
+	VAESENC         Z17, Z1, Z1
+	VAESENC         Z17, Z2, Z2
+	VAESENC         Z17, Z3, Z3
+	VAESENC         Z24, Z4, Z4
+	VAESENC         Z24, Z5, Z5
+	VAESENC         Z24, Z6, Z6
+	VAESENC         Z24, Z7, Z7
+	VAESENC         Z21, Z8, Z8
+	VAESENC         Z21, Z9, Z9
+	VAESENC         Z21, Z10, Z10
+	VAESENC         Z21, Z11, Z11
+	VAESENC         Z18, Z0, Z0
+	VAESENC         Z18, Z1, Z1
+	VAESENC         Z18, Z2, Z2
+	VAESENC         Z18, Z3, Z3
+	VAESENC         Z25, Z4, Z4
+	VAESENC         Z25, Z5, Z5
+	VAESENC         Z25, Z6, Z6
+	VAESENC         Z25, Z7, Z7
+	VAESENC         Z22, Z8, Z8
+	VAESENC         Z22, Z9, Z9
+	VAESENC         Z22, Z10, Z10
+	VAESENC         Z22, Z11, Z11
+	VAESENC         Z19, Z0, Z0
+	VAESENC         Z19, Z1, Z1
+	VAESENC         Z19, Z2, Z2
+	VAESENC         Z19, Z3, Z3
+	VAESENCLAST     256(R8), Z4, Z4
+	VAESENCLAST     320(R8), Z5, Z5
+	VAESENCLAST     384(R8), Z6, Z6
+	VAESENCLAST     448(R8), Z7, Z7
+	VAESENC         Z23, Z8, Z8
+	VAESENC         Z23, Z9, Z9
+	VAESENC         Z23, Z10, Z10
+	VAESENC         Z23, Z11, Z11
+	VAESENC         Z20, Z0, Z0
+	VAESENC         Z20, Z1, Z1
+	VAESENC         Z20, Z2, Z2
+	VAESENC         Z20, Z3, Z3
+	VMOVDQU64       2816(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z4, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z4
+	VPXORQ          Z27, Z4, Z4
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z4, Z13, Z12
+	VMOVDQU64       Z12, 256(R8)
+	VMOVDQU64       3328(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z5, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z5
+	VPXORQ          Z27, Z5, Z5
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z5, Z13, Z12
+	VMOVDQU64       Z12, 320(R8)
+	VMOVDQU64       3840(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z6, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z6
+	VPXORQ          Z27, Z6, Z6
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z6, Z13, Z12
+	VMOVDQU64       Z12, 384(R8)
+	VMOVDQU64       4352(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z7, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z7
+	VPXORQ          Z27, Z7, Z7
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z7, Z13, Z12
+	VMOVDQU64       Z12, 448(R8)
+	VAESENC         Z17, Z4, Z4
+	VAESENC         Z17, Z5, Z5
+	VAESENC         Z17, Z6, Z6
+	VAESENC         Z17, Z7, Z7
+	VAESENC         Z24, Z8, Z8
+	VAESENC         Z24, Z9, Z9
+	VAESENC         Z24, Z10, Z10
+	VAESENC         Z24, Z11, Z11
+	VAESENC         Z21, Z0, Z0
+	VAESENC         Z21, Z1, Z1
+	VAESENC         Z21, Z2, Z2
+	VAESENC         Z21, Z3, Z3
+	VAESENC         Z18, Z4, Z4
+	VAESENC         Z18, Z5, Z5
+	VAESENC         Z18, Z6, Z6
+	VAESENC         Z18, Z7, Z7
+	VAESENC         Z25, Z8, Z8
+	VAESENC         Z25, Z9, Z9
+	VAESENC         Z25, Z10, Z10
+	VAESENC         Z25, Z11, Z11
+	VAESENC         Z22, Z0, Z0
+	VAESENC         Z22, Z1, Z1
+	VAESENC         Z22, Z2, Z2
+	VAESENC         Z22, Z3, Z3
+	VAESENC         Z19, Z4, Z4
+	VAESENC         Z19, Z5, Z5
+	VAESENC         Z19, Z6, Z6
+	VAESENC         Z19, Z7, Z7
+	VAESENCLAST     512(R8), Z8, Z8
+	VAESENCLAST     576(R8), Z9, Z9
+	VAESENCLAST     640(R8), Z10, Z10
+	VAESENCLAST     704(R8), Z11, Z11
+	VAESENC         Z23, Z0, Z0
+	VAESENC         Z23, Z1, Z1
+	VAESENC         Z23, Z2, Z2
+	VAESENC         Z23, Z3, Z3
+	VAESENC         Z20, Z4, Z4
+	VAESENC         Z20, Z5, Z5
+	VAESENC         Z20, Z6, Z6
+	VAESENC         Z20, Z7, Z7
+	VMOVDQU64       4864(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z8, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z8
+	VPXORQ          Z27, Z8, Z8
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z8, Z13, Z12
+	VMOVDQU64       Z12, 512(R8)
+	VMOVDQU64       5376(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z9, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z9
+	VPXORQ          Z27, Z9, Z9
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z9, Z13, Z12
+	VMOVDQU64       Z12, 576(R8)
+	VMOVDQU64       5888(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z10, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z10
+	VPXORQ          Z27, Z10, Z10
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z10, Z13, Z12
+	VMOVDQU64       Z12, 640(R8)
+	VMOVDQU64       6400(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z11, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z11
+	VPXORQ          Z27, Z11, Z11
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x6a, Z11, Z13, Z12
+	VMOVDQU64       Z12, 704(R8)
+	VAESENC         Z17, Z8, Z8
+	VAESENC         Z17, Z9, Z9
+	VAESENC         Z17, Z10, Z10
+	VAESENC         Z17, Z11, Z11
+	VAESENC         Z24, Z0, Z0
+	VAESENC         Z24, Z1, Z1
+	VAESENC         Z24, Z2, Z2
+	VAESENC         Z24, Z3, Z3
+	VAESENC         Z21, Z4, Z4
+	VAESENC         Z21, Z5, Z5
+	VAESENC         Z21, Z6, Z6
+	VAESENC         Z21, Z7, Z7
+	VAESENC         Z18, Z8, Z8
+	VAESENC         Z18, Z9, Z9
+	VAESENC         Z18, Z10, Z10
+	VAESENC         Z18, Z11, Z11
+	VAESENC         Z25, Z0, Z0
+	VAESENC         Z25, Z1, Z1
+	VAESENC         Z25, Z2, Z2
+	VAESENC         Z25, Z3, Z3
+	VAESENC         Z22, Z4, Z4
+	VAESENC         Z22, Z5, Z5
+	VAESENC         Z22, Z6, Z6
+	VAESENC         Z22, Z7, Z7
+	VAESENC         Z19, Z8, Z8
+	VAESENC         Z19, Z9, Z9
+	VAESENC         Z19, Z10, Z10
+	VAESENC         Z19, Z11, Z11
+	VAESENCLAST     (R8), Z0, Z0
+	VAESENCLAST     64(R8), Z1, Z1
+	VAESENCLAST     128(R8), Z2, Z2
+	VAESENCLAST     192(R8), Z3, Z3
+	VAESENC         Z23, Z4, Z4
+	VAESENC         Z23, Z5, Z5
+	VAESENC         Z23, Z6, Z6
+	VAESENC         Z23, Z7, Z7
+	VAESENC         Z20, Z8, Z8
+	VAESENC         Z20, Z9, Z9
+	VAESENC         Z20, Z10, Z10
+	VAESENC         Z20, Z11, Z11
+
+more:
+	INCQ R9
+	JNZ  level
+
+	// The late groups finish.
+	VAESENC         Z24, Z4, Z4
+	VAESENC         Z24, Z5, Z5
+	VAESENC         Z24, Z6, Z6
+	VAESENC         Z24, Z7, Z7
+	VAESENC         Z21, Z8, Z8
+	VAESENC         Z21, Z9, Z9
+	VAESENC         Z21, Z10, Z10
+	VAESENC         Z21, Z11, Z11
+	VAESENC         Z25, Z4, Z4
+	VAESENC         Z25, Z5, Z5
+	VAESENC         Z25, Z6, Z6
+	VAESENC         Z25, Z7, Z7
+	VAESENC         Z22, Z8, Z8
+	VAESENC         Z22, Z9, Z9
+	VAESENC         Z22, Z10, Z10
+	VAESENC         Z22, Z11, Z11
+	VAESENCLAST     256(R8), Z4, Z4
+	VAESENCLAST     320(R8), Z5, Z5
+	VAESENCLAST     384(R8), Z6, Z6
+	VAESENCLAST     448(R8), Z7, Z7
+	VAESENC         Z23, Z8, Z8
+	VAESENC         Z23, Z9, Z9
+	VAESENC         Z23, Z10, Z10
+	VAESENC         Z23, Z11, Z11
+	VAESENC         Z24, Z8, Z8
+	VAESENC         Z24, Z9, Z9
+	VAESENC         Z24, Z10, Z10
+	VAESENC         Z24, Z11, Z11
+	VAESENC         Z25, Z8, Z8
+	VAESENC         Z25, Z9, Z9
+	VAESENC         Z25, Z10, Z10
+	VAESENC         Z25, Z11, Z11
+	VAESENCLAST     512(R8), Z8, Z8
+	VAESENCLAST     576(R8), Z9, Z9
+	VAESENCLAST     640(R8), Z10, Z10
+	VAESENCLAST     704(R8), Z11, Z11
+	VBROADCASTI32X4 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Z12
+	VPXORQ          Z26, Z0, Z0
+	VPANDQ          Z12, Z0, Z0
+	VMOVDQU64       Z0, (DX)
+	VPXORQ          Z26, Z1, Z1
+	VPANDQ          Z12, Z1, Z1
+	VMOVDQU64       Z1, 64(DX)
+	VPXORQ          Z26, Z2, Z2
+	VPANDQ          Z12, Z2, Z2
+	VMOVDQU64       Z2, 128(DX)
+	VPXORQ          Z26, Z3, Z3
+	VPANDQ          Z12, Z3, Z3
+	VMOVDQU64       Z3, 192(DX)
+	VPXORQ          Z26, Z4, Z4
+	VPANDQ          Z12, Z4, Z4
+	VMOVDQU64       Z4, 256(DX)
+	VPXORQ          Z26, Z5, Z5
+	VPANDQ          Z12, Z5, Z5
+	VMOVDQU64       Z5, 320(DX)
+	VPXORQ          Z26, Z6, Z6
+	VPANDQ          Z12, Z6, Z6
+	VMOVDQU64       Z6, 384(DX)
+	VPXORQ          Z26, Z7, Z7
+	VPANDQ          Z12, Z7, Z7
+	VMOVDQU64       Z7, 448(DX)
+	VPXORQ          Z26, Z8, Z8
+	VPANDQ          Z12, Z8, Z8
+	VMOVDQU64       Z8, 512(DX)
+	VPXORQ          Z26, Z9, Z9
+	VPANDQ          Z12, Z9, Z9
+	VMOVDQU64       Z9, 576(DX)
+	VPXORQ          Z26, Z10, Z10
+	VPANDQ          Z12, Z10, Z10
+	VMOVDQU64       Z10, 640(DX)
+	VPXORQ          Z26, Z11, Z11
+	VPANDQ          Z12, Z11, Z11
+	VMOVDQU64       Z11, 704(DX)
+	ADDQ            $0x00000300, DX
+	ADDQ            $0x00000300, BX
+	SUBQ            $0x00000030, SI
+	CMPQ            SI, $0x00000030
+	JAE             points
+
+pointsDone:
+	VZEROUPPER
+	RET
+
+// func walkOddVAES512(keys *byte, table *byte, nodes *byte, points *byte, n int, levels int)
+// Requires: AVX, AVX512F, MMX+, VAES
+TEXT ·walkOddVAES512(SB), $7040-48
+	MOVQ            keys+0(FP), AX
+	MOVQ            table+8(FP), CX
+	MOVQ            nodes+16(FP), DX
+	MOVQ            points+24(FP), BX
+	MOVQ            n+32(FP), SI
+	VBROADCASTI32X4 16(AX), Z17
+	VBROADCASTI32X4 32(AX), Z18
+	VBROADCASTI32X4 48(AX), Z19
+	VBROADCASTI32X4 64(AX), Z20
+	VBROADCASTI32X4 80(AX), Z21
+	VBROADCASTI32X4 96(AX), Z22
+	VBROADCASTI32X4 112(AX), Z23
+	VBROADCASTI32X4 128(AX), Z24
+	VBROADCASTI32X4 144(AX), Z25
+	VBROADCASTI32X4 16(CX), Z27
+	VBROADCASTI32X4 32(CX), Z26
+	LEAQ            63(SP), R8
+	ANDQ            $-64, R8
+	CMPQ            SI, $0x00000030
+	JB              pointsDone
+
+points:
+	PREFETCHT0 6144(BX)
+	PREFETCHT0 6144(DX)
+	PREFETCHT0 6208(BX)
+	PREFETCHT0 6208(DX)
+	PREFETCHT0 6272(BX)
+	PREFETCHT0 6272(DX)
+	PREFETCHT0 6336(BX)
+	PREFETCHT0 6336(DX)
+	PREFETCHT0 6400(BX)
+	PREFETCHT0 6400(DX)
+	PREFETCHT0 6464(BX)
+	PREFETCHT0 6464(DX)
+	PREFETCHT0 6528(BX)
+	PREFETCHT0 6528(DX)
+	PREFETCHT0 6592(BX)
+	PREFETCHT0 6592(DX)
+	PREFETCHT0 6656(BX)
+	PREFETCHT0 6656(DX)
+	PREFETCHT0 6720(BX)
+	PREFETCHT0 6720(DX)
+	PREFETCHT0 6784(BX)
+	PREFETCHT0 6784(DX)
+	PREFETCHT0 6848(BX)
+	PREFETCHT0 6848(DX)
+	LEAQ       (BX), AX
+	LEAQ       768(R8), DI
+	MOVQ       $0x0000000c, R9
+	CMPQ       R9, $0x00000001
+	JB         transposeDone
+
+transpose:
+	VMOVDQU64 (AX), Z0
+	VPSRLD    $0x07, Z0, Z1
+	VMOVDQU64 Z1, (DI)
+	VPSRLD    $0x06, Z0, Z1
+	VMOVDQU64 Z1, 64(DI)
+	VPSRLD    $0x05, Z0, Z1
+	VMOVDQU64 Z1, 128(DI)
+	VPSRLD    $0x04, Z0, Z1
+	VMOVDQU64 Z1, 192(DI)
+	VPSRLD    $0x03, Z0, Z1
+	VMOVDQU64 Z1, 256(DI)
+	VPSRLD    $0x02, Z0, Z1
+	VMOVDQU64 Z1, 320(DI)
+	VPSRLD    $0x01, Z0, Z1
+	VMOVDQU64 Z1, 384(DI)
+	VPSLLD    $0x00, Z0, Z1
+	VMOVDQU64 Z1, 448(DI)
+	ADDQ      $0x00000040, AX
+	ADDQ      $0x00000200, DI
+	SUBQ      $0x00000001, R9
+	CMPQ      R9, $0x00000001
+	JAE       transpose
+
+transposeDone:
+	VMOVDQU64       (DX), Z0
+	VPXORQ          Z26, Z0, Z0
+	VMOVDQU64       64(DX), Z1
+	VPXORQ          Z26, Z1, Z1
+	VMOVDQU64       128(DX), Z2
+	VPXORQ          Z26, Z2, Z2
+	VMOVDQU64       192(DX), Z3
+	VPXORQ          Z26, Z3, Z3
+	VMOVDQU64       256(DX), Z4
+	VPXORQ          Z26, Z4, Z4
+	VMOVDQU64       320(DX), Z5
+	VPXORQ          Z26, Z5, Z5
+	VMOVDQU64       384(DX), Z6
+	VPXORQ          Z26, Z6, Z6
+	VMOVDQU64       448(DX), Z7
+	VPXORQ          Z26, Z7, Z7
+	VMOVDQU64       512(DX), Z8
+	VPXORQ          Z26, Z8, Z8
+	VMOVDQU64       576(DX), Z9
+	VPXORQ          Z26, Z9, Z9
+	VMOVDQU64       640(DX), Z10
+	VPXORQ          Z26, Z10, Z10
+	VMOVDQU64       704(DX), Z11
+	VPXORQ          Z26, Z11, Z11
+	VBROADCASTI32X4 block_0_1<>+0(SB), Z14
+	MOVQ            levels+40(FP), R9
+	NEGQ            R9
+	LEAQ            columns32<>+128(SB), R10
+	MOVQ            levels+40(FP), AX
+	IMUL3Q          $0x00000020, AX, AX
+	LEAQ            32(CX)(AX*1), AX
+
+	// The groups start one after another.
+	MOVBQZX         (R10)(R9*1), DI
+	MOVQ            DI, R11
+	ANDQ            $-32, R11
+	ADDQ            R11, DI
+	VBROADCASTI32X4 (AX), Z28
+	VBROADCASTI32X4 16(AX), Z29
+	VPXORQ          Z28, Z29, Z29
+	VMOVDQU64       768(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z0, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z0
+	VPXORQ          Z27, Z0, Z0
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z0, Z13, Z12
+	VMOVDQU64       Z12, (R8)
+	VMOVDQU64       1280(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z1, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z1
+	VPXORQ          Z27, Z1, Z1
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z1, Z13, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VMOVDQU64       1792(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z2, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z2
+	VPXORQ          Z27, Z2, Z2
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z2, Z13, Z12
+	VMOVDQU64       Z12, 128(R8)
+	VMOVDQU64       2304(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z3, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z3
+	VPXORQ          Z27, Z3, Z3
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z3, Z13, Z12
+	VMOVDQU64       Z12, 192(R8)
+	VAESENC         Z17, Z0, Z0
+	VAESENC         Z17, Z1, Z1
+	VAESENC         Z17, Z2, Z2
+	VAESENC         Z17, Z3, Z3
+	VAESENC         Z18, Z0, Z0
+	VAESENC         Z18, Z1, Z1
+	VAESENC         Z18, Z2, Z2
+	VAESENC         Z18, Z3, Z3
+	VAESENC         Z19, Z0, Z0
+	VAESENC         Z19, Z1, Z1
+	VAESENC         Z19, Z2, Z2
+	VAESENC         Z19, Z3, Z3
+	VAESENC         Z20, Z0, Z0
+	VAESENC         Z20, Z1, Z1
+	VAESENC         Z20, Z2, Z2
+	VAESENC         Z20, Z3, Z3
+	VMOVDQU64       2816(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z4, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z4
+	VPXORQ          Z27, Z4, Z4
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z4, Z13, Z12
+	VMOVDQU64       Z12, 256(R8)
+	VMOVDQU64       3328(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z5, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z5
+	VPXORQ          Z27, Z5, Z5
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z5, Z13, Z12
+	VMOVDQU64       Z12, 320(R8)
+	VMOVDQU64       3840(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z6, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z6
+	VPXORQ          Z27, Z6, Z6
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z6, Z13, Z12
+	VMOVDQU64       Z12, 384(R8)
+	VMOVDQU64       4352(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z7, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z7
+	VPXORQ          Z27, Z7, Z7
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z7, Z13, Z12
+	VMOVDQU64       Z12, 448(R8)
+	VAESENC         Z17, Z4, Z4
+	VAESENC         Z17, Z5, Z5
+	VAESENC         Z17, Z6, Z6
+	VAESENC         Z17, Z7, Z7
+	VAESENC         Z21, Z0, Z0
+	VAESENC         Z21, Z1, Z1
+	VAESENC         Z21, Z2, Z2
+	VAESENC         Z21, Z3, Z3
+	VAESENC         Z18, Z4, Z4
+	VAESENC         Z18, Z5, Z5
+	VAESENC         Z18, Z6, Z6
+	VAESENC         Z18, Z7, Z7
+	VAESENC         Z22, Z0, Z0
+	VAESENC         Z22, Z1, Z1
+	VAESENC         Z22, Z2, Z2
+	VAESENC         Z22, Z3, Z3
+	VAESENC         Z19, Z4, Z4
+	VAESENC         Z19, Z5, Z5
+	VAESENC         Z19, Z6, Z6
+	VAESENC         Z19, Z7, Z7
+	VAESENC         Z23, Z0, Z0
+	VAESENC         Z23, Z1, Z1
+	VAESENC         Z23, Z2, Z2
+	VAESENC         Z23, Z3, Z3
+	VAESENC         Z20, Z4, Z4
+	VAESENC         Z20, Z5, Z5
+	VAESENC         Z20, Z6, Z6
+	VAESENC         Z20, Z7, Z7
+	VMOVDQU64       4864(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z8, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z8
+	VPXORQ          Z27, Z8, Z8
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z8, Z13, Z12
+	VMOVDQU64       Z12, 512(R8)
+	VMOVDQU64       5376(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z9, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z9
+	VPXORQ          Z27, Z9, Z9
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z9, Z13, Z12
+	VMOVDQU64       Z12, 576(R8)
+	VMOVDQU64       5888(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z10, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z10
+	VPXORQ          Z27, Z10, Z10
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z10, Z13, Z12
+	VMOVDQU64       Z12, 640(R8)
+	VMOVDQU64       6400(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z11, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z11
+	VPXORQ          Z27, Z11, Z11
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z11, Z13, Z12
+	VMOVDQU64       Z12, 704(R8)
+	VAESENC         Z17, Z8, Z8
+	VAESENC         Z17, Z9, Z9
+	VAESENC         Z17, Z10, Z10
+	VAESENC         Z17, Z11, Z11
+	VAESENC         Z24, Z0, Z0
+	VAESENC         Z24, Z1, Z1
+	VAESENC         Z24, Z2, Z2
+	VAESENC         Z24, Z3, Z3
+	VAESENC         Z21, Z4, Z4
+	VAESENC         Z21, Z5, Z5
+	VAESENC         Z21, Z6, Z6
+	VAESENC         Z21, Z7, Z7
+	VAESENC         Z18, Z8, Z8
+	VAESENC         Z18, Z9, Z9
+	VAESENC         Z18, Z10, Z10
+	VAESENC         Z18, Z11, Z11
+	VAESENC         Z25, Z0, Z0
+	VAESENC         Z25, Z1, Z1
+	VAESENC         Z25, Z2, Z2
+	VAESENC         Z25, Z3, Z3
+	VAESENC         Z22, Z4, Z4
+	VAESENC         Z22, Z5, Z5
+	VAESENC         Z22, Z6, Z6
+	VAESENC         Z22, Z7, Z7
+	VAESENC         Z19, Z8, Z8
+	VAESENC         Z19, Z9, Z9
+	VAESENC         Z19, Z10, Z10
+	VAESENC         Z19, Z11, Z11
+	VAESENCLAST     (R8), Z0, Z0
+	VAESENCLAST     64(R8), Z1, Z1
+	VAESENCLAST     128(R8), Z2, Z2
+	VAESENCLAST     192(R8), Z3, Z3
+	VAESENC         Z23, Z4, Z4
+	VAESENC         Z23, Z5, Z5
+	VAESENC         Z23, Z6, Z6
+	VAESENC         Z23, Z7, Z7
+	VAESENC         Z20, Z8, Z8
+	VAESENC         Z20, Z9, Z9
+	VAESENC         Z20, Z10, Z10
+	VAESENC         Z20, Z11, Z11
+	JMP             more
+
+level:
+	SUBQ            $0x00000020, AX
+	MOVBQZX         (R10)(R9*1), DI
+	MOVQ            DI, R11
+	ANDQ            $-32, R11
+	ADDQ            R11, DI
+	VBROADCASTI32X4 (AX), Z28
+	VBROADCASTI32X4 16(AX), Z29
+	VPXORQ          Z28, Z29, Z29
+	VMOVDQU64       768(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z0, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z0
+	VPXORQ          Z27, Z0, Z0
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z0, Z13, Z12
+	VMOVDQU64       Z12, (R8)
+	VMOVDQU64       1280(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z1, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z1
+	VPXORQ          Z27, Z1, Z1
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z1, Z13, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VMOVDQU64       1792(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z2, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z2
+	VPXORQ          Z27, Z2, Z2
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z2, Z13, Z12
+	VMOVDQU64       Z12, 128(R8)
+	VMOVDQU64       2304(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z3, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z3
+	VPXORQ          Z27, Z3, Z3
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z3, Z13, Z12
+	VMOVDQU64       Z12, 192(R8)
+	VAESENC         Z17, Z0, Z0
+	VAESENC         Z17, Z1, Z1
+	VAESENC         Z17, Z2, Z2
+	VAESENC         Z17, Z3, Z3
+	VAESENC         Z24, Z4, Z4
+	VAESENC         Z24, Z5, Z5
+	VAESENC         Z24, Z6, Z6
+	VAESENC         Z24, Z7, Z7
+	VAESENC         Z21, Z8, Z8
+	VAESENC         Z21, Z9, Z9
+	VAESENC         Z21, Z10, Z10
+	VAESENC         Z21, Z11, Z11
+	VAESENC         Z18, Z0, Z0
+	VAESENC         Z18, Z1, Z1
+	VAESENC         Z18, Z2, Z2
+	VAESENC         Z18, Z3, Z3
+	VAESENC         Z25, Z4, Z4
+	VAESENC         Z25, Z5, Z5
+	VAESENC         Z25, Z6, Z6
+	VAESENC         Z25, Z7, Z7
+	VAESENC         Z22, Z8, Z8
+	VAESENC         Z22, Z9, Z9
+	VAESENC         Z22, Z10, Z10
+	VAESENC         Z22, Z11, Z11
+	VAESENC         Z19, Z0, Z0
+	VAESENC         Z19, Z1, Z1
+	VAESENC         Z19, Z2, Z2
+	VAESENC         Z19, Z3, Z3
+	VAESENCLAST     256(R8), Z4, Z4
+	VAESENCLAST     320(R8), Z5, Z5
+	VAESENCLAST     384(R8), Z6, Z6
+	VAESENCLAST     448(R8), Z7, Z7
+	VAESENC         Z23, Z8, Z8
+	VAESENC         Z23, Z9, Z9
+	VAESENC         Z23, Z10, Z10
+	VAESENC         Z23, Z11, Z11
+	VAESENC         Z20, Z0, Z0
+	VAESENC         Z20, Z1, Z1
+	VAESENC         Z20, Z2, Z2
+	VAESENC         Z20, Z3, Z3
+	VMOVDQU64       2816(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z4, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z4
+	VPXORQ          Z27, Z4, Z4
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z4, Z13, Z12
+	VMOVDQU64       Z12, 256(R8)
+	VMOVDQU64       3328(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z5, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z5
+	VPXORQ          Z27, Z5, Z5
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z5, Z13, Z12
+	VMOVDQU64       Z12, 320(R8)
+	VMOVDQU64       3840(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z6, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z6
+	VPXORQ          Z27, Z6, Z6
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z6, Z13, Z12
+	VMOVDQU64       Z12, 384(R8)
+	VMOVDQU64       4352(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z7, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z7
+	VPXORQ          Z27, Z7, Z7
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z7, Z13, Z12
+	VMOVDQU64       Z12, 448(R8)
+	VAESENC         Z17, Z4, Z4
+	VAESENC         Z17, Z5, Z5
+	VAESENC         Z17, Z6, Z6
+	VAESENC         Z17, Z7, Z7
+	VAESENC         Z24, Z8, Z8
+	VAESENC         Z24, Z9, Z9
+	VAESENC         Z24, Z10, Z10
+	VAESENC         Z24, Z11, Z11
+	VAESENC         Z21, Z0, Z0
+	VAESENC         Z21, Z1, Z1
+	VAESENC         Z21, Z2, Z2
+	VAESENC         Z21, Z3, Z3
+	VAESENC         Z18, Z4, Z4
+	VAESENC         Z18, Z5, Z5
+	VAESENC         Z18, Z6, Z6
+	VAESENC         Z18, Z7, Z7
+	VAESENC         Z25, Z8, Z8
+	VAESENC         Z25, Z9, Z9
+	VAESENC         Z25, Z10, Z10
+	VAESENC         Z25, Z11, Z11
+	VAESENC         Z22, Z0, Z0
+	VAESENC         Z22, Z1, Z1
+	VAESENC         Z22, Z2, Z2
+	VAESENC         Z22, Z3, Z3
+	VAESENC         Z19, Z4, Z4
+	VAESENC         Z19, Z5, Z5
+	VAESENC         Z19, Z6, Z6
+	VAESENC         Z19, Z7, Z7
+	VAESENCLAST     512(R8), Z8, Z8
+	VAESENCLAST     576(R8), Z9, Z9
+	VAESENCLAST     640(R8), Z10, Z10
+	VAESENCLAST     704(R8), Z11, Z11
+	VAESENC         Z23, Z0, Z0
+	VAESENC         Z23, Z1, Z1
+	VAESENC         Z23, Z2, Z2
+	VAESENC         Z23, Z3, Z3
+	VAESENC         Z20, Z4, Z4
+	VAESENC         Z20, Z5, Z5
+	VAESENC         Z20, Z6, Z6
+	VAESENC         Z20, Z7, Z7
+	VMOVDQU64       4864(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z8, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z8
+	VPXORQ          Z27, Z8, Z8
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z8, Z13, Z12
+	VMOVDQU64       Z12, 512(R8)
+	VMOVDQU64       5376(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z9, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z9
+	VPXORQ          Z27, Z9, Z9
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z9, Z13, Z12
+	VMOVDQU64       Z12, 576(R8)
+	VMOVDQU64       5888(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z10, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z10
+	VPXORQ          Z27, Z10, Z10
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z10, Z13, Z12
+	VMOVDQU64       Z12, 640(R8)
+	VMOVDQU64       6400(R8)(DI*1), Z12
+	VPSLLD          $0x1f, Z11, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPTERNLOGQ      $0xd8, Z14, Z12, Z11
+	VPXORQ          Z27, Z11, Z11
+	VPTERNLOGQ      $0x6a, Z28, Z29, Z12
+	VPTERNLOGQ      $0x9a, Z11, Z13, Z12
+	VMOVDQU64       Z12, 704(R8)
+	VAESENC         Z17, Z8, Z8
+	VAESENC         Z17, Z9, Z9
+	VAESENC         Z17, Z10, Z10
+	VAESENC         Z17, Z11, Z11
+	VAESENC         Z24, Z0, Z0
+	VAESENC         Z24, Z1, Z1
+	VAESENC         Z24, Z2, Z2
+	VAESENC         Z24, Z3, Z3
+	VAESENC         Z21, Z4, Z4
+	VAESENC         Z21, Z5, Z5
+	VAESENC         Z21, Z6, Z6
+	VAESENC         Z21, Z7, Z7
+	VAESENC         Z18, Z8, Z8
+	VAESENC         Z18, Z9, Z9
+	VAESENC         Z18, Z10, Z10
+	VAESENC         Z18, Z11, Z11
+	VAESENC         Z25, Z0, Z0
+	VAESENC         Z25, Z1, Z1
+	VAESENC         Z25, Z2, Z2
+	VAESENC         Z25, Z3, Z3
+	VAESENC         Z22, Z4, Z4
+	VAESENC         Z22, Z5, Z5
+	VAESENC         Z22, Z6, Z6
+	VAESENC         Z22, Z7, Z7
+	VAESENC         Z19, Z8, Z8
+	VAESENC         Z19, Z9, Z9
+	VAESENC         Z19, Z10, Z10
+	VAESENC         Z19, Z11, Z11
+	VAESENCLAST     (R8), Z0, Z0
+	VAESENCLAST     64(R8), Z1, Z1
+	VAESENCLAST     128(R8), Z2, Z2
+	VAESENCLAST     192(R8), Z3, Z3
+	VAESENC         Z23, Z4, Z4
+	VAESENC         Z23, Z5, Z5
+	VAESENC         Z23, Z6, Z6
+	VAESENC         Z23, Z7, Z7
+	VAESENC         Z20, Z8, Z8
+	VAESENC         Z20, Z9, Z9
+	VAESENC         Z20, Z10, Z10
+	VAESENC         Z20, Z11, Z11
+
+more:
+	INCQ R9
+	JNZ  level
+
+	// The late groups finish.
+	VAESENC         Z24, Z4, Z4
+	VAESENC         Z24, Z5, Z5
+	VAESENC         Z24, Z6, Z6
+	VAESENC         Z24, Z7, Z7
+	VAESENC         Z21, Z8, Z8
+	VAESENC         Z21, Z9, Z9
+	VAESENC         Z21, Z10, Z10
+	VAESENC         Z21, Z11, Z11
+	VAESENC         Z25, Z4, Z4
+	VAESENC         Z25, Z5, Z5
+	VAESENC         Z25, Z6, Z6
+	VAESENC         Z25, Z7, Z7
+	VAESENC         Z22, Z8, Z8
+	VAESENC         Z22, Z9, Z9
+	VAESENC         Z22, Z10, Z10
+	VAESENC         Z22, Z11, Z11
+	VAESENCLAST     256(R8), Z4, Z4
+	VAESENCLAST     320(R8), Z5, Z5
+	VAESENCLAST     384(R8), Z6, Z6
+	VAESENCLAST     448(R8), Z7, Z7
+	VAESENC         Z23, Z8, Z8
+	VAESENC         Z23, Z9, Z9
+	VAESENC         Z23, Z10, Z10
+	VAESENC         Z23, Z11, Z11
+	VAESENC         Z24, Z8, Z8
+	VAESENC         Z24, Z9, Z9
+	VAESENC         Z24, Z10, Z10
+	VAESENC         Z24, Z11, Z11
+	VAESENC         Z25, Z8, Z8
+	VAESENC         Z25, Z9, Z9
+	VAESENC         Z25, Z10, Z10
+	VAESENC         Z25, Z11, Z11
+	VAESENCLAST     512(R8), Z8, Z8
+	VAESENCLAST     576(R8), Z9, Z9
+	VAESENCLAST     640(R8), Z10, Z10
+	VAESENCLAST     704(R8), Z11, Z11
+	VBROADCASTI32X4 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Z12
+	VPXORQ          Z26, Z0, Z0
+	VPANDQ          Z12, Z0, Z0
+	VMOVDQU64       Z0, (DX)
+	VPXORQ          Z26, Z1, Z1
+	VPANDQ          Z12, Z1, Z1
+	VMOVDQU64       Z1, 64(DX)
+	VPXORQ          Z26, Z2, Z2
+	VPANDQ          Z12, Z2, Z2
+	VMOVDQU64       Z2, 128(DX)
+	VPXORQ          Z26, Z3, Z3
+	VPANDQ          Z12, Z3, Z3
+	VMOVDQU64       Z3, 192(DX)
+	VPXORQ          Z26, Z4, Z4
+	VPANDQ          Z12, Z4, Z4
+	VMOVDQU64       Z4, 256(DX)
+	VPXORQ          Z26, Z5, Z5
+	VPANDQ          Z12, Z5, Z5
+	VMOVDQU64       Z5, 320(DX)
+	VPXORQ          Z26, Z6, Z6
+	VPANDQ          Z12, Z6, Z6
+	VMOVDQU64       Z6, 384(DX)
+	VPXORQ          Z26, Z7, Z7
+	VPANDQ          Z12, Z7, Z7
+	VMOVDQU64       Z7, 448(DX)
+	VPXORQ          Z26, Z8, Z8
+	VPANDQ          Z12, Z8, Z8
+	VMOVDQU64       Z8, 512(DX)
+	VPXORQ          Z26, Z9, Z9
+	VPANDQ          Z12, Z9, Z9
+	VMOVDQU64       Z9, 576(DX)
+	VPXORQ          Z26, Z10, Z10
+	VPANDQ          Z12, Z10, Z10
+	VMOVDQU64       Z10, 640(DX)
+	VPXORQ          Z26, Z11, Z11
+	VPANDQ          Z12, Z11, Z11
+	VMOVDQU64       Z11, 704(DX)
+	ADDQ            $0x00000300, DX
+	ADDQ            $0x00000300, BX
+	SUBQ            $0x00000030, SI
+	CMPQ            SI, $0x00000030
+	JAE             points
+
+pointsDone:
+	VZEROUPPER
+	RET
+
+// func payloadsVAES512(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
+// Requires: AES, AVX, AVX2, AVX512F, MMX+, VAES
+TEXT ·payloadsVAES512(SB), $640-48
+	MOVQ            keys+0(FP), AX
+	LEAQ            63(SP), CX
+	ANDQ            $-64, CX
+	VBROADCASTI32X4 (AX), Z14
+	VBROADCASTI32X4 160(AX), Z12
+	VPXORQ          Z12, Z14, Z14
+	MOVQ            rows+8(FP), SI
+	MOVQ            leaves+16(FP), DI
+	MOVQ            n+32(FP), R8
+	MOVQ            w+24(FP), R9
+	MOVQ            size+40(FP), R10
+	CMPQ            R8, $0x00000001
+	JB              rowsDone
+
+rows:
+	VBROADCASTI32X4 (DI), Z8
+	VPSLLD          $0x1f, Z8, Z9
+	VPSRAD          $0x1f, Z9, Z9
+	VPSHUFD         $0x00, Z9, Z9
+	VBROADCASTI32X4 (AX), Z15
+	VPXORQ          Z15, Z8, Z8
+	VPXORQ          Z10, Z10, Z10
+	MOVQ            SI, DX
+	MOVQ            R9, BX
+	MOVQ            R10, R11
+	CMPQ            R11, $0x00000200
+	JB              wideDone
+
+wide:
+	PREFETCHT0      2048(DX)
+	PREFETCHT0      2112(DX)
+	PREFETCHT0      2176(DX)
+	PREFETCHT0      2240(DX)
+	PREFETCHT0      2304(DX)
+	PREFETCHT0      2368(DX)
+	PREFETCHT0      2432(DX)
+	PREFETCHT0      2496(DX)
+	VPXORQ          Z10, Z8, Z11
+	VPXORQ          counters<>+0(SB), Z11, Z0
+	VPXORQ          counters<>+64(SB), Z11, Z1
+	VPXORQ          counters<>+128(SB), Z11, Z2
+	VPXORQ          counters<>+192(SB), Z11, Z3
+	VPXORQ          counters<>+256(SB), Z11, Z4
+	VPXORQ          counters<>+320(SB), Z11, Z5
+	VPXORQ          counters<>+384(SB), Z11, Z6
+	VPXORQ          counters<>+448(SB), Z11, Z7
+	VPXORQ          Z14, Z11, Z11
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          (BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (DX), Z12, Z12
+	VMOVDQU64       Z12, (CX)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          64(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
+	VPXORQ          64(DX), Z12, Z12
+	VMOVDQU64       Z12, 64(CX)
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          128(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+128(SB), Z11, Z12
+	VPXORQ          128(DX), Z12, Z12
+	VMOVDQU64       Z12, 128(CX)
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          192(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+192(SB), Z11, Z12
+	VPXORQ          192(DX), Z12, Z12
+	VMOVDQU64       Z12, 192(CX)
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          256(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+256(SB), Z11, Z12
+	VPXORQ          256(DX), Z12, Z12
+	VMOVDQU64       Z12, 256(CX)
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          320(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+320(SB), Z11, Z12
+	VPXORQ          320(DX), Z12, Z12
+	VMOVDQU64       Z12, 320(CX)
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          384(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+384(SB), Z11, Z12
+	VPXORQ          384(DX), Z12, Z12
+	VMOVDQU64       Z12, 384(CX)
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VPANDQ          448(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+448(SB), Z11, Z12
+	VPXORQ          448(DX), Z12, Z12
+	VMOVDQU64       Z12, 448(CX)
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENCLAST     (CX), Z0, Z0
+	VMOVDQU64       Z0, (DX)
+	VAESENCLAST     64(CX), Z1, Z1
+	VMOVDQU64       Z1, 64(DX)
+	VAESENCLAST     128(CX), Z2, Z2
+	VMOVDQU64       Z2, 128(DX)
+	VAESENCLAST     192(CX), Z3, Z3
+	VMOVDQU64       Z3, 192(DX)
+	VAESENCLAST     256(CX), Z4, Z4
+	VMOVDQU64       Z4, 256(DX)
+	VAESENCLAST     320(CX), Z5, Z5
+	VMOVDQU64       Z5, 320(DX)
+	VAESENCLAST     384(CX), Z6, Z6
+	VMOVDQU64       Z6, 384(DX)
+	VAESENCLAST     448(CX), Z7, Z7
+	VMOVDQU64       Z7, 448(DX)
+	VBROADCASTI32X4 block_0_20<>+0(SB), Z12
+	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000200, DX
+	ADDQ            $0x00000200, BX
+	SUBQ            $0x00000200, R11
+	CMPQ            R11, $0x00000200
+	JAE             wide
+
+wideDone:
+	TESTQ           $0x00000100, R11
+	JZ              no256
+	PREFETCHT0      2048(DX)
+	PREFETCHT0      2112(DX)
+	PREFETCHT0      2176(DX)
+	PREFETCHT0      2240(DX)
+	VPXORQ          Z10, Z8, Z11
+	VPXORQ          counters<>+0(SB), Z11, Z0
+	VPXORQ          counters<>+64(SB), Z11, Z1
+	VPXORQ          counters<>+128(SB), Z11, Z2
+	VPXORQ          counters<>+192(SB), Z11, Z3
+	VPXORQ          Z14, Z11, Z11
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VPANDQ          (BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (DX), Z12, Z12
+	VMOVDQU64       Z12, (CX)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VPANDQ          64(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
+	VPXORQ          64(DX), Z12, Z12
+	VMOVDQU64       Z12, 64(CX)
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VPANDQ          128(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+128(SB), Z11, Z12
+	VPXORQ          128(DX), Z12, Z12
+	VMOVDQU64       Z12, 128(CX)
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VPANDQ          192(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+192(SB), Z11, Z12
+	VPXORQ          192(DX), Z12, Z12
+	VMOVDQU64       Z12, 192(CX)
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENCLAST     (CX), Z0, Z0
+	VMOVDQU64       Z0, (DX)
+	VAESENCLAST     64(CX), Z1, Z1
+	VMOVDQU64       Z1, 64(DX)
+	VAESENCLAST     128(CX), Z2, Z2
+	VMOVDQU64       Z2, 128(DX)
+	VAESENCLAST     192(CX), Z3, Z3
+	VMOVDQU64       Z3, 192(DX)
+	VBROADCASTI32X4 block_0_10<>+0(SB), Z12
+	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000100, DX
+	ADDQ            $0x00000100, BX
+
+no256:
+	TESTQ           $0x00000080, R11
+	JZ              no128
+	PREFETCHT0      2048(DX)
+	PREFETCHT0      2112(DX)
+	VPXORQ          Z10, Z8, Z11
+	VPXORQ          counters<>+0(SB), Z11, Z0
+	VPXORQ          counters<>+64(SB), Z11, Z1
+	VPXORQ          Z14, Z11, Z11
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VPANDQ          (BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (DX), Z12, Z12
+	VMOVDQU64       Z12, (CX)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VPANDQ          64(BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
+	VPXORQ          64(DX), Z12, Z12
+	VMOVDQU64       Z12, 64(CX)
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENCLAST     (CX), Z0, Z0
+	VMOVDQU64       Z0, (DX)
+	VAESENCLAST     64(CX), Z1, Z1
+	VMOVDQU64       Z1, 64(DX)
+	VBROADCASTI32X4 block_0_8<>+0(SB), Z12
+	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000080, DX
+	ADDQ            $0x00000080, BX
+
+no128:
+	TESTQ           $0x00000040, R11
+	JZ              no64
+	PREFETCHT0      2048(DX)
+	VPXORQ          Z10, Z8, Z11
+	VPXORQ          counters<>+0(SB), Z11, Z0
+	VPXORQ          Z14, Z11, Z11
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VPANDQ          (BX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (DX), Z12, Z12
+	VMOVDQU64       Z12, (CX)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENCLAST     (CX), Z0, Z0
+	VMOVDQU64       Z0, (DX)
+	VBROADCASTI32X4 block_0_4<>+0(SB), Z12
+	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000040, DX
+	ADDQ            $0x00000040, BX
+
+no64:
+	TESTQ          $0x00000020, R11
+	JZ             no32
+	PREFETCHT0     2048(DX)
+	VPXOR          Y10, Y8, Y11
+	VPXOR          counters<>+0(SB), Y11, Y0
+	VPXOR          Y14, Y11, Y11
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VPAND          (BX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
+	VPXOR          (DX), Y12, Y12
+	VMOVDQU        Y12, (CX)
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENCLAST    (CX), Y0, Y0
+	VMOVDQU        Y0, (DX)
+	VBROADCASTI128 block_0_2<>+0(SB), Y12
+	VPADDD         Y12, Y10, Y10
+	ADDQ           $0x00000020, DX
+	ADDQ           $0x00000020, BX
+
+no32:
+	TESTQ       $0x00000010, R11
+	JZ          no16
+	PREFETCHT0  2048(DX)
+	VPXOR       X10, X8, X11
+	VPXOR       counters<>+0(SB), X11, X0
+	VPXOR       X14, X11, X11
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VPAND       (BX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (DX), X12, X12
+	VMOVDQU     X12, (CX)
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENCLAST (CX), X0, X0
+	VMOVDQU     X0, (DX)
+	VMOVDQU     block_0_1<>+0(SB), X12
+	VPADDD      X12, X10, X10
+	ADDQ        $0x00000010, DX
+	ADDQ        $0x00000010, BX
+
+no16:
+	ADDQ R10, SI
+	ADDQ $0x00000010, DI
+	SUBQ $0x00000001, R8
+	CMPQ R8, $0x00000001
+	JAE  rows
+
+rowsDone:
+	VZEROUPPER
+	RET
+
+DATA block_0_20<>+0(SB)/8, $0x0000000000000020
+DATA block_0_20<>+8(SB)/8, $0x0000000000000000
+GLOBL block_0_20<>(SB), RODATA|NOPTR, $16
+
+// func columnsVAES512(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
+// Requires: AES, AVX, AVX2, AVX512F, MMX+, VAES
+TEXT ·columnsVAES512(SB), $2368-48
+	MOVQ keys+0(FP), AX
+	MOVQ rows+8(FP), CX
+	MOVQ leaves+16(FP), DX
+	MOVQ n+32(FP), BX
+	MOVQ w+24(FP), SI
+	MOVQ size+40(FP), DI
+	LEAQ 63(SP), R8
+	ANDQ $-64, R8
+	LEAQ counters<>+0(SB), R9
+	CMPQ BX, $0x0000000c
+	JB   rowsDone
+
+rows:
+	VBROADCASTI32X4 (DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, (R8)
+	VMOVDQU64       Z1, 64(R8)
+	VBROADCASTI32X4 16(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 192(R8)
+	VMOVDQU64       Z1, 256(R8)
+	VBROADCASTI32X4 32(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 384(R8)
+	VMOVDQU64       Z1, 448(R8)
+	VBROADCASTI32X4 48(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 576(R8)
+	VMOVDQU64       Z1, 640(R8)
+	VBROADCASTI32X4 64(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 768(R8)
+	VMOVDQU64       Z1, 832(R8)
+	VBROADCASTI32X4 80(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 960(R8)
+	VMOVDQU64       Z1, 1024(R8)
+	VBROADCASTI32X4 96(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 1152(R8)
+	VMOVDQU64       Z1, 1216(R8)
+	VBROADCASTI32X4 112(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 1344(R8)
+	VMOVDQU64       Z1, 1408(R8)
+	VBROADCASTI32X4 128(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 1536(R8)
+	VMOVDQU64       Z1, 1600(R8)
+	VBROADCASTI32X4 144(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 1728(R8)
+	VMOVDQU64       Z1, 1792(R8)
+	VBROADCASTI32X4 160(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 1920(R8)
+	VMOVDQU64       Z1, 1984(R8)
+	VBROADCASTI32X4 176(DX), Z0
+	VPSLLD          $0x1f, Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VPSHUFD         $0x00, Z1, Z1
+	VMOVDQU64       Z0, 2112(R8)
+	VMOVDQU64       Z1, 2176(R8)
+	XORL            R10, R10
+	MOVQ            DI, R11
+	CMPQ            R11, $0x00000040
+	JB              wideDone
+
+wide:
+	VBROADCASTI32X4 (AX), Z13
+	VPXORQ          (R9)(R10*1), Z13, Z13
+	VBROADCASTI32X4 160(AX), Z14
+	VPXORQ          (R9)(R10*1), Z14, Z14
+	VPXORQ          (R8), Z13, Z0
+	VPXORQ          192(R8), Z13, Z1
+	VPXORQ          384(R8), Z13, Z2
+	VPXORQ          576(R8), Z13, Z3
+	VPXORQ          768(R8), Z13, Z4
+	VPXORQ          960(R8), Z13, Z5
+	VPXORQ          1152(R8), Z13, Z6
+	VPXORQ          1344(R8), Z13, Z7
+	VPXORQ          1536(R8), Z13, Z8
+	VPXORQ          1728(R8), Z13, Z9
+	VPXORQ          1920(R8), Z13, Z10
+	VPXORQ          2112(R8), Z13, Z11
+	VMOVDQU64       (SI)(R10*1), Z13
+	LEAQ            (CX)(R10*1), R12
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          64(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, (R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 128(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          256(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 192(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 320(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          448(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 384(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 512(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VPANDQ          640(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 576(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 704(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          832(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 768(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 896(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          1024(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 960(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 1088(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          1216(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 1152(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 1280(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VPANDQ          1408(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 1344(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 1472(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          1600(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 1536(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 1664(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          1792(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 1728(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 1856(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VPANDQ          1984(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 1920(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 2048(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	VPANDQ          2176(R8), Z13, Z12
+	VPTERNLOGQ      $0x96, 2112(R8), Z14, Z12
+	VPXORQ          (R12), Z12, Z12
+	VMOVDQU64       Z12, 2240(R8)
+	PREFETCHT0      4096(R12)
+	ADDQ            DI, R12
+	LEAQ            (CX)(R10*1), R12
+	VAESENCLAST     128(R8), Z0, Z0
+	VMOVDQU64       Z0, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     320(R8), Z1, Z1
+	VMOVDQU64       Z1, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     512(R8), Z2, Z2
+	VMOVDQU64       Z2, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     704(R8), Z3, Z3
+	VMOVDQU64       Z3, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     896(R8), Z4, Z4
+	VMOVDQU64       Z4, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     1088(R8), Z5, Z5
+	VMOVDQU64       Z5, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     1280(R8), Z6, Z6
+	VMOVDQU64       Z6, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     1472(R8), Z7, Z7
+	VMOVDQU64       Z7, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     1664(R8), Z8, Z8
+	VMOVDQU64       Z8, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     1856(R8), Z9, Z9
+	VMOVDQU64       Z9, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     2048(R8), Z10, Z10
+	VMOVDQU64       Z10, (R12)
+	ADDQ            DI, R12
+	VAESENCLAST     2240(R8), Z11, Z11
+	VMOVDQU64       Z11, (R12)
+	ADDQ            DI, R12
+	ADDQ            $0x00000040, R10
+	SUBQ            $0x00000040, R11
+	CMPQ            R11, $0x00000040
+	JAE             wide
+
+wideDone:
+	TESTQ          $0x00000020, R11
+	JZ             no32
+	VBROADCASTI128 (AX), Y13
+	VPXOR          (R9)(R10*1), Y13, Y13
+	VBROADCASTI128 160(AX), Y14
+	VPXOR          (R9)(R10*1), Y14, Y14
+	VPXOR          (R8), Y13, Y0
+	VPXOR          192(R8), Y13, Y1
+	VPXOR          384(R8), Y13, Y2
+	VPXOR          576(R8), Y13, Y3
+	VPXOR          768(R8), Y13, Y4
+	VPXOR          960(R8), Y13, Y5
+	VPXOR          1152(R8), Y13, Y6
+	VPXOR          1344(R8), Y13, Y7
+	VPXOR          1536(R8), Y13, Y8
+	VPXOR          1728(R8), Y13, Y9
+	VPXOR          1920(R8), Y13, Y10
+	VPXOR          2112(R8), Y13, Y11
+	VMOVDQU        (SI)(R10*1), Y13
+	LEAQ           (CX)(R10*1), R12
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          64(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          (R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 128(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          256(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          192(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 320(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          448(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          384(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 512(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VPAND          640(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          576(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 704(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          832(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          768(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 896(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          1024(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          960(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1088(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          1216(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1152(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1280(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VPAND          1408(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1344(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1472(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          1600(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1536(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1664(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          1792(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1728(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 1856(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VPAND          1984(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1920(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 2048(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	VPAND          2176(R8), Y13, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          2112(R8), Y12, Y12
+	VPXOR          (R12), Y12, Y12
+	VMOVDQU        Y12, 2240(R8)
+	PREFETCHT0     4096(R12)
+	ADDQ           DI, R12
+	LEAQ           (CX)(R10*1), R12
+	VAESENCLAST    128(R8), Y0, Y0
+	VMOVDQU        Y0, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    320(R8), Y1, Y1
+	VMOVDQU        Y1, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    512(R8), Y2, Y2
+	VMOVDQU        Y2, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    704(R8), Y3, Y3
+	VMOVDQU        Y3, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    896(R8), Y4, Y4
+	VMOVDQU        Y4, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1088(R8), Y5, Y5
+	VMOVDQU        Y5, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1280(R8), Y6, Y6
+	VMOVDQU        Y6, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1472(R8), Y7, Y7
+	VMOVDQU        Y7, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1664(R8), Y8, Y8
+	VMOVDQU        Y8, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    1856(R8), Y9, Y9
+	VMOVDQU        Y9, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    2048(R8), Y10, Y10
+	VMOVDQU        Y10, (R12)
+	ADDQ           DI, R12
+	VAESENCLAST    2240(R8), Y11, Y11
+	VMOVDQU        Y11, (R12)
+	ADDQ           DI, R12
+	ADDQ           $0x00000020, R10
+
+no32:
+	TESTQ       $0x00000010, R11
+	JZ          no16
+	VMOVDQU     (AX), X13
+	VPXOR       (R9)(R10*1), X13, X13
+	VMOVDQU     160(AX), X14
+	VPXOR       (R9)(R10*1), X14, X14
+	VPXOR       (R8), X13, X0
+	VPXOR       192(R8), X13, X1
+	VPXOR       384(R8), X13, X2
+	VPXOR       576(R8), X13, X3
+	VPXOR       768(R8), X13, X4
+	VPXOR       960(R8), X13, X5
+	VPXOR       1152(R8), X13, X6
+	VPXOR       1344(R8), X13, X7
+	VPXOR       1536(R8), X13, X8
+	VPXOR       1728(R8), X13, X9
+	VPXOR       1920(R8), X13, X10
+	VPXOR       2112(R8), X13, X11
+	VMOVDQU     (SI)(R10*1), X13
+	LEAQ        (CX)(R10*1), R12
+	VMOVDQU     16(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       64(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       (R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 128(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     32(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       256(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       192(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 320(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     48(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       448(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       384(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 512(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VPAND       640(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       576(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 704(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     64(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       832(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       768(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 896(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     80(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       1024(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       960(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1088(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     96(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       1216(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       1152(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1280(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VPAND       1408(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       1344(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1472(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     112(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       1600(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       1536(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1664(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     128(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       1792(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       1728(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 1856(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VMOVDQU     144(AX), X15
+	VAESENC     X15, X0, X0
+	VAESENC     X15, X1, X1
+	VAESENC     X15, X2, X2
+	VAESENC     X15, X3, X3
+	VAESENC     X15, X4, X4
+	VAESENC     X15, X5, X5
+	VAESENC     X15, X6, X6
+	VAESENC     X15, X7, X7
+	VAESENC     X15, X8, X8
+	VAESENC     X15, X9, X9
+	VAESENC     X15, X10, X10
+	VAESENC     X15, X11, X11
+	VPAND       1984(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       1920(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 2048(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	VPAND       2176(R8), X13, X12
+	VPXOR       X14, X12, X12
+	VPXOR       2112(R8), X12, X12
+	VPXOR       (R12), X12, X12
+	VMOVDQU     X12, 2240(R8)
+	PREFETCHT0  4096(R12)
+	ADDQ        DI, R12
+	LEAQ        (CX)(R10*1), R12
+	VAESENCLAST 128(R8), X0, X0
+	VMOVDQU     X0, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 320(R8), X1, X1
+	VMOVDQU     X1, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 512(R8), X2, X2
+	VMOVDQU     X2, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 704(R8), X3, X3
+	VMOVDQU     X3, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 896(R8), X4, X4
+	VMOVDQU     X4, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1088(R8), X5, X5
+	VMOVDQU     X5, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1280(R8), X6, X6
+	VMOVDQU     X6, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1472(R8), X7, X7
+	VMOVDQU     X7, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1664(R8), X8, X8
+	VMOVDQU     X8, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 1856(R8), X9, X9
+	VMOVDQU     X9, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 2048(R8), X10, X10
+	VMOVDQU     X10, (R12)
+	ADDQ        DI, R12
+	VAESENCLAST 2240(R8), X11, X11
+	VMOVDQU     X11, (R12)
+	ADDQ        DI, R12
+	ADDQ        $0x00000010, R10
+
+no16:
+	IMUL3Q $0x0c, DI, R10
+	ADDQ   R10, CX
+	ADDQ   $0x000000c0, DX
+	SUBQ   $0x0000000c, BX
+	CMPQ   BX, $0x0000000c
+	JAE    rows
+
+rowsDone:
+	VZEROUPPER
+	RET
+
+// func momentsMULX(sums *byte, w *byte, r *byte, n int)
+// Requires: BMI2
+TEXT ·momentsMULX(SB), $6144-32
+	XORL AX, AX
+	XORL CX, CX
+	XORL DX, DX
+	MOVQ w+8(FP), BX
+	MOVQ r+16(FP), SI
+	MOVQ n+24(FP), R8
+	LEAQ (SP), DI
+	CMPQ R8, $0x00000001
+	JB   firstDone
+
+first:
+	ADDQ (BX), AX
+	ADCQ 8(BX), CX
+	ADCQ $+0, DX
+	ADDQ $0x00000010, BX
+	ADDQ $0x00000010, SI
+	ADDQ $0x00000010, DI
+	SUBQ $0x00000001, R8
+	CMPQ R8, $0x00000001
+	JAE  first
+
+firstDone:
+	MOVQ sums+0(FP), BX
+	MOVQ AX, (BX)
+	MOVQ CX, 8(BX)
+	MOVQ DX, 16(BX)
+	XORL AX, AX
+	XORL CX, CX
+	XORL BX, BX
+	MOVQ w+8(FP), SI
+	MOVQ r+16(FP), DI
+	MOVQ n+24(FP), R9
+	LEAQ (SP), R8
+	CMPQ R9, $0x00000001
+	JB   secondDone
+
+second:
+	MOVQ   (SI), DX
+	MULXQ  (DI), R10, R11
+	MULXQ  8(DI), R14, R12
+	ADDQ   R14, R11
+	ADCQ   $+0, R12
+	MOVQ   8(SI), DX
+	MULXQ  8(DI), R14, R13
+	ADDQ   R14, R12
+	ADCQ   $+0, R13
+	MULXQ  (DI), R14, DX
+	ADDQ   R14, R11
+	ADCQ   DX, R12
+	ADCQ   $+0, R13
+	MOVQ   $0x0000009f, DX
+	MULXQ  R12, R14, R12
+	MULXQ  R13, DX, R13
+	ADDQ   R14, R10
+	ADCQ   DX, R11
+	ADCQ   $+0, R13
+	IMUL3Q $0x0000009f, R13, R13
+	ADDQ   R13, R10
+	ADCQ   R12, R11
+	SBBQ   R14, R14
+	ANDQ   $0x0000009f, R14
+	ADDQ   R14, R10
+	ADCQ   $+0, R11
+	MOVQ   R10, (R8)
+	MOVQ   R11, 8(R8)
+	ADDQ   R10, AX
+	ADCQ   R11, CX
+	ADCQ   $+0, BX
+	ADDQ   $0x00000010, SI
+	ADDQ   $0x00000010, DI
+	ADDQ   $0x00000010, R8
+	SUBQ   $0x00000001, R9
+	CMPQ   R9, $0x00000001
+	JAE    second
+
+secondDone:
+	MOVQ sums+0(FP), DX
+	MOVQ AX, 24(DX)
+	MOVQ CX, 32(DX)
+	MOVQ BX, 40(DX)
+	XORL AX, AX
+	XORL CX, CX
+	XORL BX, BX
+	XORL SI, SI
+	XORL DI, DI
+	MOVQ w+8(FP), R8
+	MOVQ r+16(FP), R9
+	MOVQ n+24(FP), R11
+	LEAQ (SP), R10
+	CMPQ R11, $0x00000001
+	JB   thirdDone
+
+third:
+	MOVQ  (R10), DX
+	MULXQ (R9), R12, R13
+	MULXQ 8(R9), BP, R14
+	ADDQ  BP, R13
+	ADCQ  $+0, R14
+	MOVQ  8(R10), DX
+	MULXQ 8(R9), BP, R15
+	ADDQ  BP, R14
+	ADCQ  $+0, R15
+	MULXQ (R9), BP, DX
+	ADDQ  BP, R13
+	ADCQ  DX, R14
+	ADCQ  $+0, R15
+	ADDQ  R12, AX
+	ADCQ  R13, CX
+	ADCQ  R14, BX
+	ADCQ  R15, SI
+	ADCQ  $+0, DI
+	ADDQ  $0x00000010, R8
+	ADDQ  $0x00000010, R9
+	ADDQ  $0x00000010, R10
+	SUBQ  $0x00000001, R11
+	CMPQ  R11, $0x00000001
+	JAE   third
+
+thirdDone:
+	MOVQ sums+0(FP), DX
+	MOVQ AX, 48(DX)
+	MOVQ CX, 56(DX)
+	MOVQ BX, 64(DX)
+	MOVQ SI, 72(DX)
+	MOVQ DI, 80(DX)
+	RET
+
+// func momentsIFMA(sums *byte, w *byte, r *byte, n int)
+// Requires: AVX, AVX512F, AVX512IFMA
+TEXT ·momentsIFMA(SB), NOSPLIT, $0-32
+	VBROADCASTI32X4 block_fffffffffffff_fffffffffffff<>+0(SB), Z29
+	MOVQ            w+8(FP), AX
+	MOVQ            r+16(FP), CX
+	MOVQ            n+24(FP), DX
+	VPXORQ          Z0, Z0, Z0
+	VPXORQ          Z1, Z1, Z1
+	VPXORQ          Z2, Z2, Z2
+	VPXORQ          Z3, Z3, Z3
+	VPXORQ          Z4, Z4, Z4
+	VPXORQ          Z5, Z5, Z5
+	VPXORQ          Z6, Z6, Z6
+	VPXORQ          Z7, Z7, Z7
+	VPXORQ          Z8, Z8, Z8
+	VPXORQ          Z9, Z9, Z9
+	VPXORQ          Z10, Z10, Z10
+	VPXORQ          Z11, Z11, Z11
+	VPXORQ          Z12, Z12, Z12
+	VPXORQ          Z13, Z13, Z13
+	VPXORQ          Z14, Z14, Z14
+	VPXORQ          Z15, Z15, Z15
+	CMPQ            DX, $0x00000008
+	JB              itemsDone
+
+items:
+	VMOVDQU64   (AX), Z27
+	VPUNPCKLQDQ 64(AX), Z27, Z16
+	VPUNPCKHQDQ 64(AX), Z27, Z27
+	VPSRLQ      $0x34, Z16, Z17
+	VPSLLQ      $0x0c, Z27, Z28
+	VPORQ       Z28, Z17, Z17
+	VPSRLQ      $0x28, Z27, Z18
+	VMOVDQU64   (CX), Z27
+	VPUNPCKLQDQ 64(CX), Z27, Z19
+	VPUNPCKHQDQ 64(CX), Z27, Z27
+	VPSRLQ      $0x34, Z19, Z20
+	VPSLLQ      $0x0c, Z27, Z28
+	VPORQ       Z28, Z20, Z20
+	VPSRLQ      $0x28, Z27, Z21
+	VPXORQ      Z22, Z22, Z22
+	VPXORQ      Z23, Z23, Z23
+	VPXORQ      Z24, Z24, Z24
+	VPXORQ      Z25, Z25, Z25
+	VPXORQ      Z26, Z26, Z26
+	VPMADD52LUQ Z16, Z19, Z22
+	VPMADD52LUQ Z17, Z19, Z23
+	VPMADD52LUQ Z18, Z19, Z24
+	VPMADD52HUQ Z16, Z19, Z23
+	VPMADD52HUQ Z17, Z19, Z24
+	VPMADD52HUQ Z18, Z19, Z25
+	VPMADD52LUQ Z16, Z20, Z23
+	VPMADD52LUQ Z17, Z20, Z24
+	VPMADD52LUQ Z18, Z20, Z25
+	VPMADD52HUQ Z16, Z20, Z24
+	VPMADD52HUQ Z17, Z20, Z25
+	VPMADD52HUQ Z18, Z20, Z26
+	VPMADD52LUQ Z16, Z21, Z24
+	VPMADD52LUQ Z17, Z21, Z25
+	VPMADD52LUQ Z18, Z21, Z26
+	VPMADD52HUQ Z16, Z21, Z25
+	VPMADD52HUQ Z17, Z21, Z26
+	VPANDQ      Z29, Z16, Z27
+	VPADDQ      Z27, Z0, Z0
+	VPANDQ      Z29, Z17, Z27
+	VPADDQ      Z27, Z1, Z1
+	VPANDQ      Z29, Z18, Z27
+	VPADDQ      Z27, Z2, Z2
+	VPADDQ      Z22, Z3, Z3
+	VPADDQ      Z23, Z4, Z4
+	VPADDQ      Z24, Z5, Z5
+	VPADDQ      Z25, Z6, Z6
+	VPADDQ      Z26, Z7, Z7
+	VPSRLQ      $0x34, Z22, Z27
+	VPADDQ      Z27, Z23, Z23
+	VPSRLQ      $0x34, Z23, Z27
+	VPADDQ      Z27, Z24, Z24
+	VPSRLQ      $0x34, Z24, Z27
+	VPADDQ      Z27, Z25, Z25
+	VPSRLQ      $0x34, Z25, Z27
+	VPADDQ      Z27, Z26, Z26
+	VPMADD52LUQ Z22, Z19, Z8
+	VPMADD52LUQ Z23, Z19, Z9
+	VPMADD52LUQ Z24, Z19, Z10
+	VPMADD52LUQ Z25, Z19, Z11
+	VPMADD52LUQ Z26, Z19, Z12
+	VPMADD52HUQ Z22, Z19, Z9
+	VPMADD52HUQ Z23, Z19, Z10
+	VPMADD52HUQ Z24, Z19, Z11
+	VPMADD52HUQ Z25, Z19, Z12
+	VPMADD52HUQ Z26, Z19, Z13
+	VPMADD52LUQ Z22, Z20, Z9
+	VPMADD52LUQ Z23, Z20, Z10
+	VPMADD52LUQ Z24, Z20, Z11
+	VPMADD52LUQ Z25, Z20, Z12
+	VPMADD52LUQ Z26, Z20, Z13
+	VPMADD52HUQ Z22, Z20, Z10
+	VPMADD52HUQ Z23, Z20, Z11
+	VPMADD52HUQ Z24, Z20, Z12
+	VPMADD52HUQ Z25, Z20, Z13
+	VPMADD52HUQ Z26, Z20, Z14
+	VPMADD52LUQ Z22, Z21, Z10
+	VPMADD52LUQ Z23, Z21, Z11
+	VPMADD52LUQ Z24, Z21, Z12
+	VPMADD52LUQ Z25, Z21, Z13
+	VPMADD52LUQ Z26, Z21, Z14
+	VPMADD52HUQ Z22, Z21, Z11
+	VPMADD52HUQ Z23, Z21, Z12
+	VPMADD52HUQ Z24, Z21, Z13
+	VPMADD52HUQ Z25, Z21, Z14
+	VPMADD52HUQ Z26, Z21, Z15
+	ADDQ        $0x00000080, AX
+	ADDQ        $0x00000080, CX
+	SUBQ        $0x00000008, DX
+	CMPQ        DX, $0x00000008
+	JAE         items
+
+itemsDone:
+	MOVQ      sums+0(FP), AX
+	VMOVDQU64 Z0, (AX)
+	VMOVDQU64 Z1, 64(AX)
+	VMOVDQU64 Z2, 128(AX)
+	VMOVDQU64 Z3, 192(AX)
+	VMOVDQU64 Z4, 256(AX)
+	VMOVDQU64 Z5, 320(AX)
+	VMOVDQU64 Z6, 384(AX)
+	VMOVDQU64 Z7, 448(AX)
+	VMOVDQU64 Z8, 512(AX)
+	VMOVDQU64 Z9, 576(AX)
+	VMOVDQU64 Z10, 640(AX)
+	VMOVDQU64 Z11, 704(AX)
+	VMOVDQU64 Z12, 768(AX)
+	VMOVDQU64 Z13, 832(AX)
+	VMOVDQU64 Z14, 896(AX)
+	VMOVDQU64 Z15, 960(AX)
+	VZEROUPPER
+	RET
+
+DATA block_fffffffffffff_fffffffffffff<>+0(SB)/8, $0x000fffffffffffff
+DATA block_fffffffffffff_fffffffffffff<>+8(SB)/8, $0x000fffffffffffff
+GLOBL block_fffffffffffff_fffffffffffff<>(SB), RODATA|NOPTR, $16
 
 // func payloadsAVX(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, MMX+
@@ -4566,8 +8542,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       (BX), X9, X12
-	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       (DX), X12, X12
 	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
@@ -4580,8 +8556,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       16(BX), X9, X12
-	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       16(DX), X12, X12
 	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
@@ -4594,8 +8570,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       32(BX), X9, X12
-	VPXOR       counters<>+32(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+32(SB), X12, X12
 	VPXOR       32(DX), X12, X12
 	VMOVDQU     X12, 32(CX)
 	VMOVDQU     64(AX), X15
@@ -4608,8 +8584,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       48(BX), X9, X12
-	VPXOR       counters<>+48(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+48(SB), X12, X12
 	VPXOR       48(DX), X12, X12
 	VMOVDQU     X12, 48(CX)
 	VMOVDQU     80(AX), X15
@@ -4622,8 +8598,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       64(BX), X9, X12
-	VPXOR       counters<>+64(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+64(SB), X12, X12
 	VPXOR       64(DX), X12, X12
 	VMOVDQU     X12, 64(CX)
 	VMOVDQU     96(AX), X15
@@ -4636,8 +8612,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       80(BX), X9, X12
-	VPXOR       counters<>+80(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+80(SB), X12, X12
 	VPXOR       80(DX), X12, X12
 	VMOVDQU     X12, 80(CX)
 	VMOVDQU     112(AX), X15
@@ -4650,8 +8626,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       96(BX), X9, X12
-	VPXOR       counters<>+96(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+96(SB), X12, X12
 	VPXOR       96(DX), X12, X12
 	VMOVDQU     X12, 96(CX)
 	VMOVDQU     128(AX), X15
@@ -4664,8 +8640,8 @@ wide:
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
 	VPAND       112(BX), X9, X12
-	VPXOR       counters<>+112(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+112(SB), X12, X12
 	VPXOR       112(DX), X12, X12
 	VMOVDQU     X12, 112(CX)
 	VMOVDQU     144(AX), X15
@@ -4717,8 +8693,8 @@ wideDone:
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
 	VPAND       (BX), X9, X12
-	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       (DX), X12, X12
 	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
@@ -4727,8 +8703,8 @@ wideDone:
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
 	VPAND       16(BX), X9, X12
-	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       16(DX), X12, X12
 	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
@@ -4737,8 +8713,8 @@ wideDone:
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
 	VPAND       32(BX), X9, X12
-	VPXOR       counters<>+32(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+32(SB), X12, X12
 	VPXOR       32(DX), X12, X12
 	VMOVDQU     X12, 32(CX)
 	VMOVDQU     64(AX), X15
@@ -4747,8 +8723,8 @@ wideDone:
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
 	VPAND       48(BX), X9, X12
-	VPXOR       counters<>+48(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+48(SB), X12, X12
 	VPXOR       48(DX), X12, X12
 	VMOVDQU     X12, 48(CX)
 	VMOVDQU     80(AX), X15
@@ -4801,16 +8777,16 @@ no64:
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VPAND       (BX), X9, X12
-	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       (DX), X12, X12
 	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VPAND       16(BX), X9, X12
-	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+16(SB), X12, X12
 	VPXOR       16(DX), X12, X12
 	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
@@ -4853,8 +8829,8 @@ no32:
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
 	VPAND       (BX), X9, X12
-	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
 	VPXOR       (DX), X12, X12
 	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15

@@ -23,7 +23,7 @@ type Tree struct {
 	cipher      *Cipher
 	corrections []spec.Correction
 	table       []spec.Block
-	odd         bool // the offset's control bit, which inverts that of y
+	odd         uint64 // the offset's control bit, which inverts that of y
 }
 
 // NewTree returns the tree that has c as its PRG. It keeps corrections, of
@@ -33,7 +33,7 @@ func (c *Cipher) NewTree(corrections []spec.Correction) *Tree {
 	if c.kernel.portable() {
 		return t
 	}
-	lanes := c.kernel.lanes
+	lanes := c.kernel.tableLanes
 	t.table = alignedBlocks((2 + len(corrections)) * lanes << lanes)
 	rest := t.table
 	row := func(left, right Word) {
@@ -47,7 +47,7 @@ func (c *Cipher) NewTree(corrections []spec.Correction) *Tree {
 	}
 	first := Load(&c.keys[0])
 	offset := first.Xor(Load(&c.keys[10]))
-	t.odd = offset.Bit() == 1 // the salt is public, and so is this
+	t.odd = offset.Bit() // the salt is public, and so is this
 	row(offset.With(1).Xor(first), offset.With(0).Xor(first))
 	row(offset, offset)
 	for level := len(corrections) - 1; level >= 0; level-- {
@@ -81,14 +81,14 @@ func (t *Tree) Walk(nodes []spec.Block, points []spec.Point, from int) {
 	keys, table := &t.cipher.keys[0][0], &t.table[0][0]
 	whole := len(nodes) - len(nodes)%k.width
 	if whole > 0 {
-		k.walk(t.odd, keys, table, &nodes[0][0], &points[0][0], whole, levels)
+		k.walk[t.odd](keys, table, &nodes[0][0], &points[0][0], whole, levels)
 	}
 	if whole < len(nodes) {
 		var lastNodes [maxWidth]spec.Block
 		var lastPoints [maxWidth]spec.Point
 		copy(lastNodes[:], nodes[whole:])
 		copy(lastPoints[:], points[whole:])
-		k.walk(t.odd, keys, table, &lastNodes[0][0], &lastPoints[0][0], k.width, levels)
+		k.walk[t.odd](keys, table, &lastNodes[0][0], &lastPoints[0][0], k.width, levels)
 		copy(nodes[whole:], lastNodes[:])
 	}
 }

@@ -64,7 +64,7 @@ func (s isa) encrypt() {
 	loop("wide", s, 12)
 	// A single block can be loaded straight from the stores that wrote it,
 	// which matters to key generation.
-	loop("single", s.narrow(), 1)
+	loop("single", s.narrow(16), 1)
 	s.ret()
 }
 

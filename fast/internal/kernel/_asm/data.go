@@ -21,10 +21,10 @@ func blockConstant(hi, lo uint64) Mem {
 	return m
 }
 
-// counterTable returns the blocks 0 to 15, which the linker aligns to 32 bytes.
+// counterTable returns the blocks 0 to 31, which the linker aligns to 32 bytes.
 func counterTable() Mem {
 	m := GLOBL("counters", RODATA|NOPTR)
-	for j := range 16 {
+	for j := range 32 {
 		DATA(16*j, U64(j))
 		DATA(16*j+8, U64(0))
 	}

@@ -1,7 +1,7 @@
 // This program generates the amd64 kernels. Each loop is written once, over an
-// instruction set: AES-NI on one block a register, or VAES on two.
+// instruction set: AES-NI on one block a register, or VAES on two or four.
 //
-// The contracts of the generated functions are in ../asm_amd64.go, and the
+// The contracts of the generated functions are in ../kernel.go, and the
 // reasoning is in docs/fast.md.
 package main
 
@@ -15,13 +15,18 @@ func main() {
 	ConstraintExpr("!purego")
 	counters := counterTable()
 	subWord()
-	for _, s := range []isa{{name: "AESNI", lanes: 1}, {name: "VAES", lanes: 2, vex: true}} {
+	for _, s := range []isa{{name: "AESNI", lanes: 1}, {name: "VAES", lanes: 2, vex: true}, {name: "VAES512", lanes: 4, vex: true}} {
 		s.encrypt()
 		s.iterate()
 		s.walk(wide, false)
 		s.walk(wide, true)
 		s.payloads(counters)
+		if s.vex {
+			s.columns(counters)
+		}
 	}
+	momentsMULX()
+	momentsIFMA()
 	// Three operands and unaligned loads make these loops shorter, and no others.
 	avx := isa{name: "AVX", lanes: 1, vex: true}
 	avx.payloads(counters)

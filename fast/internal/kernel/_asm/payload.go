@@ -68,9 +68,7 @@ func (p payloader) eachRow(leaf, mask Register, begin func(), run func(p payload
 	}
 	while("rows", n, 1, func() {
 		p.broadcast(leaf, leaves)
-		p.shift32(mask, leaf, 31)
-		p.binary(PSRAL, VPSRAD, mask, mask, U8(31))
-		p.spread(mask)
+		p.controlMask(mask, leaf)
 		begin()
 		MOVQ(rows.Base, p.row.Base)
 		MOVQ(w.Base, p.w.Base)
@@ -84,9 +82,7 @@ func (p payloader) eachRow(leaf, mask Register, begin func(), run func(p payload
 			TESTQ(U32(bytes), left)
 			JZ(LabelRef(skip))
 			p := p
-			if bytes < p.bytes() {
-				p.isa = p.narrow()
-			}
+			p.isa = p.narrow(bytes)
 			step(p, bytes)
 			Label(skip)
 		}
@@ -111,8 +107,7 @@ func (p payloader) run(width int) {
 		// feed-forward, the correction and the row's old contents.
 		if at := (r - 1) * p.bytes(); r <= width {
 			p.unaligned(isa.and, temp, p.reg(maskReg), p.w.Offset(at))
-			p.xor(temp, temp, p.counters.Offset(at))
-			p.xor(temp, temp, base)
+			p.xor3(temp, base, p.counters.Offset(at))
 			p.unaligned(isa.xor, temp, temp, p.row.Offset(at))
 			p.move(p.scratch.Offset(at), temp)
 		}

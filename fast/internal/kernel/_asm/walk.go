@@ -47,17 +47,29 @@ type walker struct {
 }
 
 // rowBytes is the size of a row of the table: one entry for each combination
-// of the lanes' directions.
-func (s isa) rowBytes() int { return s.bytes() << s.lanes }
+// of the lanes' directions. Four lanes would make that too large, so AVX-512 reads
+// the table of one lane.
+func (s isa) rowBytes() int {
+	if s.evex() {
+		return 2 * 16
+	}
+	return s.bytes() << s.lanes
+}
 
 func (s isa) walk(shape shape, odd bool) {
 	name := map[bool]string{false: "walkEven", true: "walkOdd"}[odd]
 	TEXT(name+s.name, 0, "func(keys, table, nodes, points *byte, n, levels int)")
 	w := walker{isa: s, shape: shape, odd: odd, keys: pointer("keys"), table: pointer("table"), row: GP64(), column: GP64()}
 	nodes, points, n := pointer("nodes"), pointer("points"), integer("n")
-	w.lastKeys = scratch(w.states * (s.bytes() + 128))
+	states := s.regs(w.states)
+	var offset Op = w.table.Offset(s.rowBytes())
+	transpose := walker.transpose
+	if s.evex() {
+		w.lastKeys, offset, transpose = w.prepare512(), s.reg(offset512), walker.transpose512
+	} else {
+		w.lastKeys = scratch(w.states * (s.bytes() + 128))
+	}
 	w.planes = w.lastKeys.Offset(w.states * s.bytes())
-	states, offset := s.regs(w.states), w.table.Offset(s.rowBytes())
 	if w.resident {
 		VZEROUPPER() // SSE instructions follow
 		for r := 1; r < 10; r++ {
@@ -70,7 +82,7 @@ func (s isa) walk(shape shape, odd bool) {
 			PREFETCHT0(points.Offset(tileBytes + line))
 			PREFETCHT0(nodes.Offset(tileBytes + line))
 		}
-		w.transpose(points)
+		transpose(w, points)
 		for i, x := range states {
 			s.move(x, nodes.Offset(i*s.bytes()))
 			s.xor(x, x, offset)
@@ -136,11 +148,17 @@ func (w *walker) levels() {
 	bit := integer("levels") // the index of the points' bit for this level, less 128
 	NEGQ(bit)
 	columns := Mem{Base: GP64()}
-	LEAQ(columnTable(w.bytes()).Offset(128), columns.Base)
+	LEAQ(columnTable(min(w.bytes(), 32)).Offset(128), columns.Base)
 	// The rows run from the last level up.
 	IMUL3Q(U32(w.rowBytes()), integer("levels"), w.row)
 	LEAQ(w.table.Idx(w.row, 1).Offset(w.rowBytes()), w.row)
-	next := func() { MOVBQZX(columns.Idx(bit, 1), w.column) }
+	next := func() {
+		if w.evex() {
+			w.next512(columns.Idx(bit, 1))
+		} else {
+			MOVBQZX(columns.Idx(bit, 1), w.column)
+		}
+	}
 
 	Comment("The groups start one after another.")
 	next()
@@ -180,13 +198,19 @@ func (w *walker) step(r, first, end int) {
 			w.aesLast(w.reg(i), w.lastKeys.Offset(i*w.bytes()))
 		case r == 1 && w.resident:
 			w.enterLean(i)
+		case r == 1 && w.evex():
+			w.enter512(i)
 		case r == 1:
 			w.enter(i)
 		case w.resident:
 			w.aesRound(w.reg(i), w.reg(w.states+r))
 		}
 	}
-	if r < 10 && !w.resident {
+	if r < 10 && w.evex() {
+		for _, x := range w.regs(end)[first:] {
+			w.aesRound(x, w.reg(keys512+r))
+		}
+	} else if r < 10 && !w.resident {
 		w.round(w.keys, r, w.regs(end)[first:])
 	}
 }

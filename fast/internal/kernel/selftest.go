@@ -1,0 +1,60 @@
+package kernel
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"unsafe"
+
+	"github.com/express/express/spec"
+)
+
+// knownAnswer is the portable kernel's answer.
+const knownAnswer = "f24d2ef54ee7a73203cc50be4b87978b35a4b939eee339e65d87bf34f5fc5813"
+
+// miscomputes reports whether k fails the known-answer test. QEMU 7.2 announces
+// VAES and gets its upper lane wrong, and a server that used it would turn every
+// mailbox into noise.
+func (k Kernel) miscomputes() bool { return k.answer() != knownAnswer }
+
+// answer runs every instruction of k on fixed inputs, and returns a digest of all
+// the results. Each step's output is the next one's input.
+func (k Kernel) answer() string {
+	const n = maxWidth + 1
+	digest := sha256.New()
+	rows := make([]byte, (columnRows+1)*shortRow)
+	blocks, points := make([]spec.Block, n), make([]spec.Point, n)
+	for i := range blocks {
+		blocks[i][0] = byte(i)
+	}
+	corrections := make([]spec.Correction, spec.MaxDepth)
+
+	// These two keys give a tree's offset each of its two control bits.
+	for _, key := range [][16]byte{{0}, {1}} {
+		c := k.NewCipher(key)
+		c.Encrypt(blocks, blocks)
+		for i := range blocks {
+			points[i] = spec.Point(blocks[i])
+		}
+		c.Iterate((*Blocks)(blocks), 2)
+		for i := range corrections {
+			x := Load(&blocks[i%n])
+			x.With(0).Store(&corrections[i].S)
+			corrections[i].T = [2]uint8{uint8(x.Bit()), uint8(x.Hi & 1)}
+		}
+		c.NewTree(corrections).Walk(blocks, points, 0)
+		leaves := unsafe.Slice(&blocks[0][0], 16*n)
+		digest.Write(leaves)
+
+		// With these sizes, a row has a run of each length, in both forms of the pass.
+		c.AddPayloads(rows, blocks[:columnRows+1], leaves[:shortRow-1])
+		c.AddPayloads(rows, blocks[:2], rows[len(rows)-2*shortRow+1:])
+		digest.Write(rows)
+
+		m, c1, c2 := k.Moments(blocks[1:], blocks[:n-1])
+		for _, sum := range []spec.Element{m.Spec(), c1.Spec(), c2.Spec()} {
+			sum := sum.Block()
+			digest.Write(sum[:])
+		}
+	}
+	return hex.EncodeToString(digest.Sum(nil))
+}
