@@ -113,6 +113,16 @@ jobs:
       - run: sudo apt-get update && sudo apt-get install -y spin
       - run: spec/proofs/spin/check --deep
 
+  malicious-server-model:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: sudo apt-get update && sudo apt-get install -y spin
+      - run: spec/proofs/spin/byzantine/check --deep
+
   vulnerabilities:
     runs-on: ubuntu-latest
     timeout-minutes: 15
