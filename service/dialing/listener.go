@@ -72,6 +72,7 @@ type listener struct {
 	// The session's lock guards these.
 	state listenerFile    // apart from its cursor, which is the session's
 	taken map[string]fate // the cards that are filed, by name
+
 	spent map[string]bool // the cards that count against the budget, by name
 }
 
