@@ -57,6 +57,8 @@ func (r *room) limit(count int, bytes int64) {
 	r.Limit = r.least * int64(count)
 }
 
+func (r *room) use() float64 { return float64(r.Used()) / float64(r.Limit) }
+
 func (a *admission) start(config Config, size int) {
 	// However large the mailboxes, one client that stalls must not block the next.
 	bytes := max(int64(config.MaxPendingMiB)<<20, 4*int64(size+wire.Overhead))

@@ -22,15 +22,17 @@ const (
 
 // ServeBrowsers answers clients on a second listener, under a certificate from a
 // public authority, since browsers cannot pin (section 16.2). The PEM files are
-// read again every minute, so a renewal needs no restart. It returns once it is
-// serving, which it does until stop is called. Call that after [Server.Serve]
-// has returned. In either case the listener ends up closed.
+// read again every minute and by [Server.Reload], so a renewal needs no restart.
+//
+// It returns as soon as it is serving, and serves until stop is called. Call that
+// after [Server.Serve] has returned. The listener is closed by stop, or on failure.
 func (s *Server) ServeBrowsers(listener net.Listener, certFile, keyFile string) (stop func(), _ error) {
 	certificate := &renewable{certFile: certFile, keyFile: keyFile, log: s.log}
 	if err := certificate.load(); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
 	config := listenerTLS(certificate.current)
+	s.browsers.Store(certificate)
 	config.Certificates, config.GetCertificate = nil, certificate.get
 	config.ClientAuth = tls.NoClientCert // a browser would ask its user for one
 
@@ -59,6 +61,12 @@ type renewable struct {
 	mu      sync.Mutex
 	current *tls.Certificate
 	checked time.Time
+}
+
+func (r *renewable) reload() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.load()
 }
 
 func (r *renewable) load() error {

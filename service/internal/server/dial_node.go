@@ -37,6 +37,7 @@ func (s *Server) addBoard(db *store.DB, express *fast.Implementation) error {
 	n.config.CheckpointWrites *= boardCheckpoints
 	n.clock = &epochClock{length: settings.Epoch(), request: spec.EpochRequest{Board: config.Board, Party: s.party}}
 	n.metrics.gauge("express_dialing_epoch", "The epoch that takes posts.", func() float64 { return float64(n.epochs().Epoch) })
+	n.metrics.gauge("express_dialing_rows", "The rows of the board.", func() float64 { return float64(settings.Rows) })
 	n.metrics.gauge("express_dialing_posts", "Posts in that epoch so far.", func() float64 { return float64(n.epochs().Writes) })
 	return nil
 }

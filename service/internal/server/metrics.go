@@ -66,10 +66,14 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 		}
 		return 1
 	})
-	gauge("express_mailboxes", "Mailboxes, the dummy included.", func() float64 { return float64(n.machine.Status().Mailboxes) })
-	gauge("express_mailbox_capacity", "The most mailboxes.", func() float64 { return float64(n.spec.Capacity) })
+	if n.name != wire.BoardName { // whose rows are all there from the start
+		gauge("express_mailboxes", "Mailboxes, the dummy included.", func() float64 { return float64(n.machine.Status().Mailboxes) })
+		gauge("express_mailbox_capacity", "The most mailboxes.", func() float64 { return float64(n.spec.Capacity) })
+	}
 	gauge("express_log_position", "Entries ever added to the log.", func() float64 { return float64(n.machine.Status().Position) })
 	gauge("express_pending_operations", "Operations under way.", func() float64 { return float64(n.machine.Status().Pending) })
+	gauge("express_line_use", "How full the line is, from 0 to 1.", n.line.use)
+	gauge("express_places_use", "How full the places for paired operations are, from 0 to 1.", n.places.use)
 	gauge("express_deferred_writes", "Accepted writes that wait for a pass over the table.", func() float64 { return float64(n.deferred.Load()) })
 	gauge("express_checkpoint_due", "1 from when a checkpoint is due until it is written.", func() float64 { return min(1, math.Floor(n.logLoad())) })
 	gauge("express_log_writes", "Writes that a restart would replay.", func() float64 {

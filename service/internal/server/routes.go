@@ -72,7 +72,7 @@ func (s *Server) serveRequest(v *visit) ([]byte, error) {
 	request, err := spec.Decode(body)
 	switch request.(type) {
 	case *spec.RegisterRequest:
-		err = s.tokens.admit(v.Request)
+		err = s.checkToken(v.Request)
 	case *spec.ShareRequest:
 		err = v.reserveShare()
 	}
@@ -90,7 +90,7 @@ func (s *Server) serveRequest(v *visit) ([]byte, error) {
 // safe: it holds for long only a list that is wholly in the line, and the lines
 // are much smaller than the budget.
 func (s *Server) serveList(v *visit) ([]byte, error) {
-	if err := s.tokens.admit(v.Request); err != nil {
+	if err := s.checkToken(v.Request); err != nil {
 		return nil, err
 	}
 	body, err := v.body(wire.MaxListBytes)

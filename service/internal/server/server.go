@@ -42,7 +42,8 @@ type Server struct {
 	party      spec.Party
 	identity   *tls.Certificate
 	config     Config
-	tokens     tokenSet
+	tokens     atomic.Pointer[tokenSet]  // nil if anyone may register
+	browsers   atomic.Pointer[renewable] // nil unless browsers are served
 	log        *slog.Logger
 	metrics    *metrics
 
@@ -59,6 +60,21 @@ func newServer(dir string, log *slog.Logger) *Server {
 		dir: dir, log: log,
 		bodies: fair.Pool{Limit: bodyBudget, Levels: true}, shares: fair.Pool{Limit: bodyBudget, Levels: true},
 	}
+}
+
+// Reload reads the registration tokens and the certificate for browsers again. If
+// either cannot be used, the server goes on with the old one.
+func (s *Server) Reload() error {
+	var errs []error
+	if err := s.loadTokens(); err != nil {
+		errs = append(errs, fmt.Errorf("keeping the old tokens: %w", err))
+	}
+	if certificate := s.browsers.Load(); certificate != nil {
+		if err := certificate.reload(); err != nil {
+			errs = append(errs, fmt.Errorf("keeping the old certificate for browsers: %w", err))
+		}
+	}
+	return errors.Join(errs...)
 }
 
 // ListenAddress returns where the server is configured to listen.

@@ -3,8 +3,10 @@ package server
 import (
 	"crypto/sha256"
 	"errors"
+	"fmt"
 	"io/fs"
 	"net/http"
+	"os"
 	"path/filepath"
 	"strings"
 
@@ -13,31 +15,57 @@ import (
 )
 
 // A tokenSet holds the digests of the tokens that a server takes, so that the
-// time of a look-up says nothing about them. If it is nil, anyone may register.
+// time of a look-up says nothing about them.
 type tokenSet map[[32]byte]bool
 
-func loadTokenSet(path string) (tokenSet, error) {
+// tokenDigest ignores quotes around a token, which some shells leave in a file.
+func tokenDigest(text string) [32]byte {
+	if last := len(text) - 1; last > 16 && text[0] == text[last] && strings.Contains(`"'`, text[:1]) {
+		text = text[1:last]
+	}
+	return sha256.Sum256([]byte(text))
+}
+
+// loadTokens reads the registration tokens. After a failure the old ones stand.
+// Only a server that has never had the file lets anyone register, so that a file
+// which is missing for a moment does not open a running server.
+func (s *Server) loadTokens() error {
+	path := filepath.Join(s.dir, tokensFile)
+	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		if s.tokens.Load() != nil {
+			return fmt.Errorf("%s is gone; to let anyone register, restart the server", path)
+		}
+		s.warnOfMisnamedTokens()
+		return nil
+	}
 	tokens, err := token.Read(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
+	if err != nil {
+		return err
 	}
 	set := tokenSet{}
 	for _, text := range tokens {
-		set[sha256.Sum256([]byte(text))] = true
+		set[tokenDigest(text)] = true
 	}
-	return set, err
+	s.tokens.Store(&set)
+	s.log.Info("registering needs a token", "tokens", len(set))
+	return nil
 }
 
-// loadTokens reads the registration tokens.
-func (s *Server) loadTokens() (err error) {
-	s.tokens, err = loadTokenSet(filepath.Join(s.dir, tokensFile))
-	return err
+// warnOfMisnamedTokens looks for a file such as token.txt or tokens.txt.txt, whose
+// operator would believe that registration is closed.
+func (s *Server) warnOfMisnamedTokens() {
+	entries, _ := os.ReadDir(s.dir) // its other files have been read
+	for _, entry := range entries {
+		if strings.HasPrefix(strings.ToLower(entry.Name()), "token") {
+			s.log.Warn("anyone may register: tokens are read only from "+tokensFile, "ignored", entry.Name())
+		}
+	}
 }
 
-// admit fails unless the request may register mailboxes.
-func (set tokenSet) admit(r *http.Request) error {
+// checkToken fails unless the request may register mailboxes.
+func (s *Server) checkToken(r *http.Request) error {
 	scheme, text, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if set != nil && (!strings.EqualFold(scheme, "Bearer") || !set[sha256.Sum256([]byte(text))]) {
+	if set := s.tokens.Load(); set != nil && (!strings.EqualFold(scheme, "Bearer") || !(*set)[tokenDigest(text)]) {
 		return spec.ErrUnauthorized.Errorf("registering here needs a valid token from this server's operator")
 	}
 	return nil
