@@ -1,21 +1,23 @@
-// The adapter through which `express conform` tests this port (docs/adapter.md).
+// The adapter through which `express conform` tests this port (docs/adapter.md), and
+// `express conform --client` its network client (docs/clients.md).
 
 import { ExpressError } from "../protocol/errors.js";
 import { encodings } from "./encodings.js";
+import { network } from "./network.js";
 import { cards, clients, primitives } from "./operations.js";
 import { stringify, Value, type Operations } from "./values.js";
 
 const offered: Operations = { ...primitives, ...cards, ...clients, ...encodings };
-const operations = new Map(Object.entries(offered));
+const operations = new Map(Object.entries({ ...offered, ...network }));
 operations.set("hello", () => ({ name: "express-web", protocol: 1, ops: Object.keys(offered) }));
 
-function respond(request: Value): object {
+async function respond(request: Value): Promise<object> {
   const id = request.get("id").number();
   const name = request.get("op").text();
   const operation = operations.get(name);
   if (!operation) throw new Error(`the operation ${name} was not offered`);
   try {
-    return { id, out: operation(request.get("in")) };
+    return { id, out: await operation(request.get("in")) };
   } catch (error) {
     if (error instanceof ExpressError) return { id, error: error.kind, detail: error.message };
     throw error;
@@ -28,5 +30,5 @@ for await (const chunk of process.stdin.setEncoding("utf8") as AsyncIterable<str
   const lines = chunk.split("\n");
   lines[0] = partial + lines[0];
   partial = lines.pop() ?? "";
-  for (const line of lines) console.log(stringify(respond(new Value(JSON.parse(line)))));
+  for (const line of lines) console.log(stringify(await respond(new Value(JSON.parse(line)))));
 }

@@ -118,4 +118,4 @@ export function stringify(response: object): string {
 }
 
 /** Operations by name. Each takes a request's `in` and returns its `out`. */
-export type Operations = Record<string, (input: Value) => object>;
+export type Operations = Record<string, (input: Value) => object | Promise<object>>;

@@ -1,0 +1,163 @@
+package clients
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/express/express/service/deployment"
+)
+
+// protocol is the number of the protocol in docs/clients.md.
+const protocol = 1
+
+const (
+	opHello   = "net.hello"
+	opWrite   = "net.write"
+	opInquire = "net.inquire"
+	opRead    = "net.read"
+	opAck     = "net.ack"
+)
+
+var operations = []string{opWrite, opInquire, opRead, opAck}
+
+type hello struct {
+	Protocol int `json:"protocol"`
+}
+
+// An offer is the answer to hello.
+type offer struct {
+	Name     string   `json:"name"`
+	Protocol int      `json:"protocol"`
+	Ops      []string `json:"ops"`
+	Pins     bool     `json:"pins"`
+}
+
+// A task is the input of an operation. Each uses some of the members.
+type task struct {
+	Deployment *deployment.Deployment `json:"deployment"`
+	Origins    []string               `json:"origins,omitempty"` // for a client that does not pin
+	Size       int                    `json:"size"`
+
+	Address  hexBytes   `json:"address,omitempty"`
+	Contents hexBytes   `json:"contents,omitempty"`
+	Keys     []hexBytes `json:"keys,omitempty"`
+	Counter  uint64     `json:"counter,omitempty,string"`
+	Receipt  *receipt   `json:"receipt,omitempty"`
+}
+
+type receipt struct {
+	ID       hexBytes `json:"id"`
+	Seed     hexBytes `json:"seed"`
+	Position uint64   `json:"position,string"`
+}
+
+// A result is the output of an operation.
+type result struct {
+	outcome
+	Contents hexBytes `json:"contents,omitempty"`
+}
+
+// An outcome is how an operation ended.
+type outcome struct {
+	State string `json:"outcome"` // "done", "failed" or "unknown"
+	Class string `json:"class,omitempty"`
+}
+
+const (
+	stateDone    = "done"
+	stateFailed  = "failed"
+	stateUnknown = "unknown"
+)
+
+var done = outcome{State: stateDone}
+
+func failed(class error) outcome  { return outcome{stateFailed, class.Error()} }
+func unknown(class error) outcome { return outcome{stateUnknown, class.Error()} }
+
+// is reports whether o is want, which allows any class if it names none.
+func (o outcome) is(want outcome) bool {
+	return o.State == want.State && (want.Class == "" || o.Class == want.Class)
+}
+
+func (o outcome) String() string {
+	if o.Class == "" {
+		return fmt.Sprintf("%.20q", o.State)
+	}
+	return fmt.Sprintf("%.20q with the class %.20q", o.State, o.Class)
+}
+
+type hexBytes []byte
+
+func (x hexBytes) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, x), nil }
+
+func (x *hexBytes) UnmarshalText(text []byte) (err error) {
+	*x, err = hex.AppendDecode(nil, text)
+	return err
+}
+
+// A port is a client under test. It takes a request's line and returns its response.
+type port func(ctx context.Context, request []byte) ([]byte, error)
+
+func (p port) call(ctx context.Context, op string, in, out any) error {
+	request, err := json.Marshal(map[string]any{"id": 1, "op": op, "in": in})
+	if err != nil {
+		return err
+	}
+	line, err := p(ctx, append(request, '\n'))
+	if err != nil {
+		return err
+	}
+	var response struct{ Out json.RawMessage }
+	if err = json.Unmarshal(line, &response); err == nil && response.Out == nil {
+		return fmt.Errorf(`the client's response has no "out": %.200q`, line)
+	} else if err == nil {
+		err = json.Unmarshal(response.Out, out)
+	}
+	if err != nil {
+		return fmt.Errorf("the client printed %.200q, which is not one response: %w", line, err)
+	}
+	return nil
+}
+
+// maxLine bounds a request and a response.
+const maxLine = 1 << 20
+
+// command returns a port that starts a process for each request.
+func command(name string, args []string) port {
+	return func(ctx context.Context, request []byte) ([]byte, error) {
+		stdout, stderr := &tail{most: maxLine}, &tail{most: 600}
+		cmd := exec.CommandContext(ctx, name, args...)
+		cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = bytes.NewReader(request), stdout, stderr, time.Second
+		cancelAsGroup(cmd)
+		// A child that keeps the pipes open does not undo a good exit.
+		if err := cmd.Run(); err != nil && (cmd.ProcessState == nil || !cmd.ProcessState.Success()) {
+			return nil, fmt.Errorf("running the client: %w", withText(err, stderr.text))
+		}
+		return stdout.text, nil
+	}
+}
+
+func withText(err error, stderr []byte) error {
+	if text := strings.TrimSpace(string(stderr)); text != "" {
+		return fmt.Errorf("%w, after it printed %q", err, text)
+	}
+	return err
+}
+
+// A tail keeps the last bytes written to it.
+type tail struct {
+	most int
+	text []byte
+}
+
+func (t *tail) Write(x []byte) (int, error) {
+	t.text = append(t.text, x...)
+	t.text = t.text[max(0, len(t.text)-t.most):]
+	return len(x), nil
+}

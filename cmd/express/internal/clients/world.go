@@ -1,0 +1,213 @@
+package clients
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/express/express/conformance/local"
+	"github.com/express/express/ref"
+	"github.com/express/express/service/deployment"
+	"github.com/express/express/spec"
+)
+
+// size is that of the table in use. The deployment lists another table first.
+const size = 200
+
+var express = ref.New()
+
+// A world is the two servers of one case, with a mailbox.
+type world struct {
+	network
+	scenario scenario
+	task     task
+	mailbox  spec.Mailbox
+	contents []byte // what is to be written, or to be read
+
+	mu       sync.Mutex
+	pair     *local.Pair
+	referee  *referee
+	pending  map[spec.ID]bool // the operations that a server has answered with Pending
+	played   []int            // how often each rule of the script has been applied
+	balked   map[half]bool    // the halves whose last answer stops their operation
+	advanced chan struct{}    // closed, and replaced, when a held request should look again
+}
+
+// A half is one server's side of one step of an operation.
+type half struct {
+	party spec.Party
+	kind  kind
+	id    spec.ID
+}
+
+// newWorld returns a world in the state in which s begins. It calls stop when the
+// client breaks a rule.
+func newWorld(s scenario, trace io.Writer, stop func()) (_ *world, err error) {
+	w := &world{
+		scenario: s, contents: random(size), pending: map[spec.ID]bool{},
+		played: make([]int, len(s.script)), balked: map[half]bool{}, advanced: make(chan struct{}),
+	}
+	endpoints, err := w.makeKeys()
+	if err != nil {
+		return nil, err
+	}
+	d, err := deployment.New(endpoints, []int{64, size})
+	if err != nil {
+		return nil, err
+	}
+	table := spec.Table{Deployment: d.ID(), Size: size}
+	if w.pair, err = local.New(express, table, rand.Reader); err != nil {
+		return nil, err
+	}
+	if w.mailbox, err = w.pair.Register(nil); err != nil {
+		return nil, err
+	}
+
+	w.task = task{Deployment: d, Size: size}
+	switch s.op {
+	case opWrite:
+		w.task.Address, w.task.Contents = w.mailbox.Address[:], w.contents
+	case opRead, opAck:
+		w.task.Address, w.task.Counter = w.mailbox.Address[:], 1
+		w.task.Keys = []hexBytes{w.mailbox.Keys[spec.A][:], w.mailbox.Keys[spec.B][:]}
+		err = w.pair.Write(w.mailbox.Address, w.contents)
+	}
+	if err == nil && s.setup != nil {
+		err = s.setup(w)
+	}
+	if err != nil {
+		return nil, err
+	}
+	w.referee, err = newReferee(s.op, &w.task, table, trace, stop)
+	return w, err
+}
+
+func random(n int) []byte {
+	x := make([]byte, n)
+	rand.Read(x)
+	return x
+}
+
+// answer gives a request to the referee, and then to the script.
+func (w *world) answer(ctx context.Context, b spec.Party, message spec.Message) response {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	r, ok := w.referee.request(b, message)
+	if !ok {
+		return response{}
+	}
+	r.ctx = ctx
+	play := move(honest)
+	for i, rule := range w.scenario.script {
+		if rule.applies(r, w.played[i]) {
+			w.played[i]++
+			play = rule.move
+			break
+		}
+	}
+	answer := play(w, r)
+	w.referee.response(r, answer)
+	w.wake()
+	return answer
+}
+
+// balk notes that a server has not taken up a request, so that the other would
+// hold its half in vain.
+func (w *world) balk(r *request) { w.balked[r.half] = true }
+
+func (w *world) wake() {
+	close(w.advanced)
+	w.advanced = make(chan struct{})
+}
+
+// handle returns an honest server's reply. It holds the request while the operation
+// is pending, until the other server balks. A real server would wait for a deadline.
+func (w *world) handle(r *request) spec.Message {
+	delete(w.balked, r.half)
+	other := half{1 - r.party, r.kind, r.id}
+	if r.kind == inquiry {
+		w.pair.Servers[r.party].Drop(r.id) // an inquiry withdraws a write (section 16.3)
+	}
+	for {
+		reply, err := w.pair.Servers[r.party].FromClient(r.message)
+		if err != nil {
+			w.balk(r)
+			return spec.Refuse(err)
+		}
+		op, ok := reply.(*spec.Pending)
+		if !ok {
+			return reply
+		}
+		w.pending[op.ID] = true
+		if w.exchange() {
+			w.wake()
+			continue
+		}
+		if w.balked[other] || r.ctx.Err() != nil {
+			return reply
+		}
+		advanced := w.advanced
+		w.mu.Unlock()
+		select {
+		case <-advanced:
+		case <-r.ctx.Done():
+		}
+		w.mu.Lock()
+	}
+}
+
+// exchange has the servers talk once, and reports whether that advanced anything.
+func (w *world) exchange() (advanced bool) {
+	a, b := w.pair.Servers[spec.A], w.pair.Servers[spec.B]
+	ask := func(message spec.Message) {
+		// B refuses while it lacks its half, and A asks again next time.
+		if reply, err := b.FromPeer(message); err == nil {
+			_, err = a.FromPeer(reply)
+			advanced = advanced || err == nil
+		}
+	}
+	for id := range w.pending {
+		if message, err := a.Advance(id); err == nil && message != nil {
+			ask(message)
+		}
+	}
+	if proposal, err := a.Propose(); err == nil && proposal != nil {
+		ask(proposal)
+	}
+	return advanced
+}
+
+// read makes the mailbox's first read, and does not acknowledge it.
+func (w *world) read() ([]byte, error) {
+	requests, err := express.Read(w.mailbox, 1)
+	if err != nil {
+		return nil, err
+	}
+	replies, err := local.Exchange[*spec.ReadReply](w.pair, requests)
+	if err != nil {
+		return nil, err
+	}
+	return express.Combine(w.mailbox, 1, replies)
+}
+
+// bearsOut checks a client's result against the mailbox.
+func (w *world) bearsOut(got result) error {
+	if w.scenario.op == opRead && got.State == stateDone && !bytes.Equal(got.Contents, w.contents) {
+		return errors.New("the client reports other contents than the mailbox held")
+	}
+	if w.scenario.op != opWrite || got.State != stateDone {
+		return nil
+	}
+	held, err := w.read()
+	if err != nil {
+		return fmt.Errorf("the runner could not read the mailbox: %w", err)
+	}
+	if !bytes.Equal(held, w.contents) {
+		return errors.New("the write is done, and the mailbox does not hold its contents")
+	}
+	return nil
+}
