@@ -2,16 +2,13 @@ package server
 
 import (
 	"fmt"
-	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/express/express/fast"
 	"github.com/express/express/internal/memory"
-	"github.com/express/express/spec"
 )
 
 // A budget shares a server's memory among its tables. A table grows only while
@@ -77,11 +74,7 @@ func (b *budget) remaining(size int) uint64 {
 
 // An allowance is one table's use of the budget.
 type allowance struct {
-	budget  *budget // nil for the dialing board, which does not grow
-	machine *fast.Server
-	config  spec.Config
-	log     *slog.Logger
-
+	budget  *budget                   // nil for the dialing board, which does not grow
 	refused atomic.Pointer[time.Time] // when the table last was, unless it has grown since
 }
 
@@ -90,32 +83,32 @@ type allowance struct {
 const remeasure = time.Second
 
 // mayGrow decides whether the table may take more memory. The machine is locked.
-func (a *allowance) mayGrow(bytes int) bool {
-	size, refused := a.config.Table.Size, a.refused.Load()
+func (n *node) mayGrow(bytes int) bool {
+	size, refused := n.spec.Table.Size, n.refused.Load()
 	if refused != nil && time.Since(*refused) < remeasure {
 		return false
 	}
-	if !a.budget.grow(uint64(bytes)/mailboxBytes(size)+1, size) {
-		if a.refused.Store(new(time.Now())); refused == nil {
-			a.log.Warn("there is no memory for more mailboxes; answering full until there is")
+	if !n.budget.grow(uint64(bytes)/mailboxBytes(size)+1, size) {
+		if n.refused.Store(new(time.Now())); refused == nil {
+			n.log.Warn("there is no memory for more mailboxes; answering full until there is")
 		}
 		return false
 	}
-	if a.refused.Store(nil); refused != nil {
-		a.log.Info("there is memory for more mailboxes again")
+	if n.refused.Store(nil); refused != nil {
+		n.log.Info("there is memory for more mailboxes again")
 	}
 	return true
 }
 
 // capacity is the most mailboxes that the table can have: as configured, or as
 // far as the memory is expected to go.
-func (a *allowance) capacity() int {
-	if a.budget == nil {
-		return a.config.Capacity
+func (n *node) capacity() int {
+	if n.budget == nil {
+		return n.spec.Capacity
 	}
-	mailboxes := uint64(a.machine.Status().Mailboxes)
-	if a.refused.Load() == nil || !a.machine.Full() {
-		mailboxes += max(a.budget.remaining(a.config.Table.Size), 1)
+	mailboxes := uint64(n.machine.Status().Mailboxes)
+	if n.refused.Load() == nil || !n.machine.Full() {
+		mailboxes += max(n.budget.remaining(n.spec.Table.Size), 1)
 	}
-	return int(min(mailboxes, uint64(a.config.Capacity)))
+	return int(min(mailboxes, uint64(n.spec.Capacity)))
 }

@@ -1,17 +1,29 @@
 package server
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/express/express/service/internal/remote"
 	"github.com/express/express/spec"
 )
 
-// upkeep is what a node knows of its table's costs.
+// upkeep is what a node knows of its table's memory and of its store.
 type upkeep struct {
 	allowance
 	replayEstimate
+	unmended bool // the database had a meta page that was damaged beyond repair
+}
+
+// explain adds to a problem what only this server knows of its cause.
+func (u *upkeep) explain(problem error) error {
+	if u.unmended && errors.Is(problem, spec.ErrDiverged) {
+		return fmt.Errorf("%w (at its start this server found a damaged meta page, which may have cost it its last change)", problem)
+	}
+	return problem
 }
 
 var errCannotStore = spec.ErrUnavailable.Errorf("the server cannot store its state")
@@ -43,11 +55,22 @@ func (n *node) tableBytes() int64 {
 }
 
 // logLoad is the length of the log, as a multiple of that at which a checkpoint
-// is due. Writes count because each takes a pass to replay. Bytes count in
-// proportion to the table, so that checkpoints write at most 8 times as many.
+// is due. It is measured by the time to replay it, by its writes if the operator
+// has limited those, and by its bytes. Bytes count in proportion to the table, so
+// that for their sake checkpoints write at most 8 times as many.
 func (n *node) logLoad() float64 {
 	writes, bytes := n.store.Logged()
-	return max(float64(writes)/float64(n.config.CheckpointWrites), float64(bytes)/float64(max(16<<20, n.tableBytes()/8)))
+	load := n.replaySeconds() / float64(cmp.Or(n.config.ReplaySeconds, DefaultConfig().ReplaySeconds))
+	if n.config.CheckpointWrites > 0 {
+		load = max(load, float64(writes)/float64(n.config.CheckpointWrites))
+	}
+	return max(load, float64(bytes)/float64(max(16<<20, n.tableBytes()/8)))
+}
+
+// replaySeconds is about how long a restart would take to repeat the log.
+func (n *node) replaySeconds() float64 {
+	writes, _ := n.store.Logged()
+	return n.replayEstimate.seconds(n.machine.Status().Position, writes, n.spec.Table.Size)
 }
 
 // roomInLog bounds the log, and so a restart, if checkpoints fail or lag.
@@ -78,11 +101,12 @@ func (n *node) keepCheckpoints(ctx context.Context) {
 }
 
 func (n *node) checkpoint() error {
-	start := time.Now()
+	start, position := time.Now(), n.machine.Status().Position
 	if err := n.store.Checkpoint(); err != nil {
 		n.metrics.checkpointFailures.Inc()
 		return err
 	}
+	n.checkpointed.Store(position)
 	n.metrics.checkpoints.Observe(time.Since(start).Seconds())
 	n.log.Debug("checkpoint written", "took", time.Since(start).Round(time.Millisecond))
 	return nil
@@ -126,7 +150,9 @@ func (n *node) flushBatch() int64 {
 func (n *node) flush() {
 	n.pass.Lock()
 	defer n.pass.Unlock()
-	covered := n.deferred.Load()
+	start, covered := time.Now(), n.deferred.Load()
 	n.machine.Flush()
-	n.deferred.Add(-covered)
+	if n.deferred.Add(-covered); covered > 0 {
+		n.flushes.add(time.Since(start) / time.Duration(covered))
+	}
 }

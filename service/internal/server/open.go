@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/express/express/fast"
+	"github.com/express/express/internal/memory"
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/store"
 	"github.com/express/express/spec"
@@ -38,17 +39,11 @@ func Open(dir string, options Options) (*Server, error) {
 
 	var err error
 	s.db, err = store.Open(filepath.Join(dir, stateDir), s.deployment.ID(), s.party, func(db *store.DB) error {
+		shared := &budget{measure: memory.Measure}
 		for _, size := range s.deployment.Sizes() {
-			start := time.Now()
-			config := spec.Config{
-				Party: s.party, Table: spec.Table{Deployment: s.deployment.ID(), Size: size},
-				Capacity: s.config.capacity(size), Pending: s.config.machinePending(), Window: window,
-			}
-			stored, err := db.Restore(strconv.Itoa(size), options.Express, config)
-			if err != nil {
+			if err := s.loadTable(db, options.Express, size, shared); err != nil {
 				return err
 			}
-			s.addTable(strconv.Itoa(size), config, stored, start)
 		}
 		return s.addBoard(db, options.Express)
 	})
@@ -60,8 +55,35 @@ func Open(dir string, options Options) (*Server, error) {
 		s.log.Warn("a meta page of the database was damaged and has been rebuilt; nothing was lost, but check the disk")
 	case store.Unmended:
 		s.log.Error("a meta page of the database is damaged beyond repair; if the servers now differ, that is the cause, and not a rollback")
+		for _, n := range s.tables {
+			n.unmended = true
+		}
 	}
 	return s, nil
+}
+
+// loadTable restores the table of mailboxes of this size, within the memory budget.
+func (s *Server) loadTable(db *store.DB, express *fast.Implementation, size int, shared *budget) error {
+	start, name := time.Now(), strconv.Itoa(size)
+	config := spec.Config{
+		Party: s.party, Table: spec.Table{Deployment: s.deployment.ID(), Size: size},
+		Capacity: s.config.capacity(size), Pending: s.config.machinePending(), Window: window,
+	}
+	registered, err := db.Registered(name)
+	if err != nil {
+		return err
+	}
+	if err := shared.load(registered+1, size); err != nil {
+		return err
+	}
+	stored, err := db.Restore(name, express, config)
+	if err != nil {
+		return err
+	}
+	n := s.addTable(name, config, stored, start)
+	n.budget = shared
+	stored.Machine.LimitMemory(n.mayGrow)
+	return nil
 }
 
 // addTable starts to serve a table whose loading began at start.
@@ -70,6 +92,8 @@ func (s *Server) addTable(name string, config spec.Config, stored *store.Table, 
 	s.tables = append(s.tables, n)
 	writes, _ := stored.Logged()
 	status := stored.Machine.Status()
+	n.checkpointed.Store(status.Position)
+	n.metrics.gauge("express_replay_seconds", "About how long a restart would take to repeat the log.", n.replaySeconds)
 	n.log.Info("table loaded", "mailboxes", status.Mailboxes, "position", status.Position,
 		"replayed_writes", writes, "took", time.Since(start).Round(time.Millisecond))
 	return n

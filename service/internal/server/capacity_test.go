@@ -1,0 +1,50 @@
+package server
+
+import (
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/express/express/internal/memory"
+)
+
+// Two tables grow in turn, by a slab at a time, until neither may.
+func TestTablesLeaveRoomUnderEachKindOfLimit(t *testing.T) {
+	const none, slab, process = math.MaxInt, 4 << 20, 20 << 20
+	for _, limit := range []uint64{96 << 20, 1 << 30, 64 << 30} {
+		for name, room := range map[string]func(held uint64) memory.Room{
+			"a limit alone":      func(uint64) memory.Room { return memory.Room{Limit: limit, Free: none, Unmapped: none} },
+			"others in the same": func(held uint64) memory.Room { return memory.Room{Limit: none, Free: limit - held, Unmapped: none} },
+			"address space": func(held uint64) memory.Room {
+				return memory.Room{Limit: none, Free: none, Unmapped: limit + 128<<20 - held}
+			},
+		} {
+			held := uint64(process)
+			b := &budget{measure: func() memory.Room { return room(held) }}
+			for grew := true; grew; {
+				grew = false
+				for _, size := range []int{160, 1 << 20} {
+					if n := slab / mailboxBytes(size); b.grow(n, size) {
+						held, grew = held+n*mailboxBytes(size), true
+					}
+				}
+			}
+			if held+b.leaves > limit || held < limit/3 {
+				t.Errorf("%s of %d MiB: the tables hold %d MiB, and writes need %d more", name, limit>>20, held>>20, b.leaves>>20)
+			}
+			if name == "a limit alone" && b.remaining(1<<20) > 4 {
+				t.Errorf("with %d MiB, %d more large mailboxes are promised", limit>>20, b.remaining(1<<20))
+			}
+		}
+	}
+}
+
+func TestAStateThatCannotFitIsRefusedByName(t *testing.T) {
+	b := &budget{measure: func() memory.Room { return memory.Room{Limit: 100 << 20, Free: 0, Unmapped: math.MaxInt} }}
+	if err := b.load(60, 1<<20); err != nil {
+		t.Errorf("what others use for the moment must not stop a start: %v", err)
+	}
+	if err := b.load(120, 1<<19); err == nil || !strings.Contains(err.Error(), "need at least 60 MiB of memory, and this process may take only 40 MiB") {
+		t.Errorf("got %v", err)
+	}
+}
