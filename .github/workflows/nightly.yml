@@ -85,6 +85,8 @@ jobs:
         run: go test ./conformance/games -run OwnGaps -games.matrix -games.seed "$SEED"
       - if: ${{ !cancelled() }}
         run: go run ./cmd/express games --rounds 1000 --seed "$SEED"
+      - if: ${{ !cancelled() }}
+        run: go test ./service/dialing -run Looks -timeout 20m -rapid.checks 1000 -rapid.seed "$SEED"
 
   chaos:
     runs-on: ubuntu-latest
