@@ -3,6 +3,7 @@ package server
 import (
 	"fmt"
 	"net"
+	"strings"
 	"time"
 
 	"github.com/express/express/service/internal/files"
@@ -56,11 +57,6 @@ func DefaultConfig() Config {
 	}
 }
 
-type configFile struct {
-	Version int `json:"version"`
-	Config
-}
-
 // loadConfig reads server.json. A missing member keeps its default.
 func loadConfig(path string) (Config, error) {
 	file := configFile{Config: DefaultConfig()}
@@ -74,7 +70,7 @@ func loadConfig(path string) (Config, error) {
 }
 
 func (c Config) check() error {
-	if _, _, err := net.SplitHostPort(c.Listen); c.Listen != "" && err != nil {
+	if _, _, err := net.SplitHostPort(c.Listen); c.Listen != "" && (err != nil || strings.Contains(c.Listen, "/")) {
 		return spec.ErrMalformed.Errorf(`"listen" is %.80q, which is neither HOST:PORT nor :PORT`, c.Listen)
 	}
 	for _, setting := range []struct {
