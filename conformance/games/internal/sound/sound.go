@@ -1,10 +1,11 @@
 // Package sound is the challenger of the soundness game (the paper's appendix A,
 // and section 14.3 of the specification). It plays both servers and the honest
-// owners. Adversaries are in another package, so they can reach only what a
-// client could.
+// owners and writers. Adversaries are in another package, so they can reach only
+// what a client could.
 package sound
 
 import (
+	"crypto/subtle"
 	"slices"
 
 	"github.com/express/express/conformance/games/internal/game"
@@ -36,7 +37,8 @@ type Challenger struct {
 
 type mailbox struct {
 	spec.Mailbox
-	compromised bool // it is in the paper's list I
+	compromised bool   // whether the adversary has registered or corrupted it
+	written     []byte // by an honest writer since the last read, or nil
 	reads       uint64
 }
 
@@ -46,8 +48,8 @@ func newChallenger(scheme spec.Implementation, rand forge.Rand) *Challenger {
 	return c
 }
 
-// Game is appendix A's game: the adversary wins if, at the end, a mailbox that it
-// neither registered nor corrupted is not empty.
+// Game is the soundness game: the adversary wins if, at the end, a mailbox that it
+// neither registered nor corrupted holds anything but what honest writers put there.
 func Game(adversary Adversary) game.Play {
 	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 		c := newChallenger(scheme, rand)
@@ -84,10 +86,13 @@ func AuditGame(adversary Adversary) game.Play {
 	}
 }
 
-// take reads a mailbox, and returns 1 if it was not empty.
+// take reads a mailbox, and returns 1 if the adversary has changed it.
 func (c *Challenger) take(box *mailbox) int {
 	box.reads++
-	return int(min(1, slices.Max(forge.Must(c.pair.Read(box.Mailbox, box.reads)))))
+	contents := forge.Must(c.pair.Read(box.Mailbox, box.reads))
+	subtle.XORBytes(contents, contents, box.written)
+	box.written = nil
+	return int(min(1, slices.Max(contents)))
 }
 
 // Register is the first way to create a mailbox: the adversary is its owner. If v
@@ -101,7 +106,8 @@ func (c *Challenger) Register(v *spec.Address) (spec.Mailbox, error) {
 }
 
 // Open is the second way: the challenger creates n mailboxes, and keeps their
-// owners' state. It returns their indices. Every other owner chooses its address.
+// owners' state. It returns their indices. Every second owner chooses its address, and
+// every third mailbox gets a message from an honest writer.
 func (c *Challenger) Open(n int) (indices []int) {
 	for range n {
 		var v *spec.Address
@@ -109,7 +115,12 @@ func (c *Challenger) Open(n int) (indices []int) {
 			v = new(spec.Address(c.secrets.Block()))
 		}
 		indices = append(indices, len(c.boxes))
-		c.boxes = append(c.boxes, &mailbox{Mailbox: forge.Must(c.pair.Register(v))})
+		box := &mailbox{Mailbox: forge.Must(c.pair.Register(v))}
+		if len(c.boxes)%3 == 0 {
+			box.written = c.secrets.Bytes(c.Table.Size)
+			game.Check(c.pair.Write(box.Address, box.written))
+		}
+		c.boxes = append(c.boxes, box)
 	}
 	return indices
 }
