@@ -48,6 +48,7 @@ var pairs = []pair{
 	{"chat/typing", "a line typed, or none", chatting(true)},
 	{"chat/hearing", "a line received, or none", chatting(false)},
 	{"dial/cover", "a dial, or cover", dialing(againstCover)},
+	{"dial/queued", "a queued dial, or none", dialingQueued},
 	{"dial/target", "one contact, or another", dialing(againstContact)},
 	{"dial/answer", "an answer, or none", dialing(againstSilence)},
 	{"listen/dialed", "dialed, or not, with --pad", listening},
@@ -110,10 +111,8 @@ func covering(rounds int, queued [2][]int) func(*lab) (sampler, error) {
 			for _, n := range queued[i] {
 				commands = append(commands, command{home: home, args: append(send(pick(n == 0, first, second).file, "").args, "--queue"), input: message})
 			}
-			for _, c := range commands {
-				if _, err := l.run(c); err != nil {
-					return nil, err
-				}
+			if err := l.runAll(commands...); err != nil {
+				return nil, err
 			}
 		}
 		return func(secret bool) (trace, bool, error) {

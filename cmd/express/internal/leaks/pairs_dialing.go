@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/express/express/fast"
@@ -89,16 +90,20 @@ const (
 	againstSilence                 // a dial that gets no answer, where the first gets one
 )
 
-// dialing runs two epochs of dial in a new home. A dial then goes in the first.
+// dial is a run of two epochs, in which a dial always takes the first.
+func dial(home string, args ...string) command {
+	return command{home: home, args: append([]string{"dial", "--deployment", relayed, "--epochs", "2"}, args...), exit: exitUnanswered}
+}
+
+// dialing runs dial in a new home.
 func dialing(against contrast) func(*lab) (sampler, error) {
 	return func(l *lab) (sampler, error) {
 		j, err := l.newJournalist()
 		other, err2 := l.newJournalist()
-		dial := func(args ...string) command {
-			return command{home: "source", args: append([]string{"dial", "--deployment", relayed, "--epochs", "2"}, args...), exit: exitUnanswered}
-		}
-		with := dial("--to", j.text)
-		without := [...]command{againstCover: dial("--cover"), againstContact: dial("--to", other.text), againstSilence: with}[against]
+		with := dial("source", "--to", j.text)
+		without := [...]command{
+			againstCover: dial(with.home, "--cover"), againstContact: dial(with.home, "--to", other.text), againstSilence: with,
+		}[against]
 		return func(secret bool) (seen trace, happened bool, _ error) {
 			err := l.within(func(ctx context.Context) error {
 				epoch, err := l.nextEpoch(ctx)
@@ -126,12 +131,42 @@ func dialing(against contrast) func(*lab) (sampler, error) {
 	}
 }
 
+// dialingQueued runs dial --cover in a copy of one of two homes. The first has a dial queued.
+func dialingQueued(l *lab) (sampler, error) {
+	j, err := l.newJournalist()
+	if err != nil {
+		return nil, err
+	}
+	homes := [2]string{rand.Text(), rand.Text()}
+	queue := command{home: homes[0], args: []string{"dial", "--deployment", relayed, "--to", j.text, "--queue"}, exit: exitUnanswered}
+	return func(secret bool) (seen trace, happened bool, _ error) {
+		err := l.within(func(ctx context.Context) error {
+			epoch, err := l.nextEpoch(ctx)
+			if err != nil {
+				return err
+			}
+			if seen, _, err = l.observeCopy(homes, secret, dial("", "--cover")); err != nil {
+				return err
+			}
+			card, err := l.dialed(ctx, j, epoch)
+			happened = card != nil
+			return err
+		})
+		return seen, happened, err
+	}, l.runAll(dial(homes[0], "--cover"), dial(homes[1], "--cover"), queue) // so that neither home is new
+}
+
 // listening runs a journalist that pads, after a dial to it or to someone else.
 func listening(l *lab) (sampler, error) {
 	home := rand.Text()
 	text, err := l.run(in(home, "identity", "new", "desk", "--deployment", relayed))
 	if err != nil {
 		return nil, err
+	}
+	listen := in(home, "listen", "desk", "--pad", "--accept", "1", "--epochs", "1")
+	// The first release has no budget, and later ones would stop padding at theirs.
+	if help, _ := l.run(in(home, "listen", "--help")); strings.Contains(help, "--budget") {
+		listen.args = append(listen.args, "--budget", "1000000")
 	}
 	contact, err := spec.ParseContact(text)
 	other, err2 := l.newJournalist()
@@ -153,7 +188,7 @@ func listening(l *lab) (sampler, error) {
 		if err != nil {
 			return nil, false, err
 		}
-		seen, output, err := l.observe(in(home, "listen", "desk", "--pad", "--accept", "1", "--epochs", "1"))
+		seen, output, err := l.observe(listen)
 		return seen, output != "", err
 	}, errors.Join(err, err2)
 }
