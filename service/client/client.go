@@ -66,8 +66,15 @@ func New(d *deployment.Deployment, options Options) (*Client, error) {
 // Deployment returns the client's deployment, which the caller must not change.
 func (c *Client) Deployment() *deployment.Deployment { return c.deployment }
 
-// Close closes the connections that are not in use. The client stays usable.
-func (c *Client) Close() {
+// Close is [Client.Disconnect]. The client stays usable.
+func (c *Client) Close() { c.Disconnect() }
+
+// Disconnect closes the connections that are not in use. If no call is under way,
+// none is open when it returns. The next call connects again.
+//
+// A server can time a close. So disconnect right after the last call, before any work
+// whose duration depends on a secret, such as opening what was read (G20).
+func (c *Client) Disconnect() {
 	for _, server := range c.servers {
 		server.Close()
 	}
@@ -205,40 +212,4 @@ func settle[Reply, Request spec.Message](ctx context.Context, c *Client, to targ
 		})
 	})
 	return replies, err
-}
-
-// Read returns a mailbox's contents and clears it. The counter is 1 for its
-// first read. Repeating a read gives the same contents until [Client.Ack] or the
-// next read, so store them before either.
-func (c *Client) Read(ctx context.Context, mailbox spec.Mailbox, counter uint64) ([]byte, error) {
-	if err := c.deployment.Offers(mailbox.Table); err != nil {
-		return nil, err
-	}
-	requests, err := c.express.Read(mailbox, counter)
-	if err != nil {
-		return nil, err
-	}
-	replies, err := settle[*spec.ReadReply](ctx, c, tableOf(mailbox.Table.Size), requests)
-	if err != nil {
-		return nil, err
-	}
-	return c.express.Combine(mailbox, counter, replies)
-}
-
-// Ack lets the servers discard the result of a read.
-func (c *Client) Ack(ctx context.Context, mailbox spec.Mailbox, counter uint64) error {
-	if err := c.deployment.Offers(mailbox.Table); err != nil {
-		return err
-	}
-	requests, err := c.express.Ack(mailbox, counter)
-	if err != nil {
-		return err
-	}
-	_, err = settle[*spec.Acked](ctx, c, tableOf(mailbox.Table.Size), requests)
-	return err
-}
-
-// transient reports whether a request may succeed if it is repeated.
-func transient(err error) bool {
-	return errors.Is(err, spec.ErrBusy) || errors.Is(err, spec.ErrUnavailable)
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
+	"github.com/express/express/fast"
 	"github.com/express/express/spec"
 )
 
@@ -26,6 +27,11 @@ type Receipt struct {
 
 // Send seals a message and writes it to mailbox i of a card. See [Client.Write]
 // for keep.
+//
+// The owner of a card with several mailboxes expects parts of documents (section 18).
+// To such a card, a message that is no result of [spec.Messaging.Split] is sent as a
+// document of one part, whose header takes [spec.PartOverhead] bytes of the mailbox.
+// Package home sends longer documents, and keeps track of which mailboxes are used.
 func (c *Client) Send(ctx context.Context, card *spec.Card, i int, message []byte, keep func(Receipt) error) error {
 	address, _, err := c.express.Slot(card, i)
 	if err != nil {
@@ -34,11 +40,33 @@ func (c *Client) Send(ctx context.Context, card *spec.Card, i int, message []byt
 	if err := c.deployment.Offers(card.Table); err != nil {
 		return err
 	}
+	if message, err = asPart(card, message); err != nil {
+		return err
+	}
 	contents, err := c.express.Seal(card, i, message, rand.Reader)
 	if err != nil {
 		return err
 	}
 	return c.Write(ctx, address, contents, keep)
+}
+
+// asPart returns a message in the form that the card's owner can gather.
+func asPart(card *spec.Card, message []byte) ([]byte, error) {
+	if _, err := fast.Default().Gather(card, spec.Assembly{}, message); err == nil {
+		return message, nil
+	}
+	if room := card.Table.Size - spec.SealOverhead - spec.PartOverhead; len(message) > room {
+		return nil, spec.ErrLimit.Errorf("the message has %d bytes, and one of this card's mailboxes has room for %d", len(message), max(room, 0))
+	}
+	var id spec.DocumentID
+	if _, err := rand.Read(id[:]); err != nil {
+		return nil, err
+	}
+	parts, err := fast.Default().Split(card, id, message)
+	if err != nil {
+		return nil, err
+	}
+	return parts[0], nil
 }
 
 // CoverCard returns a fresh card for the dummy mailbox of a table. A cover write
@@ -72,10 +100,10 @@ func (c *Client) Write(ctx context.Context, address spec.Address, contents []byt
 	}, keep)
 }
 
-// A beginner starts an attempt at a write, with fresh keys.
-type beginner func() ([2]*spec.WriteRequest, spec.Write, error)
+// A keyMaker begins an attempt at a write. Each call returns fresh keys.
+type keyMaker func() ([2]*spec.WriteRequest, spec.Write, error)
 
-func (c *Client) deliver(ctx context.Context, to target, begin beginner, keep func(Receipt) error) error {
+func (c *Client) deliver(ctx context.Context, to target, begin keyMaker, keep func(Receipt) error) error {
 	table := spec.Table{Deployment: c.deployment.ID(), Size: to.size}
 	var doubt error
 	again := func(err error) bool {
@@ -106,7 +134,7 @@ func (c *Client) deliver(ctx context.Context, to target, begin beginner, keep fu
 
 // prove is steps 1 to 3 of Deliver. Its keys go out of scope with it, so nothing
 // can send them again once there is a proof.
-func (c *Client) prove(ctx context.Context, to target, begin beginner) (proofs [2]*spec.ProofRequest, _ error) {
+func (c *Client) prove(ctx context.Context, to target, begin keyMaker) (proofs [2]*spec.ProofRequest, _ error) {
 	requests, write, err := begin()
 	if err != nil {
 		return proofs, err
