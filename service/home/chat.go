@@ -2,14 +2,11 @@ package home
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"sync"
 	"time"
 
-	"github.com/express/express/internal/standin"
-	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
 
@@ -32,17 +29,14 @@ type Chat struct {
 	typed   []byte   // lines that are not stored yet, and so not in the outbox
 	unshown []byte   // text that is stored and taken
 	strays  [][]byte // plain messages that came to the mailbox, not stored yet
+	hushed  bool     // whether storing waits, because a write or a read is near or under way
 }
 
 // OpenChat begins or resumes the conversation in a mailbox, and keeps other
 // commands from reading it until [Chat.Close]. theirs is the other side's card.
 // It may be nil if that is known from an earlier run, or will come in their frames.
 func (h *Home) OpenChat(ctx context.Context, name string, theirs *spec.Card) (_ *Chat, err error) {
-	r, err := h.loadConfirmed(name)
-	if err != nil {
-		return nil, err
-	}
-	r, unlockRecord, err := r.acquire(ctx)
+	r, unlockRecord, err := h.acquire(ctx, name)
 	if err != nil {
 		return nil, err
 	}
@@ -105,74 +99,17 @@ func (c *Chat) Run(ctx context.Context, servers Servers, options ChatOptions) er
 	defer events.close(ctx)
 	defer c.startHelpers(ctx, options.Show, events)()
 
-	return schedule.run(ctx, firstEpoch(ctx, schedule.Every), nil, func(at time.Time) error {
-		limited, cancel := schedule.limit(ctx)
-		failure := events.failure("", c.speak(limited, servers))
-		cancel()
-		if !sleepUntil(ctx, at.Add(schedule.Every/2)) {
-			return failure
-		}
-		limited, cancel = schedule.limit(ctx)
-		defer cancel()
-		return errors.Join(failure, events.failure("", c.listen(limited, servers, mailbox, events)))
-	})
-}
-
-// firstEpoch returns the time of a side's first write. The delay keeps all sides
-// from reaching the servers in the same instant.
-func firstEpoch(ctx context.Context, epoch time.Duration) time.Time {
-	now := time.Now()
-	wait := standin.Jitter(ctx, epoch/4) - time.Duration(now.UnixNano())%epoch
-	if wait < 0 {
-		wait += epoch
-	}
-	return now.Add(wait)
+	e := &epochs{Chat: c, servers: servers, mailbox: mailbox, schedule: schedule, rest: schedule.rest() / 2, events: events}
+	return schedule.run(ctx, e.first(ctx), 0, e)
 }
 
 // update changes the state, and has it stored.
 func (c *Chat) update(change func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	change()
-	poke(c.dirty)
-}
-
-func (c *Chat) speak(ctx context.Context, servers Servers) error {
-	c.mu.Lock()
-	side := c.side
-	c.mu.Unlock()
-	address, contents, after, err := express.Speak(side, rand.Reader)
-	if err != nil {
-		return err
+	if change(); !c.hushed {
+		poke(c.dirty)
 	}
-	err = servers.Write(ctx, address, contents, nil)
-	if errors.Is(err, client.ErrInDoubt) {
-		after.Said = nil
-	} else if err != nil {
-		return err
-	}
-	c.update(func() { c.side.Said, c.side.Written = after.Said, after.Written })
-	return err
-}
-
-func (c *Chat) listen(ctx context.Context, servers Servers, mailbox spec.Mailbox, events *reporter) error {
-	skipped := false
-	contents, counter, err := fetch(ctx, servers, mailbox, c.reads, func(reads uint64) error {
-		skipped = true
-		c.update(func() { c.reads, c.side.Lost = reads, true })
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	if skipped {
-		events.post(newEvent(EventNotice, "", "the servers had counted other reads of this mailbox; unless this follows a crash or a restore, someone else has its keys"))
-	}
-	c.update(func() {
-		c.reads = counter
-		err = c.hear(contents, events)
-	})
-	return err
 }
 
 // maxStrays is how many plain messages wait for a disk that is stuck.

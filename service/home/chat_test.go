@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -109,7 +110,7 @@ func TestChatMakesOneWriteAndOneReadAnEpochWhateverHappens(t *testing.T) {
 			hinder(a)
 			together(t, a, b, epochs, fromA, fromB)
 			seen = a.pattern()
-			if first := must(strconv.ParseFloat(strings.TrimSpace(a.seen()[0][:9]), 64)); first > testEpoch.Seconds()/4 {
+			if first := must(strconv.ParseFloat(strings.TrimSpace(a.seen()[0][:9]), 64)); math.Mod(first, testEpoch.Seconds()) > testEpoch.Seconds()/4 {
 				t.Errorf("the first write came %v s into its epoch", first)
 			}
 		})

@@ -5,20 +5,27 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"os"
+	"slices"
 	"time"
 
+	"github.com/express/express/service/client"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// maxLead is how long before a round the queue is looked at.
-const maxLead = 2 * time.Second
+const (
+	// maxLead is how long before a round the queue is looked at.
+	maxLead = 5 * time.Second
+	// warmUp is the time that the first look at the queue is given. Whoever knows when the
+	// command started would otherwise see whether there was a document to load.
+	warmUp = 100 * time.Millisecond
+)
 
 // Cover makes one write to the table of this size in each round (section 19.1):
 // the next part of a document that [Home.Queue] left, or else a cover write. It
 // calls report from another goroutine, and does not wait for it.
 func (h *Home) Cover(ctx context.Context, servers Servers, size int, schedule Schedule, report func(Event)) error {
+	began := time.Now()
 	table, err := servers.Deployment().Table(size)
 	if err = errors.Join(err, schedule.check()); err != nil {
 		return err
@@ -34,142 +41,165 @@ func (h *Home) Cover(ctx context.Context, servers Servers, size int, schedule Sc
 	}
 	defer own.unlock()
 
-	c := &coverer{home: h, servers: servers, table: table, own: own, events: newReporter(report)}
+	c := &coverer{home: h, servers: servers, table: table, schedule: schedule, own: own, events: newReporter(report)}
 	defer c.events.close(ctx)
-	defer c.stop()
-	c.lookAhead()
-	c.ready <- <-c.ready // the schedule starts once the first look is over
-
-	return schedule.run(ctx, time.Now(), func(at time.Time) error {
-		if sleepUntil(ctx, at.Add(-min(maxLead, schedule.Every/2))) {
-			c.lookAhead()
-		}
-		return ctx.Err()
-	}, func(time.Time) error {
-		limited, cancel := schedule.limit(ctx)
-		defer cancel()
-		return c.events.failure("", c.round(limited))
-	})
-}
-
-// A coverer is the state of [Home.Cover].
-type coverer struct {
-	home    *Home
-	servers Servers
-	table   spec.Table
-	own     *ledger // for cover writes, which keep a receipt as real ones do
-	events  *reporter
-	// doubted is the ledger of a queued part whose outcome is unknown, still locked.
-	// The next round inquires as it does after cover, whatever the queue then holds.
-	doubted *ledger
-	// ready gets the result of a look at the queue, and is nil between looks.
-	// Loading a document takes time, so a round never waits for it.
-	ready chan *queued
-}
-
-func (c *coverer) lookAhead() {
-	if c.ready != nil {
-		return
+	c.running, c.stop = context.WithCancel(ctx)
+	if err = c.start(ctx, began); err == nil {
+		err = schedule.run(ctx, time.Now(), schedule.rest(), c)
 	}
-	ready := make(chan *queued, 1)
-	c.ready = ready
-	go func() {
-		ready <- c.home.nextQueued(c.servers.Deployment(), c.table, func(err error) { _ = c.events.failure("", err) })
-	}()
-}
-
-func (c *coverer) stop() {
-	if c.doubted != nil {
-		c.doubted.unlock()
-	}
-	if c.ready != nil {
-		if q := <-c.ready; q != nil {
-			q.ledger.unlock()
-		}
-	}
-}
-
-func (c *coverer) round(ctx context.Context) error {
-	var q *queued
-	select {
-	case q = <-c.ready:
-		c.ready = nil
-	default:
-	}
-	if q != nil {
-		defer c.release(q.ledger)
-	}
-	t, err := c.choose(ctx, q)
-	if err != nil {
-		return err
-	}
-	err = t.step(ctx, c.servers)
-
-	switch isCover := t.ledger == c.own; {
-	case isCover && err == nil:
-		c.events.post(newEvent(EventCover, "", "wrote cover"))
-	case err == nil:
-		c.events.post(newEvent(EventSent, "", "sent part %d of %d of a queued document", t.progress.Sent, len(t.messages)))
-	case !isCover && errors.Is(err, spec.ErrAudit):
-		// The card's mailbox does not exist, and each try shows that (G10).
-		err = errors.Join(fmt.Errorf("a queued document was refused, and is set aside as %s.refused: %w", q.path, err), os.Rename(q.path, q.path+".refused"))
-	}
-	if q != nil && q.left() == 0 {
-		err = errors.Join(err, q.remove())
+	if untidy := c.finish(); err == nil && ctx.Err() == nil {
+		return untidy
 	}
 	return err
 }
 
-// release unlocks a queued document's ledger, unless a round must settle it first.
-func (c *coverer) release(l *ledger) {
-	if l.Pending != nil && c.doubted == nil {
-		c.doubted = l
-	} else {
-		l.unlock()
-	}
+// A coverer is the state of [Home.Cover].
+//
+// A round takes the same steps for a part as for cover. All that only a part needs is the
+// work of a clerk: a goroutine that starts after one round, tidies up, and prepares a part
+// for the next. A round never waits for the clerk, and writes cover if no part is ready.
+type coverer struct {
+	home     *Home
+	servers  Servers
+	table    spec.Table
+	schedule Schedule
+	events   *reporter
+	running  context.Context // ends when no round is to come
+	stop     context.CancelFunc
+
+	own   *ledger // for cover writes, which keep a receipt as real ones do
+	cover *write  // the next one
+	// doubted are the other ledgers that have a pending write. They stay locked, so that
+	// each round inquires as it does after cover, whatever the queue then holds.
+	doubted []*ledger
+
+	ready  chan *queued // gets the clerk's result, and is nil while there is no clerk
+	untidy error        // the clerks' last failure; read only while there is none
+	part   *queued      // what this round took from ready, if anything
+	wrote  bool         // whether this round got as far as its write
 }
 
-// choose settles the last write, and returns q if that has a part to write now,
-// and otherwise a cover write.
-func (c *coverer) choose(ctx context.Context, q *queued) (*transfer, error) {
-	if err := c.own.settle(ctx, c.servers, c.table, false); err != nil {
-		return nil, err
-	}
-	if c.doubted != nil {
-		if err := c.doubted.settle(ctx, c.servers, c.table, false); err != nil {
-			return nil, err
+// start gets ready for the first round, which alone waits for the queue to load.
+func (c *coverer) start(ctx context.Context, began time.Time) error {
+	c.ready = make(chan *queued, 1)
+	c.ready <- c.home.nextQueued(c.servers.Deployment(), c.table, func(err error) {
+		if !errors.Is(err, errUnsettled) { // the first round settles it
+			_ = c.events.failure("", err)
 		}
-		c.doubted.unlock()
-		c.doubted = nil
-	}
-	// Made in every round, so that a real write does not leave sooner.
-	card, err := express.CoverCard(c.table, rand.Reader)
-	if err != nil {
-		return nil, err
-	}
-	c.own.Unfinished = nil
-	cover, err := c.own.begin(card, nil)
-	if err != nil || q == nil {
-		return cover, err
-	}
-
-	if err := q.ledger.settle(ctx, c.servers, c.table, false); err != nil {
-		return nil, err
-	}
-	if p := q.progress; p.InDoubt {
-		p.Sent, p.InDoubt = p.Sent+1, false
-		c.events.post(newEvent(EventError, "", "it is not known whether part %d of a queued document arrived; it is not sent again", p.Sent))
-	}
-	if q.left() > 0 && q.fits(1) {
-		return q.transfer, nil
-	}
-	return cover, nil
-}
-
-// remove takes a document that has been sent out of the queue.
-func (q *queued) remove() error {
-	if err := files.Remove(q.path); err != nil {
+	})
+	c.doubted = c.home.unsettled(c.table)
+	sleepUntil(ctx, began.Add((time.Since(began)/warmUp+1)*warmUp))
+	// A queued document's ledger exists already. Storing a receipt must replace a file for
+	// cover too.
+	if err := c.own.save(); err != nil {
 		return err
 	}
-	return q.finish()
+	return c.prepareCover()
+}
+
+func (c *coverer) prepareCover() error {
+	card, err := express.CoverCard(c.table, rand.Reader)
+	if err != nil {
+		return err
+	}
+	c.own.Unfinished = nil
+	t, err := c.own.begin(card, nil)
+	if err != nil {
+		return err
+	}
+	w, err := t.next()
+	if err == nil {
+		c.cover = w
+	}
+	return err
+}
+
+func (c *coverer) talk(ctx context.Context, _ time.Time) error {
+	w := c.cover
+	c.part, c.wrote = nil, false
+	select {
+	case c.part = <-c.ready:
+		c.ready = nil
+	default:
+	}
+	if c.part != nil {
+		w = c.part.write
+	}
+	inquiring, cancel := c.schedule.limit(ctx)
+	defer cancel()
+	if err := settle(inquiring, c.servers, c.table, append(slices.Clip(c.doubted), c.own), false); err != nil || ctx.Err() != nil {
+		return err
+	}
+	writing, cancel := c.schedule.limit(ctx)
+	defer cancel()
+	c.wrote = true
+	return w.deliver(writing, c.servers, false)
+}
+
+func (c *coverer) digest(next time.Time, err error) error {
+	part, refused := c.part, c.wrote && errors.Is(err, spec.ErrAudit) && !errors.Is(err, client.ErrInDoubt)
+	switch {
+	case err != nil || !c.wrote:
+	case part == nil:
+		c.events.post(newEvent(EventCover, "", "wrote cover"))
+	default:
+		c.events.post(newEvent(EventSent, "", "sent part %d of %d of a queued document", part.progress.Sent, len(part.messages)))
+	}
+	err = c.events.failure("", errors.Join(err, c.prepareCover()))
+
+	c.doubted = slices.DeleteFunc(c.doubted, func(l *ledger) bool {
+		if l.Pending == nil {
+			l.unlock()
+		}
+		return l.Pending == nil
+	})
+	if part != nil && part.ledger.Pending != nil {
+		c.doubted, part = append(c.doubted, part.ledger), nil
+	}
+	if c.ready == nil {
+		c.ready = make(chan *queued, 1)
+		go c.clerk(part, refused, next, c.ready)
+	}
+	return err
+}
+
+// clerk tidies up after the last round's part, if any, and looks for one for the next.
+func (c *coverer) clerk(last *queued, refused bool, next time.Time, ready chan<- *queued) {
+	if last != nil {
+		if err := c.events.failure("", last.tidy(refused)); err != nil {
+			c.untidy = err
+		}
+	}
+	if next.IsZero() || !sleepUntil(c.running, next.Add(-min(maxLead, c.schedule.Every/2))) {
+		ready <- nil
+		return
+	}
+	ready <- c.home.nextQueued(c.servers.Deployment(), c.table, func(err error) { _ = c.events.failure("", err) })
+}
+
+// tidy brings the queue up to date after a round, and unlocks the part's ledger.
+func (q *queued) tidy(refused bool) error {
+	defer q.ledger.unlock()
+	switch {
+	case refused:
+		// The card's mailbox may not exist, and each try would show that (G10).
+		return errors.Join(
+			spec.ErrAudit.Errorf("a queued document was refused, and is set aside as %s.refused; if its card is right, queue it again", q.path),
+			files.Rename(q.path, q.path+".refused"))
+	case q.left() == 0:
+		return q.dequeue(q.path)
+	}
+	return q.ledger.saveMarked()
+}
+
+// finish waits for the clerk and unlocks the ledgers. It returns the clerks' last failure.
+func (c *coverer) finish() error {
+	c.stop()
+	if part := <-c.ready; part != nil {
+		part.ledger.unlock()
+	}
+	for _, l := range c.doubted {
+		l.unlock()
+	}
+	return c.untidy
 }

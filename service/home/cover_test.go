@@ -1,7 +1,9 @@
 package home
 
 import (
+	"bytes"
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -57,7 +59,7 @@ func TestQueuedPartsTakeThePlaceOfCover(t *testing.T) {
 			return seen
 		}
 		idle := traffic()
-		if !slices.Contains(idle, "  480.000 keys for 256 bytes") || !slices.Contains(idle, "  484.000 proof") {
+		if !slices.Contains(idle, "  483.100 keys for 256 bytes") || !slices.Contains(idle, "  487.100 proof") {
 			t.Errorf("%s: the traffic was %q", name, idle)
 		}
 		sameTraffic(t, name+": a queue", traffic(document(3*testRoom), document(1)), idle)
@@ -181,5 +183,81 @@ func TestADirectSendTakesItsDocumentOutOfTheQueue(t *testing.T) {
 				owner.expect("tips", whole, other)
 			})
 		}
+	}
+}
+
+func TestAStalledDocumentIsReleasedByQueueingItAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		owner, writer, card := meet(t, 4)
+		whole := document(3 * testRoom)
+		succeed(t, writer.queue(card, whole, SendOptions{}))
+		succeed(t, writer.send(card, document(2*testRoom), SendOptions{}))
+		succeed(t, writer.cover(3))
+		if errs := writer.reported(EventError); len(errs) != 1 || !strings.Contains(errs[0], "--reuse") {
+			t.Errorf("the errors were %q", errs)
+		}
+		owner.expect("tips", document(2*testRoom))
+		if err := writer.queue(card, whole, SendOptions{}); !errors.Is(err, ErrMayBeUnread) {
+			t.Errorf("without consent: %v", err)
+		}
+		succeed(t, writer.queue(card, whole, SendOptions{Reuse: yes}))
+		succeed(t, writer.cover(2))
+		if owner.expect("tips", whole); writer.writesTo(card) != 5 || writer.queued() != nil {
+			t.Errorf("%d writes, and %q left", writer.writesTo(card), writer.queued())
+		}
+	})
+}
+
+func TestARestoredQueueSendsNothingUnasked(t *testing.T) {
+	// Each puts back the backup's files whose paths it accepts, if they differ.
+	for name, restores := range map[string]func(path string) bool{
+		"everything":     func(string) bool { return true },
+		"only the queue": func(path string) bool { return strings.HasPrefix(path, "queue") },
+	} {
+		for sent := 1; sent <= 3; sent++ {
+			synctest.Test(t, func(t *testing.T) {
+				owner, writer, card := meet(t, 8)
+				whole, backup := document(3*testRoom), t.TempDir()
+				succeed(t, writer.queue(card, whole, SendOptions{}))
+				succeed(t, os.CopyFS(backup, os.DirFS(writer.dir)))
+				succeed(t, writer.cover(sent))
+				changed := false
+				succeed(t, fs.WalkDir(os.DirFS(backup), ".", func(path string, entry fs.DirEntry, err error) error {
+					if err != nil || entry.IsDir() || !restores(path) {
+						return err
+					}
+					old := must(os.ReadFile(filepath.Join(backup, path)))
+					if now, err := os.ReadFile(filepath.Join(writer.dir, path)); err == nil && bytes.Equal(now, old) {
+						return nil
+					}
+					changed = true
+					return os.WriteFile(filepath.Join(writer.dir, path), old, 0o600)
+				}))
+				if !changed {
+					return
+				}
+				succeed(t, writer.cover(2))
+				if errs := writer.reported(EventError); writer.writesTo(card) != sent || len(errs) == 0 || !strings.Contains(errs[0], "restored") {
+					t.Fatalf("restoring %s after %d parts: %d writes, and the errors %q", name, sent, writer.writesTo(card), errs)
+				}
+				must(owner.read("tips", ReadOptions{}))
+				succeed(t, writer.queue(card, whole, SendOptions{Reuse: yes}))
+				succeed(t, writer.cover(3))
+				owner.expect("tips", whole)
+			})
+		}
+	}
+}
+
+func TestEveryLedgerHasTheSameLength(t *testing.T) {
+	u := newWorld().newUser(t)
+	l := must(u.openLedger(atOnce, "largest", spec.MaxCardMailboxes))
+	defer l.unlock()
+	name := strings.Repeat("f", 32)
+	l.Next, l.Unread, l.Queued, l.Mark = 255, 256, slices.Repeat([]string{name}, maxQueued), mark{name, name}
+	l.Pending = &pending{name, make([]byte, 32), make([]byte, 16), 1 << 63, name + "-16777216", 256}
+	l.Unfinished = slices.Repeat([]*progress{{name, make([]byte, 16), 256, true}}, 2*maxUnfinished)
+	if succeed(t, l.save()); must(os.Stat(l.path)).Size() != ledgerBytes {
+		t.Errorf("the largest ledger has %d bytes", must(os.Stat(l.path)).Size())
 	}
 }

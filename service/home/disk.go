@@ -2,7 +2,6 @@ package home
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -28,24 +27,16 @@ func (h *Home) store(path string, data []byte) error {
 }
 
 func (h *Home) storeJSON(path string, v any) error {
-	data, err := json.MarshalIndent(v, "", "  ")
+	data, err := files.EncodeChecked(v)
 	if err != nil {
 		return err
 	}
-	return h.store(path, append(data, '\n'))
+	return h.store(path, data)
 }
 
 func makeParent(path string) error {
 	if err := files.MakeDir(filepath.Dir(path), files.PrivateDir); err != nil {
 		return fmt.Errorf("%w; set %s to a directory that can be written to", err, Variable)
-	}
-	return nil
-}
-
-// loadJSON reads a file into v. If there is none, it leaves v as it is.
-func loadJSON(path string, v any) error {
-	if err := files.ReadJSON(path, maxFileBytes, v, files.IgnoreUnknown); !errors.Is(err, fs.ErrNotExist) {
-		return err
 	}
 	return nil
 }

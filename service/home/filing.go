@@ -18,6 +18,12 @@ import (
 // file opens the sweeps that are stored, oldest first, and deletes them. It can
 // be interrupted anywhere and run again. post is told of what has become durable.
 func (in *inbox) file(post func(Event)) error {
+	if !in.checked {
+		if err := in.save(); err != nil {
+			return err
+		}
+		in.checked = true
+	}
 	paths, err := listJSON(in.record.sweepDir())
 	if err != nil {
 		return err
@@ -45,12 +51,9 @@ type filing struct {
 
 func (in *inbox) fileSweep(path string, post func(Event)) error {
 	card := in.record.card
-	var s sweep
-	if err := loadJSON(path, &s); err != nil {
+	s, err := loadSweep(path, card)
+	if err != nil {
 		return fmt.Errorf("%w; move that file away to go on without what it held", err)
-	}
-	if s.ID == "" || len(s.Contents) != card.Count || slices.ContainsFunc(s.Contents, func(x []byte) bool { return x != nil && len(x) != card.Table.Size }) {
-		return fmt.Errorf("%s is not intact: move that file away to go on without what it held", path)
 	}
 	if s.ID == in.Filed {
 		return nil // only its removal was interrupted
@@ -58,10 +61,11 @@ func (in *inbox) fileSweep(path string, post func(Event)) error {
 
 	f := filing{inbox: in}
 	before, zeros := incomplete(card, in.assembly.Held), make([]byte, card.Table.Size)
-	// A writer goes round the mailboxes, so this is the order in which it wrote.
-	for j, first := 0, in.Next; j < card.Count; j++ {
+	filled := func(i int) bool { return s.Contents[i] != nil && !bytes.Equal(s.Contents[i], zeros) }
+	first := firstWritten(in.Next, card.Count, filled, leads(card, s.Contents[0]))
+	for j := range card.Count {
 		i := (first + j) % card.Count
-		if s.Contents[i] == nil || bytes.Equal(s.Contents[i], zeros) {
+		if !filled(i) {
 			continue
 		}
 		in.Filed, in.Next = s.ID, (i+1)%card.Count
@@ -84,6 +88,30 @@ func (in *inbox) fileSweep(path string, post func(Event)) error {
 		post(event)
 	}
 	return nil
+}
+
+// firstWritten returns the mailbox from which a circle round the card is in the order of
+// writing. That is next, where the writer had got to, unless next is in the middle of a
+// run of filled mailboxes: a writer with a fresh home has then started elsewhere. If all
+// are filled, only the document in mailbox 0 can show that, by leading.
+func firstWritten(next, count int, filled func(int) bool, zeroLeads bool) int {
+	for back := 0; back < count; back++ {
+		if i := (next - back + count) % count; !filled(i) || !filled((i-1+count)%count) {
+			return i
+		}
+	}
+	if zeroLeads {
+		return 0
+	}
+	return next
+}
+
+// leads reports whether contents of a card's mailbox 0 begin a document with [leadingID].
+func leads(card *spec.Card, contents []byte) bool {
+	message, _ := express.Open(card, 0, contents) // after a failure, nothing decodes
+	decoded, _ := spec.Decode(message)
+	part, ok := decoded.(*spec.Part)
+	return ok && part.Index == 0 && bytes.HasSuffix(part.ID[:], []byte(leadingID))
 }
 
 func (f *filing) note(kind EventKind, saved, format string, args ...any) {

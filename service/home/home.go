@@ -2,7 +2,8 @@
 // or a read that is interrupted can be run again and loses nothing. It also has
 // the clients that keep to a schedule: [Home.Cover], [Home.Watch] and [Chat].
 //
-// Everything is private to its user, and replaced atomically:
+// Every file is private to its user and replaced atomically, and each JSON file has
+// a checksum:
 //
 //	mailboxes/NAME/mailbox.json  the card, the mailbox keys and the read counters
 //	mailboxes/NAME/unfiled/      what was read and has not been opened yet
@@ -10,6 +11,7 @@
 //	mailboxes/NAME/messages/     each whole document, as NUMBER.msg
 //	mailboxes/NAME/scraps/       abandoned parts, and messages that were not parts
 //	sending/DIGEST.json          a writer's place on a card, and its unfinished writes
+//	sending/DIGEST.*.mark        shows that this place was not restored from a backup
 //	queue/TABLE/                 documents that wait for the cover schedule
 package home
 
@@ -30,12 +32,22 @@ import (
 var express = fast.Default()
 
 // Servers are a deployment's two servers, as a [client.Client] reaches them.
+//
+// If they have the method of [client.Client.Disconnect], a home calls it before any
+// work that depends on a secret (G20). A wrapper around a client must pass it on.
 type Servers interface {
 	Deployment() *deployment.Deployment
 	Write(ctx context.Context, address spec.Address, contents []byte, keep func(client.Receipt) error) error
 	Inquire(ctx context.Context, receipt client.Receipt) error
 	Read(ctx context.Context, mailbox spec.Mailbox, counter uint64) ([]byte, error)
 	Ack(ctx context.Context, mailbox spec.Mailbox, counter uint64) error
+}
+
+// disconnect closes the connections to the servers.
+func disconnect(servers Servers) {
+	if connected, ok := servers.(interface{ Disconnect() }); ok {
+		connected.Disconnect()
+	}
 }
 
 // Variable is the environment variable that names the home.

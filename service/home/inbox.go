@@ -3,24 +3,34 @@ package home
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 
+	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
+// maxDigests bounds an inbox whose owner only watches, and never has documents passed on.
+const maxDigests = 1024
+
 // An inbox is the file inbox.json: what an owner has made of a card's sweeps.
 type inbox struct {
-	Version  int    `json:"version"`
 	Filed    string `json:"filed"`    // the id of the last sweep that held anything
 	Next     int    `json:"next"`     // the mailbox after the last that held anything
 	Received int    `json:"received"` // the number of the last document saved
 	Shown    int    `json:"shown"`    // the number of the last that Read passed on
 	Damaged  int    `json:"damaged"`  // damaged mailboxes that Read has not reported
 	Scrapped int    `json:"scrapped"` // files put in scraps/ that Read has not reported
+
+	// Digests has the SHA-256 of the newest documents that Read has not passed on, by number.
+	Digests map[int][]byte `json:"digests,omitempty"`
 
 	// The assembly of section 18.3, with each part in its encoding.
 	Held     [][]byte `json:"held,omitempty"`
@@ -30,17 +40,31 @@ type inbox struct {
 
 	record   *record
 	assembly spec.Assembly
+	checked  bool // whether the file exists, and has a checksum
 }
 
 func (r *record) inboxPath() string { return filepath.Join(r.dir, "inbox.json") }
 
+// loadInbox takes every saved document as new if there is no inbox, so that moving a
+// damaged one away hides none.
 func (r *record) loadInbox() (*inbox, error) {
-	in := &inbox{Version: 1, record: r}
-	if err := loadJSON(r.inboxPath(), in); err != nil {
+	in := &inbox{record: r}
+	old, err := files.ReadChecked(r.inboxPath(), maxFileBytes, in)
+	if errors.Is(err, fs.ErrNotExist) {
+		in.Received, err = r.lastMessage()
+	} else if err == nil {
+		in.checked = !old
+		if err = in.unpack(); err != nil {
+			err = fmt.Errorf("%s: %w: %w", r.inboxPath(), files.ErrDamaged, err)
+		}
+	}
+	if errors.Is(err, files.ErrDamaged) {
+		return nil, fmt.Errorf("%w; move it away to go on. The saved messages then count as new, and unfinished documents and a conversation are lost", err)
+	} else if err != nil {
 		return nil, err
 	}
-	if err := in.unpack(); err != nil {
-		return nil, fmt.Errorf("%s is not intact: %w", r.inboxPath(), err)
+	if in.Digests == nil {
+		in.Digests = map[int][]byte{}
 	}
 	return in, nil
 }
@@ -69,6 +93,7 @@ func (in *inbox) unpack() error {
 }
 
 func (in *inbox) save() error {
+	maps.DeleteFunc(in.Digests, func(n int, _ []byte) bool { return n <= max(in.Shown, in.Received-maxDigests) })
 	in.Held, in.Finished = nil, nil
 	for _, part := range in.assembly.Held {
 		message, err := spec.Encode(&part)
@@ -97,8 +122,25 @@ func (r *record) withInbox(ctx context.Context, use func(*inbox) error) error {
 	return use(in)
 }
 
+func (r *record) messageDir() string { return filepath.Join(r.dir, "messages") }
+
+// lastMessage returns the highest number among the saved documents, or 0.
+func (r *record) lastMessage() (last int, _ error) {
+	entries, err := os.ReadDir(r.messageDir())
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return 0, err
+	}
+	for _, entry := range entries {
+		// The limit keeps a stray file from having Read count up to its name.
+		if n, err := strconv.Atoi(strings.TrimSuffix(entry.Name(), ".msg")); err == nil && n < 1e6 {
+			last = max(last, n)
+		}
+	}
+	return last, nil
+}
+
 func (r *record) messagePath(n int) string {
-	return filepath.Join(r.dir, "messages", fmt.Sprintf("%06d.msg", n))
+	return filepath.Join(r.messageDir(), fmt.Sprintf("%06d.msg", n))
 }
 
 // keep saves a document under the next number. It replaces no other, and saves
@@ -114,7 +156,8 @@ func (in *inbox) keep(data []byte) (string, error) {
 			return "", err
 		}
 		if bytes.Equal(earlier, data) {
-			in.Received = n
+			sum := sha256.Sum256(data)
+			in.Received, in.Digests[n] = n, sum[:]
 			return path, nil
 		}
 	}

@@ -1,30 +1,39 @@
 package home
 
 import (
+	"bytes"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"slices"
 
-	"github.com/express/express/service/client"
+	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// maxUnfinished is how many interrupted documents a ledger can resume.
-const maxUnfinished = 32
+const (
+	// maxUnfinished is how many interrupted documents a ledger can resume.
+	maxUnfinished = 32
+	// ledgerBytes is the length to which every ledger is padded. A server can time the
+	// storing of a receipt, which must take as long for any card as for cover.
+	ledgerBytes = 20 << 10
+)
 
 // A ledger is a file in sending/: all that a writer's disk holds of one card.
 // Its name and its names for documents are keyed digests, so only someone who has
 // the card can tell what it is for.
 type ledger struct {
-	Version    int         `json:"version"`
 	Next       int         `json:"next"` // with Unread, the cursor of section 18.2
 	Unread     int         `json:"unread"`
 	Pending    *pending    `json:"pending,omitempty"`
 	Unfinished []*progress `json:"unfinished,omitempty"`
+	// Queued names the documents that cover may send. It holds only while Mark does.
+	Queued []string `json:"queued,omitempty"`
+	Mark   mark     `json:"mark,omitzero"`
 
 	home   *Home
 	path   string
@@ -39,6 +48,9 @@ type pending struct {
 	ID       []byte `json:"id"`
 	Seed     []byte `json:"seed"`
 	Position uint64 `json:"position"`
+	// These let a command that does not have the card settle the write.
+	Table string `json:"table"`
+	Count int    `json:"count"`
 }
 
 // progress says how far a document has come.
@@ -60,10 +72,12 @@ func digest(card *spec.Card, label string, data []byte) string {
 
 func ledgerName(card *spec.Card) string { return digest(card, "ledger", []byte{byte(card.Count)}) }
 
+func (h *Home) ledgerDir() string { return filepath.Join(h.dir, "sending") }
+
 // openLedger locks and loads the ledger of a card with count mailboxes.
 func (h *Home) openLedger(ctx context.Context, name string, count int) (*ledger, error) {
-	base := filepath.Join(h.dir, "sending", name)
-	l := &ledger{Version: 1, home: h, path: base + ".json", count: count}
+	base := filepath.Join(h.ledgerDir(), name)
+	l := &ledger{home: h, path: base + ".json", count: count}
 	err := makeParent(base)
 	if err == nil {
 		l.unlock, err = lockFile(ctx, base+".lock", "this card")
@@ -71,14 +85,17 @@ func (h *Home) openLedger(ctx context.Context, name string, count int) (*ledger,
 	if err != nil {
 		return nil, err
 	}
-	if err = loadJSON(l.path, l); err == nil && !l.intact() {
-		err = fmt.Errorf("%s is not intact", l.path)
+	if _, err = files.ReadChecked(l.path, maxFileBytes, l); err == nil && !l.intact() {
+		err = fmt.Errorf("%s: %w: a number is out of range", l.path, files.ErrDamaged)
 	}
-	if err != nil {
-		l.unlock()
-		return nil, fmt.Errorf("%w; once the recipient has read all that was sent, delete that file", err)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		return l, nil
 	}
-	return l, nil
+	l.unlock()
+	if errors.Is(err, files.ErrDamaged) {
+		err = fmt.Errorf("%w; it says which mailboxes are in use, so delete it only once the recipient has read all that was sent", err)
+	}
+	return nil, err
 }
 
 func (l *ledger) intact() bool {
@@ -95,7 +112,11 @@ func (l *ledger) save() error {
 		return p.Sent == 0 && !p.InDoubt && (l.Pending == nil || l.Pending.Document != p.Document)
 	})
 	stored.Unfinished = stored.Unfinished[max(0, len(stored.Unfinished)-maxUnfinished):]
-	return l.home.storeJSON(l.path, &stored)
+	data, err := files.EncodeChecked(&stored)
+	if err != nil {
+		return err
+	}
+	return l.home.store(l.path, append(data, bytes.Repeat([]byte(" "), max(0, ledgerBytes-len(data)))...))
 }
 
 func (l *ledger) find(document string) *progress {
@@ -108,35 +129,4 @@ func (l *ledger) find(document string) *progress {
 // skip moves the cursor past n mailboxes, which may now hold something.
 func (l *ledger) skip(n int) {
 	l.Next, l.Unread = (l.Next+n)%l.count, min(l.Unread+n, l.count)
-}
-
-// conclude records the outcome of the pending write: nil, [client.ErrInDoubt]
-// for good, or a failure.
-func (l *ledger) conclude(outcome error) error {
-	unknown := errors.Is(outcome, client.ErrInDoubt)
-	if outcome == nil || unknown {
-		l.skip(1)
-	}
-	if p := l.find(l.Pending.Document); p != nil {
-		if p.InDoubt = unknown; outcome == nil {
-			p.Sent++
-		}
-	}
-	l.Pending = nil
-	return l.save()
-}
-
-// settle finds out what became of the pending write, if there is one. It fails
-// if the servers may yet say, unless force is set.
-func (l *ledger) settle(ctx context.Context, servers Servers, table spec.Table, force bool) error {
-	if l.Pending == nil {
-		return nil
-	}
-	p := l.Pending
-	outcome := servers.Inquire(ctx, client.Receipt{Table: table, ID: spec.ID(p.ID), Seed: spec.Seed(p.Seed), Position: p.Position})
-	final := errors.Is(outcome, spec.ErrExpired) || errors.Is(outcome, spec.ErrDiverged) || (force && ctx.Err() == nil)
-	if errors.Is(outcome, client.ErrInDoubt) && !final {
-		return outcome
-	}
-	return l.conclude(outcome)
 }

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"reflect"
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/deployment"
@@ -156,7 +157,7 @@ func (h *Home) newRecord(d *deployment.Deployment, name string, card *spec.Card)
 	if err := CheckShape(card.Table.Size, card.Count); err != nil {
 		return nil, err
 	}
-	r := &record{Version: 1, Deployment: d, Card: text, home: h, name: name, dir: dir, card: card}
+	r := &record{Deployment: d, Card: text, home: h, name: name, dir: dir, card: card}
 	for range card.Count {
 		requests, err := express.Register(card.Table, nil, rand.Reader)
 		if err != nil {
@@ -182,7 +183,8 @@ func (r *record) requests() ([][2]*spec.RegisterRequest, error) {
 	return requests, nil
 }
 
-// Card returns a mailbox's card, and the deployment as it was at registration.
+// Card returns a mailbox's card, and its deployment as of the registration or the last
+// [Home.Move].
 func (h *Home) Card(name string) (*spec.Card, *deployment.Deployment, error) {
 	r, err := h.loadConfirmed(name)
 	if err != nil {
@@ -221,21 +223,56 @@ func (h *Home) List() (summaries []Summary, _ error) {
 	return summaries, failures
 }
 
-// records loads every name's record that it can, in order of name.
-func (h *Home) records() (records []*record, failures error) {
+// names returns the names that have a record, in order.
+func (h *Home) names() (names []string, _ error) {
 	entries, err := os.ReadDir(filepath.Join(h.dir, "mailboxes"))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
 	for _, entry := range entries {
-		if !entry.IsDir() || !validName.MatchString(entry.Name()) {
+		dir, err := h.mailboxDir(entry.Name())
+		if err != nil || !entry.IsDir() {
 			continue
 		}
-		if r, err := h.load(entry.Name()); err == nil {
+		if _, err := os.Stat(filepath.Join(dir, recordFile)); !errors.Is(err, fs.ErrNotExist) {
+			names = append(names, entry.Name())
+		}
+	}
+	return names, nil
+}
+
+// records loads every name's record that it can, in order of name.
+func (h *Home) records() (records []*record, failures error) {
+	names, failures := h.names()
+	for _, name := range names {
+		if r, err := h.load(name); err == nil {
 			records = append(records, r)
 		} else if !errors.Is(err, errNoMailbox) {
 			failures = errors.Join(failures, err)
 		}
 	}
 	return records, failures
+}
+
+// Move has every card of d's deployment remember d, as after its servers have moved.
+// A deployment's identifier fixes its servers' keys, so this cannot lead to other
+// servers. It waits for cards that other commands are reading until ctx ends.
+func (h *Home) Move(ctx context.Context, d *deployment.Deployment) (failures error) {
+	records, _ := h.records() // whatever reads a damaged one reports it
+	for _, r := range records {
+		if r.Confirmed && d.Offers(r.card.Table) == nil && !reflect.DeepEqual(r.Deployment, d) {
+			failures = errors.Join(failures, h.move(ctx, r.name, d))
+		}
+	}
+	return failures
+}
+
+func (h *Home) move(ctx context.Context, name string, d *deployment.Deployment) error {
+	r, unlock, err := h.acquire(ctx, name)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+	r.Deployment = d
+	return r.save()
 }

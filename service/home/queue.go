@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -21,9 +22,11 @@ const maxQueued = 256
 // A queueFile is a document that waits for [Home.Cover]. Its name is its place in
 // the queue, a hyphen, and the name of its card's ledger.
 type queueFile struct {
-	Version  int    `json:"version"`
 	Card     string `json:"card"`
 	Document []byte `json:"document"`
+
+	card *spec.Card
+	old  bool // of version 1, which its ledger does not name
 }
 
 func queueSuffix(card *spec.Card) string { return "-" + ledgerName(card) + ".json" }
@@ -38,55 +41,92 @@ func (h *Home) queueDir(table spec.Table) string {
 // write. It makes no request, and returns how many parts now wait for this card.
 // Until they are sent, the home holds the card and the document in the clear.
 // Of the options, only Start and Reuse count.
+//
+// Cover holds a document back if its mailboxes may be unread: because the card was also
+// used directly, or because the queue was restored from a backup. Queueing the same
+// document again releases it, if Reuse agrees.
 func (h *Home) Queue(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte, options SendOptions) (waiting int, _ error) {
 	t, err := h.begin(ctx, d, card, document)
 	if err != nil {
 		return 0, err
 	}
-	defer t.ledger.unlock()
+	l := t.ledger
+	defer l.unlock()
 	paths, err := listJSON(h.queueDir(card.Table))
 	if err != nil {
 		return 0, err
 	}
-	if len(paths) >= maxQueued {
+	others, ahead, path, err := t.company(paths)
+	if err != nil {
+		return 0, err
+	}
+	waiting = ahead + t.left()
+	switch {
+	case path == "" && len(paths) >= maxQueued:
 		return 0, spec.ErrLimit.Errorf("%d documents are queued already; is 'express cover' running?", len(paths))
-	}
-
-	ahead, last, suffix := 0, 0, queueSuffix(card)
-	for _, path := range paths {
-		number, _, _ := strings.Cut(filepath.Base(path), "-")
-		n, _ := strconv.Atoi(number) // 0 for a file that is not ours
-		if last = max(last, n); !strings.HasSuffix(path, suffix) {
-			continue
-		}
-		_, earlier, err := loadQueued(path)
-		if err != nil {
-			return 0, err
-		}
-		other, err := t.ledger.begin(card, earlier)
-		if err != nil {
-			return 0, err
-		}
-		if other.progress == t.progress {
-			return 0, errors.New("this document is queued for this card already")
-		}
-		ahead += other.left()
-	}
-	if waiting = ahead + t.left(); waiting > card.Count {
+	case waiting > card.Count:
 		return 0, spec.ErrLimit.Errorf("with what is queued already, this takes %d mailboxes, and the card has %d", waiting, card.Count)
+	case path != "" && slices.Contains(l.Queued, t.progress.Document) && (waiting == 0 || t.fits(waiting)):
+		return 0, errors.New("this document is queued for this card already")
+	case path == "":
+		path = filepath.Join(h.queueDir(card.Table), fmt.Sprintf("%09d%s", lastPlace(paths)+1, queueSuffix(card)))
 	}
 	if err := t.makeRoom(ahead, options); err != nil {
 		return 0, err
 	}
-	text, err := spec.FormatCard(card)
-	if err == nil {
-		err = t.ledger.save()
+	l.Queued = others
+	return waiting, t.enqueue(path, document)
+}
+
+// lastPlace returns the highest place in the queue among these files, or 0.
+func lastPlace(paths []string) (last int) {
+	for _, path := range paths {
+		number, _, _ := strings.Cut(filepath.Base(path), "-")
+		n, _ := strconv.Atoi(number) // 0 for a file that is not ours
+		last = max(last, n)
 	}
+	return last
+}
+
+// company looks through a queue for the transfer's card. It returns the names of the
+// other documents that cover may send, how many parts they have left, and the path of
+// this document if it is there.
+func (t *transfer) company(paths []string) (others []string, parts int, own string, _ error) {
+	for _, path := range paths {
+		if !strings.HasSuffix(path, queueSuffix(t.card)) {
+			continue
+		}
+		file, err := loadQueued(path)
+		if err != nil {
+			return nil, 0, "", err
+		}
+		other, err := t.ledger.begin(t.card, file.Document)
+		if err != nil {
+			return nil, 0, "", err
+		}
+		if name := other.progress.Document; other.progress == t.progress {
+			own = path
+		} else if file.old || slices.Contains(t.ledger.Queued, name) {
+			others, parts = append(others, name), parts+other.left()
+		}
+	}
+	return others, parts, own, nil
+}
+
+// enqueue lets cover send the transfer's document, and stores that at path.
+func (t *transfer) enqueue(path string, document []byte) error {
+	l := t.ledger
+	text, err := spec.FormatCard(t.card)
 	if err != nil {
-		return 0, err
+		return err
 	}
-	path := filepath.Join(h.queueDir(card.Table), fmt.Sprintf("%09d%s", last+1, suffix))
-	return waiting, h.storeJSON(path, queueFile{1, text, document})
+	if !slices.Contains(l.Queued, t.progress.Document) {
+		l.Queued = append(l.Queued, t.progress.Document)
+	}
+	if err := l.saveMarked(); err != nil {
+		return err
+	}
+	return l.home.storeJSON(path, queueFile{Card: text, Document: document})
 }
 
 // unqueue removes a document from the queue, if it is there. The caller holds the
@@ -98,61 +138,110 @@ func (h *Home) unqueue(card *spec.Card, document []byte) error {
 			continue
 		}
 		// A file that does not load is never sent.
-		if _, waiting, err := loadQueued(path); err == nil && bytes.Equal(waiting, document) {
+		if file, err := loadQueued(path); err == nil && bytes.Equal(file.Document, document) {
 			return files.Remove(path)
 		}
 	}
 	return err
 }
 
-func loadQueued(path string) (*spec.Card, []byte, error) {
-	var file queueFile
-	if err := files.ReadJSON(path, 2*spec.MaxDocument, &file, files.IgnoreUnknown); err != nil {
-		return nil, nil, err
+func loadQueued(path string) (file queueFile, err error) {
+	if file.old, err = files.ReadChecked(path, 2*spec.MaxDocument, &file); err == nil {
+		if file.card, err = spec.ParseCard(file.Card); err != nil {
+			err = fmt.Errorf("%s: %w: %w", path, files.ErrDamaged, err)
+		}
 	}
-	card, err := spec.ParseCard(file.Card)
-	if err != nil {
-		return nil, nil, fmt.Errorf("%s is not intact: %w", path, err)
+	if errors.Is(err, files.ErrDamaged) {
+		err = fmt.Errorf("%w; delete it, and queue its document again", err)
 	}
-	return card, file.Document, nil
+	return file, err
 }
 
-// A queued transfer has its ledger locked.
+// The reasons for which cover holds a queued document back.
+var (
+	errUnsettled = errors.New("an interrupted write to its card is not settled; run that send again, or restart cover")
+	errRestored  = errors.New("the queue was copied or restored from a backup, so it may have been sent already")
+)
+
+// A queued write is the next part of a document in the queue. Its ledger is locked.
 type queued struct {
-	*transfer
+	*write
 	path string
 }
 
-// nextQueued returns the first queued document that can go on now, or nil. It
-// tells skipped why it passed over others.
+// nextQueued returns the next part of the first queued document that can go on now, or
+// nil. It tells skipped why it passed over others.
 func (h *Home) nextQueued(d *deployment.Deployment, table spec.Table, skipped func(error)) *queued {
 	paths, err := listJSON(h.queueDir(table))
 	if err != nil {
 		skipped(err)
 	}
 	for _, path := range paths {
-		card, document, err := loadQueued(path)
-		if err == nil && card.Table != table {
-			err = spec.ErrMismatch.Errorf("its card is for another table")
+		w, err := h.nextPart(d, table, path, skipped)
+		if w != nil {
+			return &queued{w, path}
 		}
-		var t *transfer
-		if err == nil {
-			t, err = h.begin(atOnce, d, card, document)
+		if errors.Is(err, errRestored) || errors.Is(err, ErrMayBeUnread) {
+			err = fmt.Errorf("%w. Once the recipient has read what was sent, release it by running its 'express send --queue' again with --reuse, or withdraw it by deleting that file", err)
 		}
-		if err == nil {
-			if _, gone := os.Stat(path); gone != nil { // sent or withdrawn while it was loading
-				t.ledger.unlock()
-				continue
-			}
-			if t.ledger.Pending != nil || t.left() == 0 || t.progress.InDoubt || t.fits(1) {
-				return &queued{t, path}
-			}
-			t.ledger.unlock()
-			err = ErrMayBeUnread // the card was used past the queue
-		}
-		if !errors.Is(err, errLocked) {
+		if err != nil && !errors.Is(err, errLocked) && !errors.Is(err, os.ErrNotExist) { // or it has just been sent
 			skipped(fmt.Errorf("%s stays in the queue: %w", path, err))
 		}
 	}
 	return nil
+}
+
+// nextPart returns the next write of the document at path, with its ledger locked. If
+// no part is left, it takes the document out of the queue and returns nil.
+func (h *Home) nextPart(d *deployment.Deployment, table spec.Table, path string, skipped func(error)) (w *write, _ error) {
+	file, err := loadQueued(path)
+	if err != nil {
+		return nil, err
+	}
+	if file.card.Table != table {
+		return nil, spec.ErrMismatch.Errorf("its card is for another table")
+	}
+	t, err := h.begin(atOnce, d, file.card, file.Document)
+	if err != nil {
+		return nil, err
+	}
+	l, p := t.ledger, t.progress
+	defer func() {
+		if w == nil {
+			l.unlock()
+		}
+	}()
+	if _, err = os.Stat(path); err == nil && file.old { // it may have gone while it was loading
+		err = t.enqueue(path, file.Document)
+	}
+	if err == nil && p.InDoubt && l.Pending == nil {
+		p.Sent, p.InDoubt = p.Sent+1, false
+		skipped(fmt.Errorf("it is not known whether part %d of a queued document arrived; it is not sent again", p.Sent))
+		err = l.save()
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case l.Pending != nil:
+		return nil, errUnsettled
+	case t.left() == 0:
+		return nil, t.dequeue(path)
+	case !slices.Contains(l.Queued, p.Document):
+		return nil, errRestored
+	case !t.fits(1):
+		return nil, ErrMayBeUnread
+	}
+	next, err := t.next()
+	if err != nil {
+		return nil, err
+	}
+	return next, nil
+}
+
+// dequeue takes a document that has been sent out of the queue.
+func (t *transfer) dequeue(path string) error {
+	if err := files.Remove(path); err != nil {
+		return err
+	}
+	return t.finish()
 }

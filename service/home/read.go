@@ -1,10 +1,13 @@
 package home
 
 import (
+	"bytes"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"io/fs"
 	"os"
+	"time"
 
 	"github.com/express/express/spec"
 )
@@ -25,20 +28,30 @@ type Finding struct {
 	Scrapped     int          // files that were put in Scraps, since the last Finding
 	Scraps       string       // the directory for what belongs to no whole document
 	Conversation bool         // whether a [Chat] has something to show
+	Altered      []string     // the paths of documents that were passed over, having changed since they were saved
 }
 
 // ReadOptions say how a card is read.
 type ReadOptions struct {
-	// Resync has the read take up the servers' count after [ErrOutOfStep].
+	// Resync has the read take up the servers' count after [ErrOutOfStep]. Every mailbox
+	// is then read twice, since the first result may be one that the servers had kept.
 	Resync bool
 	// Abandon gives up on the documents that still lack parts after this read,
 	// and moves their parts to the scraps.
 	Abandon bool
+	// Skip gives up on a read about which the two servers disagree, and counts its
+	// mailbox as damaged. That loses what the mailbox held, and one lying server can
+	// bring it about, so only the user may choose it (G18).
+	Skip bool
+	// Timeout, unless it is 0, limits the requests, and each wait for another command.
+	// Prefer it to a deadline of the context: that starts earlier, and so shows a server
+	// that stalls how long the home took to load.
+	Timeout time.Duration
 }
 
 // Read empties all of a card's mailboxes, saves the documents that are then whole,
 // and passes the oldest to deliver, with what else there is to know. Its traffic
-// is the same whatever the mailboxes hold.
+// is the same whatever the mailboxes hold, and it disconnects before it opens them.
 //
 // Until deliver has returned nil, the next Read gives the same result again. While
 // a saved document is waiting, Read passes that on and makes no request: reading
@@ -48,24 +61,28 @@ func (h *Home) Read(ctx context.Context, servers Servers, name string, options R
 	if err != nil {
 		return err
 	}
-	unlock, err := r.lock(ctx, showLock)
+	waiting, cancel := within(ctx, options.Timeout)
+	defer cancel()
+	unlock, err := r.lock(waiting, showLock)
 	if err != nil {
 		return err
 	}
 	defer unlock()
 
-	found, shown, err := r.find(ctx, false)
-	if err == nil && (found.Message == nil || options.Resync) {
-		if r, err = r.sweepNow(ctx, servers, options.Resync); err == nil {
-			found, shown, err = r.find(ctx, options.Abandon)
+	found, shown, err := r.find(waiting, false)
+	if err == nil && (found.Message == nil || options.Resync || options.Skip) {
+		if r, err = h.sweepNow(ctx, servers, name, options); err == nil {
+			waiting, cancel := within(ctx, options.Timeout)
+			defer cancel()
+			found, shown, err = r.find(waiting, options.Abandon)
 		}
 	} else if err == nil && options.Abandon {
-		found, shown, err = r.find(ctx, true)
+		found, shown, err = r.find(waiting, true)
 	}
 	if err != nil {
 		return err
 	}
-	if err := deliver(found); err != nil || (found.Message == nil && found.Damaged+found.Scrapped == 0) {
+	if err := deliver(found); err != nil || (found.Message == nil && found.Damaged+found.Scrapped+len(found.Altered) == 0) {
 		return err
 	}
 	// Now that it has been passed on, an interrupt must not make it come again.
@@ -77,18 +94,25 @@ func (h *Home) Read(ctx context.Context, servers Servers, name string, options R
 	})
 }
 
-// sweepNow makes one sweep and acknowledges it, and returns the new record.
-func (r *record) sweepNow(ctx context.Context, servers Servers, resync bool) (*record, error) {
-	r, unlock, err := r.acquire(ctx)
+// sweepNow reads a card, acknowledges that and disconnects, all without looking at the
+// contents. It returns the new record.
+func (h *Home) sweepNow(ctx context.Context, servers Servers, name string, options ReadOptions) (*record, error) {
+	waiting, cancel := within(ctx, options.Timeout)
+	defer cancel()
+	r, unlock, err := h.acquire(waiting, name)
 	if err != nil {
 		return nil, err
 	}
 	defer unlock()
-	if err := r.sweep(ctx, servers, resync); err != nil {
+	defer disconnect(servers)
+	ctx, cancel = within(ctx, options.Timeout)
+	defer cancel()
+	if err = r.sweep(ctx, servers, options); err == nil && options.Resync {
+		err = r.sweep(ctx, servers, ReadOptions{})
+	}
+	if err != nil {
 		return nil, err
 	}
-	// Nothing has looked at the contents yet, so neither these requests nor their
-	// timing can depend on them.
 	r.acknowledge(ctx, servers)
 	return r, nil
 }
@@ -115,7 +139,9 @@ func (r *record) find(ctx context.Context, abandon bool) (found Finding, shown i
 		for shown = in.Shown; shown < in.Received && found.Message == nil; {
 			shown++
 			data, err := os.ReadFile(r.messagePath(shown))
-			if err == nil {
+			if sum := sha256.Sum256(data); err == nil && in.Digests[shown] != nil && !bytes.Equal(sum[:], in.Digests[shown]) {
+				found.Altered = append(found.Altered, r.messagePath(shown))
+			} else if err == nil {
 				found.Message, found.Waiting = &Message{data, r.messagePath(shown)}, in.Received-shown
 			} else if !errors.Is(err, fs.ErrNotExist) { // its owner may move or delete a message
 				return err

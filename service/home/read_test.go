@@ -9,6 +9,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/spec"
 )
 
@@ -100,7 +101,7 @@ func TestAnInterruptedReadLosesNothing(t *testing.T) {
 func TestASweepThatWasFiledAndNotRemovedCountsOnce(t *testing.T) {
 	owner, writer, card := meet(t, 1)
 	succeed(t, writer.send(card, document(3), SendOptions{}))
-	r := must(must(owner.load("tips")).sweepNow(t.Context(), owner, false))
+	r := must(owner.sweepNow(t.Context(), owner, "tips", ReadOptions{}))
 	path := must(listJSON(r.sweepDir()))[0]
 	stored := must(os.ReadFile(path))
 	must(owner.read("tips", ReadOptions{}))
@@ -151,5 +152,93 @@ func TestARestoredRecordIsNoticedAndCanResync(t *testing.T) {
 	}
 	if found := must(owner.read("tips", ReadOptions{Resync: true})); found.Message == nil || len(found.Message.Data) != 9 {
 		t.Errorf("got %+v", found)
+	}
+}
+
+// watch does not acknowledge, so the servers keep the result of its last read.
+func TestResyncGetsWhatTheServersKeptAndWhatIsWaiting(t *testing.T) {
+	for _, rounds := range []int{1, 2, 3, maxSteps, 3 * maxSteps} {
+		synctest.Test(t, func(t *testing.T) {
+			owner, writer, card := meet(t, 3)
+			backup := owner.newUser(t)
+			succeed(t, os.CopyFS(backup.dir, os.DirFS(owner.dir)))
+			for i := range card.Count {
+				owner.change(address(card, i), func(b *box) { b.reads = uint64(rounds - 1) })
+			}
+			succeed(t, writer.send(card, document(1), SendOptions{Start: 2}))
+			for i := range card.Count {
+				must(owner.Read(t.Context(), spec.Mailbox{Address: address(card, i)}, uint64(rounds)))
+			}
+			succeed(t, writer.send(card, document(2), SendOptions{}))
+
+			found := must(backup.read("tips", ReadOptions{Resync: true}))
+			if found.Message == nil || len(found.Message.Data) != 1 || found.Waiting != 1 {
+				t.Fatalf("after %d rounds: got %+v", rounds, found)
+			}
+			backup.expect("tips", document(2))
+		})
+	}
+}
+
+func TestResyncFollowsServersThatWereRestored(t *testing.T) {
+	for _, lost := range []uint64{1, 5, 1000} {
+		owner, writer, card := meet(t, 1)
+		r := must(owner.load("tips"))
+		r.Slots[0].Reads = 7 + lost
+		succeed(t, r.save())
+		owner.change(address(card, 0), func(b *box) { b.reads = 7 })
+		succeed(t, writer.send(card, document(1), SendOptions{}))
+		connect := func(*deployment.Deployment) (Servers, error) { return owner, nil }
+		succeed(t, owner.Resync(t.Context(), connect, nil, 0, owner.report))
+		owner.expect("tips", document(1))
+	}
+}
+
+func TestDocumentsFromAFreshHomeComeInOrder(t *testing.T) {
+	const count = 4
+	for earlier := range count {
+		for documents := 1; documents <= count; documents++ {
+			owner, writer, card := meet(t, count)
+			if earlier > 0 {
+				succeed(t, writer.send(card, document(earlier*testRoom), SendOptions{}))
+				owner.expect("tips", document(earlier*testRoom))
+			}
+			var want [][]byte
+			fresh := owner.newUser(t)
+			for n := range documents {
+				want = append(want, document(n+1))
+				succeed(t, fresh.send(card, want[n], SendOptions{}))
+			}
+			owner.expect("tips", want...)
+		}
+	}
+}
+
+func TestEveryCardOfADeploymentRemembersAMove(t *testing.T) {
+	owner, _, _ := meet(t, 1)
+	owner.mailbox("second", 1)
+	moved, foreign := *owner.deployment, *owner.deployment
+	moved.Servers[spec.B].Address, foreign.Servers[spec.B].Key = "new.invalid:1", deployment.Pin{3}
+	succeed(t, errors.Join(owner.Move(t.Context(), &moved), owner.Move(t.Context(), &foreign)))
+	for _, name := range []string{"tips", "second"} {
+		if _, d, err := owner.Card(name); err != nil || d.Servers != moved.Servers {
+			t.Errorf("%s has %+v, %v", name, d, err)
+		}
+	}
+}
+
+func TestKeepStoresACardOnce(t *testing.T) {
+	owner, _, card := meet(t, 2)
+	keep := func(name string, keys ...[2]spec.MailboxKey) error {
+		return owner.Keep(t.Context(), owner.deployment, name, card, keys)
+	}
+	first, second := [2]spec.MailboxKey{{1}, {2}}, [2]spec.MailboxKey{{3}, {4}}
+	succeed(t, errors.Join(keep("kept", first, second), keep("kept", second, first)))
+	if got := must(must(owner.loadConfirmed("kept")).mailbox(1)).Keys; got != second {
+		t.Errorf("the second mailbox has the keys %x", got)
+	}
+	owner.mailbox("another", 2)
+	if taken, short := keep("another", first, second), keep("short", first); !errors.Is(taken, ErrExists) || !errors.Is(short, spec.ErrMismatch) {
+		t.Errorf("got %v and %v", taken, short)
 	}
 }

@@ -17,13 +17,15 @@ import (
 // errNoMailbox is reported for a name that the home does not have.
 var errNoMailbox = errors.New("there is no such mailbox")
 
+// errUnconfirmed is reported for a name whose card not both servers have confirmed.
+var errUnconfirmed = errors.New("did not finish")
+
 // maxRecordBytes allows for a deployment and the keys of the longest card.
 const maxRecordBytes = 1 << 20
 
 // A record is the file mailbox.json: what an owner needs to read one card.
 // Nothing in it depends on what was read.
 type record struct {
-	Version    int                    `json:"version"`
 	Deployment *deployment.Deployment `json:"deployment"`
 	Card       string                 `json:"card"`
 	Confirmed  bool                   `json:"confirmed"` // both servers have every slot
@@ -50,7 +52,9 @@ func (h *Home) mailboxDir(name string) (string, error) {
 	return filepath.Join(h.dir, "mailboxes", name), nil
 }
 
-func (r *record) path() string { return filepath.Join(r.dir, "mailbox.json") }
+const recordFile = "mailbox.json"
+
+func (r *record) path() string { return filepath.Join(r.dir, recordFile) }
 
 func (h *Home) load(name string) (*record, error) {
 	dir, err := h.mailboxDir(name)
@@ -58,8 +62,10 @@ func (h *Home) load(name string) (*record, error) {
 		return nil, err
 	}
 	r := &record{home: h, name: name, dir: dir}
-	if err := files.ReadJSON(r.path(), maxRecordBytes, r, files.IgnoreUnknown); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w as %q in %s", errNoMailbox, name, h.dir)
+	if _, err := files.ReadChecked(r.path(), maxRecordBytes, r); errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w as %q in %s; 'express mailbox list' shows the names", errNoMailbox, name, h.dir)
+	} else if errors.Is(err, files.ErrDamaged) {
+		return nil, fmt.Errorf("%w; it holds the mailbox's keys, so restore it from a backup and run 'express read %s --resync'", err, name)
 	} else if err != nil {
 		return nil, err
 	}
@@ -88,7 +94,7 @@ func (r *record) check() (err error) {
 func (h *Home) loadConfirmed(name string) (*record, error) {
 	r, err := h.load(name)
 	if err == nil && !r.Confirmed {
-		return nil, fmt.Errorf("the registration of %q did not finish; run 'express mailbox new' for it again", name)
+		return nil, fmt.Errorf("the registration of %q %w; run 'express mailbox new' for it again", name, errUnconfirmed)
 	}
 	return r, err
 }
@@ -133,12 +139,12 @@ func (r *record) lock(ctx context.Context, which string) (unlock func(), err err
 	return lockFile(ctx, filepath.Join(r.dir, which), fmt.Sprintf("%q", r.name))
 }
 
-// acquire returns the record as it is now, with its lock held.
-func (r *record) acquire(ctx context.Context) (_ *record, unlock func(), err error) {
-	if unlock, err = r.lock(ctx, recordLock); err != nil {
+// acquire takes the lock of a name that may be used, and then loads its record.
+func (h *Home) acquire(ctx context.Context, name string) (r *record, unlock func(), err error) {
+	if unlock, err = h.lock(ctx, name); err != nil {
 		return nil, nil, err
 	}
-	if r, err = r.home.loadConfirmed(r.name); err != nil {
+	if r, err = h.loadConfirmed(name); err != nil {
 		unlock()
 		return nil, nil, err
 	}

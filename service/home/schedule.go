@@ -8,11 +8,16 @@ import (
 	"github.com/express/express/spec"
 )
 
-// minEvery is the shortest period of a [Schedule].
-const minEvery = 10 * time.Millisecond
+const (
+	// minEvery is the shortest period of a [Schedule].
+	minEvery = 10 * time.Millisecond
+	// maxRest is the longest that a round must come after the end of the one before.
+	maxRest = 5 * time.Second
+)
 
-// A Schedule says when a client talks to the servers (section 19). The first
-// round is at once. A round that runs long costs the rounds that it overlaps.
+// A Schedule says when a client talks to the servers (section 19). A round that runs
+// long costs the rounds that it overlaps, and the next one too if it ends less than a
+// quarter of a period, and less than five seconds, before that.
 type Schedule struct {
 	Every   time.Duration // from the start of one round to the start of the next
 	Rounds  int           // how many to make, or 0 to go on until the context ends
@@ -29,32 +34,59 @@ func (s Schedule) check() error {
 	return nil
 }
 
-// run calls round at first and at each later time of the schedule that has not
-// passed. Before each later one it calls ahead, if set, with the time to come.
+// rest is the time that work on secrets gets between two rounds. Without it, a server
+// could end one round just before the next, and time that work by how it slows the next.
+func (s Schedule) rest() time.Duration { return min(s.Every/4, maxRest) }
+
+// rounds are the two halves of what a client does at each time of its schedule (G20).
+type rounds interface {
+	// talk makes the requests, and closes the connections. How long it takes must not
+	// depend on a secret.
+	talk(ctx context.Context, at time.Time) error
+	// digest is called once the next time is chosen, with the result of talk, and returns
+	// the round's. It may work on secrets, but must leave the disk and the output to other
+	// goroutines. After the last round, next is zero.
+	digest(next time.Time, err error) error
+}
+
+// run makes a round at first, and then at the first time of the schedule that comes more
+// than rest after the last round's talk.
 //
 // A client that was told to stop has not failed. One that made all its rounds
 // returns the last failure, so that a script can tell.
-func (s Schedule) run(ctx context.Context, first time.Time, ahead, round func(at time.Time) error) (failure error) {
-	for at, made := first, 0; sleepUntil(ctx, at); {
-		if err := round(at); err != nil {
+func (s Schedule) run(ctx context.Context, first time.Time, rest time.Duration, r rounds) (failure error) {
+	for at, made := first, 1; sleepUntil(ctx, at); made++ {
+		err := r.talk(ctx, at)
+		at = at.Add((max(time.Since(at)+rest, 0)/s.Every + 1) * s.Every)
+		if made == s.Rounds {
+			at = time.Time{}
+		}
+		if err = r.digest(at, err); err != nil {
 			failure = err
 		}
-		if made++; made == s.Rounds && ctx.Err() == nil {
+		if made == s.Rounds && ctx.Err() == nil {
 			return failure
-		}
-		at = at.Add((max(time.Since(at), 0)/s.Every + 1) * s.Every)
-		if ahead != nil && ahead(at) != nil {
-			break
 		}
 	}
 	return nil
 }
 
+// within returns ctx with a time-out, unless that is 0.
+func within(ctx context.Context, timeout time.Duration) (context.Context, context.CancelFunc) {
+	if timeout == 0 {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeoutCause(ctx, timeout, timedOut(timeout))
+}
+
+func timedOut(timeout time.Duration) error { return fmt.Errorf("--timeout is %v", timeout) }
+
 // graceTime is how long requests may go on once their client is told to stop. An
 // operation that is cut off leaves a doubt for the next run to clear up.
 const graceTime = 2 * time.Second
 
-// limit returns the context for one round's requests.
+// limit returns the context for one round's requests. It ends at the time-out, or
+// graceTime after ctx.
 func (s Schedule) limit(ctx context.Context) (context.Context, context.CancelFunc) {
 	limited, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
 	var expired <-chan time.Time
@@ -65,7 +97,7 @@ func (s Schedule) limit(ctx context.Context) (context.Context, context.CancelFun
 		select {
 		case <-limited.Done():
 		case <-expired:
-			cancel(fmt.Errorf("the time-out is %v", s.Timeout))
+			cancel(timedOut(s.Timeout))
 		case <-ctx.Done():
 			sleepUntil(limited, time.Now().Add(graceTime))
 			cancel(context.Cause(ctx))

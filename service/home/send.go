@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/deployment"
@@ -25,8 +26,12 @@ type SendOptions struct {
 	Reuse func(warning error) bool
 	// Again writes a message even if an earlier attempt may have delivered it.
 	Again bool
+	// Timeout, unless it is 0, limits each write, and the wait for another command.
+	// Prefer it to a deadline of the context: that starts earlier, and so shows a server
+	// that stalls how long the document took to prepare.
+	Timeout time.Duration
 
-	// Progress, if set, is called after each write but the last.
+	// Progress, if set, is called after each write but the last. It must not block.
 	Progress func(sent, parts int)
 	// Delivered, if set, is called on success, while a repeat is still safe.
 	Delivered func(Delivery)
@@ -44,18 +49,33 @@ type Delivery struct {
 // or a crash, calling it again with the same card and document goes on where it
 // stopped and writes no part twice, or reports [client.ErrInDoubt]. It does the
 // same for a document that [Home.Queue] left, and takes that out of the queue.
+//
+// It first asks the servers about every write to the table that the home has left in
+// doubt, to whichever card.
 func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
-	t, err := h.begin(ctx, servers.Deployment(), card, document)
+	waiting, cancel := within(ctx, options.Timeout)
+	defer cancel()
+	t, err := h.begin(waiting, servers.Deployment(), card, document)
 	if err != nil {
 		return err
 	}
 	l, p := t.ledger, t.progress
 	defer l.unlock()
-	if err := l.settle(ctx, servers, card.Table, options.Again); err != nil {
-		if l.Pending != nil && l.Pending.Document != p.Document {
-			// Not wrapped: there is no doubt about this document.
-			return fmt.Errorf("nothing was sent, because an earlier write to this card is not settled: %s", err.Error())
-		}
+	// As cover does, so that storing the receipt replaces a file here too.
+	if err := l.save(); err != nil {
+		return err
+	}
+	others := h.unsettled(card.Table)
+	inquiring, cancel := within(ctx, options.Timeout)
+	defer cancel()
+	err = settle(inquiring, servers, card.Table, append(others, l), options.Again)
+	for _, other := range others {
+		other.unlock()
+	}
+	if err != nil && (l.Pending == nil || l.Pending.Document != p.Document) {
+		// Not wrapped: there is no doubt about this document.
+		return fmt.Errorf("nothing was sent, because an earlier write is not settled: %s", err.Error())
+	} else if err != nil {
 		return err
 	}
 	if p.InDoubt && !options.Again {
@@ -67,7 +87,7 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 
 	earlier := p.Sent
 	for t.left() > 0 {
-		if err := t.step(ctx, servers); err != nil {
+		if err := t.step(ctx, servers, options.Timeout); err != nil {
 			if p.Sent > 0 && t.left() > 0 {
 				err = fmt.Errorf("after %d of %d parts: %w", p.Sent, len(t.messages), err)
 			}
@@ -90,6 +110,17 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	return nil
 }
 
+// step writes the next message.
+func (t *transfer) step(ctx context.Context, servers Servers, timeout time.Duration) error {
+	w, err := t.next()
+	if err != nil {
+		return err
+	}
+	ctx, cancel := within(ctx, timeout)
+	defer cancel()
+	return w.deliver(ctx, servers, t.left() > 1)
+}
+
 // begin returns the transfer of a document, with its ledger locked.
 func (h *Home) begin(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte) (*transfer, error) {
 	if _, _, err := express.Slot(card, 0); err != nil {
@@ -102,6 +133,10 @@ func (h *Home) begin(ctx context.Context, d *deployment.Deployment, card *spec.C
 	if err != nil {
 		return nil, err
 	}
+	if l.Pending != nil { // version 1 did not store these
+		l.Pending.Table, l.Pending.Count = tableName(card.Table), card.Count
+	}
+	l.distrustIfRestored()
 	t, err := l.begin(card, document)
 	if err != nil {
 		l.unlock()

@@ -1,25 +1,29 @@
 package home
 
 import (
-	"cmp"
+	"bytes"
 	"context"
+	"crypto/aes"
+	"crypto/cipher"
 	"crypto/rand"
+	"crypto/sha256"
 	"errors"
 	"fmt"
-	"math"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/express/express/service/client"
+	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// ErrOutOfStep is reported when a server's count of a mailbox's reads is not the
-// home's. One of them was restored from a backup, or another copy of the home
-// has read the mailbox.
-var ErrOutOfStep = errors.New("the servers have counted other reads of this mailbox than this home has")
+// ErrOutOfStep is reported when both servers' count of a mailbox's reads is not the
+// home's. They or the home were restored from a backup, or another copy of the home has
+// read the mailbox. Only this error from [Servers] lets a home try another counter (G18).
+var ErrOutOfStep = client.ErrOutOfStep
 
 const (
 	// maxInFlight is how many of a card's mailboxes are read at once.
@@ -28,35 +32,69 @@ const (
 	ackTime = 10 * time.Second
 )
 
-// A sweep is a file in unfiled/: one read of each of a card's mailboxes, as it
-// came. A mailbox that could not be read is null. Nothing here looks at the
-// contents, so the time that a sweep takes does not depend on them.
+// A sweep is a file in unfiled/: one read of each of a card's mailboxes, unopened.
+// A mailbox that could not be read is null. Nothing here looks at the contents, so the
+// time that a sweep takes does not depend on them.
 type sweep struct {
-	Version  int      `json:"version"`
 	ID       string   `json:"id"` // random: a number could come again after a restore
+	Masked   bool     `json:"masked"`
 	Contents [][]byte `json:"contents"`
+}
+
+// mask adds a stream of noise to the contents, or takes it off again. The noise is no
+// secret. It keeps a disk that compresses from storing empty mailboxes faster.
+func (s *sweep) mask() error {
+	key := sha256.Sum256([]byte(s.ID))
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		return err
+	}
+	noise := cipher.NewCTR(block, make([]byte, aes.BlockSize))
+	for _, contents := range s.Contents {
+		noise.XORKeyStream(contents, contents)
+	}
+	s.Masked = !s.Masked
+	return nil
+}
+
+// loadSweep returns a sweep of a card with its contents as they were read.
+func loadSweep(path string, card *spec.Card) (s sweep, err error) {
+	if _, err = files.ReadChecked(path, maxFileBytes, &s); err != nil {
+		return s, err
+	}
+	if s.ID == "" || len(s.Contents) != card.Count || slices.ContainsFunc(s.Contents, func(x []byte) bool { return x != nil && len(x) != card.Table.Size }) {
+		return s, fmt.Errorf("%s: %w: it does not fit the card", path, files.ErrDamaged)
+	}
+	if s.Masked {
+		err = s.mask()
+	}
+	return s, err
 }
 
 func (r *record) sweepDir() string { return filepath.Join(r.dir, "unfiled") }
 
-// sweep reads every mailbox, and stores what it got even if some reads fail. The
-// caller holds the record's lock.
-func (r *record) sweep(ctx context.Context, servers Servers, resync bool) error {
+// sweep reads every mailbox, and stores what it got even if some reads fail. Of the
+// options, only Resync and Skip count. The caller holds the record's lock.
+func (r *record) sweep(ctx context.Context, servers Servers, options ReadOptions) error {
 	contents := make([][]byte, len(r.Slots))
 	counters := make([]uint64, len(r.Slots))
 	width := maxInFlight
-	if resync {
-		width = 1 // each search saves the record
+	if options.Resync {
+		width = 1 // each search saves the record, and starts from the result of the one before
 	}
 	failure := r.each(width, func(i int, mailbox spec.Mailbox) (err error) {
-		var guess func(uint64) error
-		if resync {
-			guess = func(reads uint64) error {
+		var find *search
+		if options.Resync {
+			find = &search{near: counters[max(i-1, 0)], store: func(reads uint64) error {
 				r.Slots[i].Reads = reads
 				return r.save()
-			}
+			}}
 		}
-		contents[i], counters[i], err = fetch(ctx, servers, mailbox, r.Slots[i].Reads, guess)
+		contents[i], counters[i], err = fetch(ctx, servers, mailbox, r.Slots[i].Reads, find)
+		if options.Skip && errors.Is(err, spec.ErrDiverged) {
+			// These contents will not open, and so are reported as damaged.
+			contents[i], counters[i], err = bytes.Repeat([]byte{0xff}, mailbox.Table.Size), r.Slots[i].Reads+1, nil
+		}
 		return err
 	})
 	if !slices.ContainsFunc(contents, func(x []byte) bool { return x != nil }) {
@@ -65,7 +103,11 @@ func (r *record) sweep(ctx context.Context, servers Servers, resync bool) error 
 
 	// Until the record is saved, the same reads give the same results (G13).
 	path := filepath.Join(r.sweepDir(), fmt.Sprintf("%012d.json", r.Sweeps+1))
-	if err := r.home.storeJSON(path, sweep{1, rand.Text(), contents}); err != nil {
+	s := sweep{ID: rand.Text(), Contents: contents}
+	if err := s.mask(); err != nil {
+		return err
+	}
+	if err := r.home.storeJSON(path, s); err != nil {
 		return err
 	}
 	r.Sweeps++
@@ -74,7 +116,11 @@ func (r *record) sweep(ctx context.Context, servers Servers, resync bool) error 
 			r.Slots[i].Reads = counters[i]
 		}
 	}
-	return cmp.Or(r.save(), failure)
+	if err := r.save(); err != nil {
+		r.Sweeps-- // it must not be filed, since its reads will be made again
+		return err
+	}
+	return failure
 }
 
 // acknowledge lets the servers forget the last sweep. If it fails, the next read
@@ -100,37 +146,4 @@ func (r *record) each(width int, do func(int, spec.Mailbox) error) error {
 		})
 	}
 	return group.Wait()
-}
-
-// fetch makes the read that follows reads, and returns its contents and counter.
-//
-// If guess is set, fetch searches for the one counter that the servers take: they
-// answer replay below it and order above it, and neither changes anything. It
-// passes each new value of reads to guess first, to be stored, so that a crash
-// repeats the read that succeeds.
-func fetch(ctx context.Context, servers Servers, mailbox spec.Mailbox, reads uint64, guess func(uint64) error) ([]byte, uint64, error) {
-	least, most := uint64(0), uint64(math.MaxInt64) // what the servers' count can be
-	for {
-		contents, err := servers.Read(ctx, mailbox, reads+1)
-		switch {
-		case err == nil:
-			return contents, reads + 1, nil
-		case errors.Is(err, spec.ErrReplay):
-			least = reads + 1
-		case errors.Is(err, spec.ErrOrder) && reads > 0:
-			most = reads - 1
-		case errors.Is(err, spec.ErrEmpty), errors.Is(err, spec.ErrDamaged):
-			// Only Open may say these. A refusal must not pass for an empty mailbox.
-			return nil, 0, spec.ErrDiverged.Errorf("%s", err.Error())
-		default:
-			return nil, 0, err
-		}
-		if guess == nil || least > most {
-			return nil, 0, fmt.Errorf("%w (%w)", ErrOutOfStep, err)
-		}
-		reads = least + min(least, (most-least)/2)
-		if err := guess(reads); err != nil {
-			return nil, 0, err
-		}
-	}
 }

@@ -11,13 +11,17 @@ import (
 )
 
 // A transfer is one document on its way to a card. Every write that a home makes
-// outside a conversation, real or cover, is a [transfer.step].
+// outside a conversation, real or cover, is a [transfer.next].
 type transfer struct {
 	ledger   *ledger
 	card     *spec.Card
 	progress *progress
 	messages [][]byte
 }
+
+// leadingID ends the id of a document that, as far as its writer knows, follows no unread
+// one (section 18.2). It tells the owner of a full card where to start.
+const leadingID = "\x00\x00\x00\x00"
 
 // begin starts a document, or takes it up where it was interrupted.
 func (l *ledger) begin(card *spec.Card, document []byte) (*transfer, error) {
@@ -27,6 +31,9 @@ func (l *ledger) begin(card *spec.Card, document []byte) (*transfer, error) {
 		p = &progress{Document: name, ID: make([]byte, len(spec.DocumentID{}))}
 		if _, err := rand.Read(p.ID); err != nil {
 			return nil, err
+		}
+		if l.Unread == 0 {
+			copy(p.ID[len(p.ID)-len(leadingID):], leadingID)
 		}
 		l.Unfinished = append(l.Unfinished, p)
 	}
@@ -44,26 +51,41 @@ func (t *transfer) fits(n int) bool {
 	return err == nil
 }
 
-// step writes the next message to the next mailbox. No write may be pending.
-func (t *transfer) step(ctx context.Context, servers Servers) error {
-	l := t.ledger
-	address, _, err := express.Slot(t.card, l.Next)
+// A write is a transfer's next message, sealed for the next mailbox.
+type write struct {
+	*transfer
+	address  spec.Address
+	contents []byte
+	table    string
+}
+
+// next does all the work on the next message that differs from one message to another.
+func (t *transfer) next() (*write, error) {
+	address, _, err := express.Slot(t.card, t.ledger.Next)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	contents, err := express.Seal(t.card, l.Next, t.messages[t.progress.Sent], rand.Reader)
-	if err != nil {
-		return err
-	}
-	outcome := servers.Write(ctx, address, contents, func(r client.Receipt) error {
-		l.Pending = &pending{t.progress.Document, r.ID[:], r.Seed[:], r.Position}
+	contents, err := express.Seal(t.card, t.ledger.Next, t.messages[t.progress.Sent], rand.Reader)
+	return &write{t, address, contents, tableName(t.card.Table)}, err
+}
+
+// deliver makes the write and records its outcome, in the same steps for any card. It
+// disconnects in between, unless the write succeeded and more says that another follows.
+// No write may be pending.
+func (w *write) deliver(ctx context.Context, servers Servers, more bool) error {
+	l := w.ledger
+	outcome := servers.Write(ctx, w.address, w.contents, func(r client.Receipt) error {
+		l.Pending = &pending{w.progress.Document, r.ID[:], r.Seed[:], r.Position, w.table, l.count}
 		return l.save()
 	})
+	if outcome != nil || !more {
+		disconnect(servers)
+	}
 	if l.Pending == nil || errors.Is(outcome, client.ErrInDoubt) {
 		return outcome
 	}
-	// If this fails, the receipt stays on disk, and the servers are asked again.
 	if err := l.conclude(outcome); outcome == nil && err != nil {
+		disconnect(servers)
 		return errors.Join(errors.New("the write succeeded, but could not be recorded; run the same command again"), err)
 	}
 	return outcome
@@ -73,7 +95,8 @@ func (t *transfer) step(ctx context.Context, servers Servers) error {
 func (t *transfer) finish() error {
 	l := t.ledger
 	l.Unfinished = slices.DeleteFunc(l.Unfinished, func(p *progress) bool { return p == t.progress })
-	return l.save()
+	l.Queued = slices.DeleteFunc(l.Queued, func(name string) bool { return name == t.progress.Document })
+	return l.saveMarked()
 }
 
 // Capacity returns the length of the longest document that a card takes

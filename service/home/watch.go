@@ -21,101 +21,137 @@ const maxCardsAtOnce = 4
 // time, except one that a [Chat] is reading. It asks connect for the servers of
 // each card's deployment, from one goroutine at a time.
 //
-// A round stores the same number of bytes whatever it finds. Opening them, saving
-// documents and calling report are the work of other goroutines, which no round
-// waits for.
+// A round stores the same number of bytes whatever it finds, and then disconnects.
+// Opening them, saving documents and calling report are the work of other goroutines,
+// which no round waits for.
 func (h *Home) Watch(ctx context.Context, connect func(*deployment.Deployment) (Servers, error), names []string, schedule Schedule, report func(Event)) error {
 	if err := schedule.check(); err != nil {
 		return err
 	}
-	w := &watcher{home: h, connect: connect, names: slices.Compact(slices.Sorted(slices.Values(names)))}
-	if _, err := w.cards(); err != nil && len(names) > 0 {
+	w, err := h.newWatcher(connect, names, schedule, report)
+	if err != nil {
 		return err
 	}
-	w.events = newReporter(report)
 	defer w.events.close(ctx)
 
-	swept := make(chan struct{}, 1)
 	var filer sync.WaitGroup
 	var unfiled error
 	filer.Go(func() {
-		for range swept {
-			unfiled = w.file()
+		for records := range w.toFile {
+			unfiled = w.file(records)
 		}
 	})
-	err := schedule.run(ctx, time.Now(), nil, func(time.Time) error {
-		defer poke(swept)
-		return w.round(ctx, schedule)
-	})
-	close(swept)
+	err = schedule.run(ctx, time.Now(), schedule.rest(), w)
+	close(w.toFile)
 	filer.Wait()
 	return errors.Join(err, unfiled)
 }
 
-// A watcher is the state of [Home.Watch].
-type watcher struct {
-	home    *Home
-	connect func(*deployment.Deployment) (Servers, error)
-	names   []string
-	events  *reporter
-}
-
-// cards returns the records to read, and why there are not more.
-func (w *watcher) cards() (records []*record, failures error) {
-	if len(w.names) == 0 {
-		records, failures = w.home.records()
-		return slices.DeleteFunc(records, func(r *record) bool { return !r.Confirmed }), failures
-	}
-	for _, name := range w.names {
-		r, err := w.home.loadConfirmed(name)
-		if failures = errors.Join(failures, err); err == nil {
-			records = append(records, r)
-		}
-	}
-	return records, failures
-}
-
-// round returns a failure if it had any, and has reported each.
-func (w *watcher) round(ctx context.Context, schedule Schedule) error {
-	records, failure := w.cards()
-	_ = w.events.failure("", failure)
-	var group errgroup.Group
-	group.SetLimit(maxCardsAtOnce)
-	for _, r := range records {
-		servers, err := w.connect(r.Deployment)
-		group.Go(func() error {
-			if err == nil && ctx.Err() == nil {
-				limited, cancel := schedule.limit(ctx)
-				defer cancel()
-				err = sweepUnlessBusy(limited, servers, r)
-			}
-			return w.events.failure(r.name, err)
-		})
-	}
-	return errors.Join(failure, group.Wait())
-}
-
-func sweepUnlessBusy(ctx context.Context, servers Servers, r *record) error {
-	r, unlock, err := r.acquire(atOnce)
-	if errors.Is(err, errLocked) {
-		return nil // another command is reading it
-	} else if err != nil {
+// Resync takes up the servers' count of reads for all the cards that [Home.Watch] would
+// read, after [ErrOutOfStep]. Treating them all alike does not show which matter to their
+// owner. It reads each mailbox once, and leaves the contents for Watch or [Home.Read] to
+// open. The time-out is for one card, or 0 for none.
+func (h *Home) Resync(ctx context.Context, connect func(*deployment.Deployment) (Servers, error), names []string, timeout time.Duration, report func(Event)) error {
+	w, err := h.newWatcher(connect, names, Schedule{Timeout: timeout}, report)
+	if err != nil {
 		return err
 	}
-	defer unlock()
-	if err = r.sweep(ctx, servers, false); errors.Is(err, ErrOutOfStep) {
-		return fmt.Errorf("%w; see 'express read --help' on --resync", err)
+	defer w.events.close(ctx)
+	w.options.Resync = true
+	return w.talk(ctx, time.Now())
+}
+
+// A watcher is the state of [Home.Watch].
+type watcher struct {
+	home     *Home
+	connect  func(*deployment.Deployment) (Servers, error)
+	names    []string
+	schedule Schedule
+	options  ReadOptions
+	events   *reporter
+
+	swept  []*record      // as the last round left them
+	toFile chan []*record // the same, while they wait for the filer
+}
+
+func (h *Home) newWatcher(connect func(*deployment.Deployment) (Servers, error), names []string, schedule Schedule, report func(Event)) (*watcher, error) {
+	var failures error
+	names = slices.Compact(slices.Sorted(slices.Values(names)))
+	for _, name := range names {
+		_, err := h.loadConfirmed(name)
+		failures = errors.Join(failures, err)
+	}
+	if failures != nil {
+		return nil, failures
+	}
+	return &watcher{home: h, connect: connect, names: names, schedule: schedule, events: newReporter(report), toFile: make(chan []*record, 1)}, nil
+}
+
+// talk sweeps each card. It returns a failure if it had any, and has reported each.
+func (w *watcher) talk(ctx context.Context, _ time.Time) (failure error) {
+	names := w.names
+	if len(names) == 0 {
+		names, failure = w.home.names()
+		_ = w.events.failure("", failure)
+	}
+	var group errgroup.Group
+	group.SetLimit(maxCardsAtOnce)
+	var used []Servers
+	w.swept = nil
+	for _, name := range names {
+		r, unlock, err := w.home.acquire(atOnce, name)
+		if errors.Is(err, errLocked) || (len(w.names) == 0 && (errors.Is(err, errUnconfirmed) || errors.Is(err, errNoMailbox))) {
+			continue // another command is reading it, or registering it
+		}
+		var servers Servers
+		if err == nil {
+			if servers, err = w.connect(r.Deployment); err != nil {
+				unlock()
+			}
+		}
+		if err != nil {
+			failure = errors.Join(failure, w.events.failure(name, err))
+			continue
+		}
+		w.swept, used = append(w.swept, r), append(used, servers)
+		group.Go(func() error {
+			defer unlock()
+			return w.events.failure(name, w.sweep(ctx, servers, r))
+		})
+	}
+	failure = errors.Join(failure, group.Wait())
+	for _, servers := range used {
+		disconnect(servers)
+	}
+	return failure
+}
+
+func (w *watcher) sweep(ctx context.Context, servers Servers, r *record) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	limited, cancel := w.schedule.limit(ctx)
+	defer cancel()
+	err := r.sweep(limited, servers, w.options)
+	if errors.Is(err, ErrOutOfStep) && !w.options.Resync {
+		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync", err)
 	}
 	return err
 }
 
+// digest hands the records to the filer, in place of any that it has not got to yet.
+func (w *watcher) digest(_ time.Time, err error) error {
+	select {
+	case <-w.toFile:
+	default:
+	}
+	w.toFile <- w.swept
+	return err
+}
+
 // file opens what the rounds so far have stored.
-func (w *watcher) file() (failures error) {
-	records, _ := w.cards() // a round has reported any failure
+func (w *watcher) file(records []*record) (failures error) {
 	for _, r := range records {
-		if paths, err := listJSON(r.sweepDir()); err == nil && len(paths) == 0 {
-			continue
-		}
 		err := r.withInbox(atOnce, func(in *inbox) error { return in.file(w.events.post) })
 		if !errors.Is(err, errLocked) { // whoever has the inbox files them, or the next round does
 			failures = errors.Join(failures, w.events.failure(r.name, err))

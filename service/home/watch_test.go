@@ -101,7 +101,7 @@ func TestWatchGoesOnThroughAFullDiskAndFindsNewMailboxes(t *testing.T) {
 		if err := owner.watch(t.Context(), 4, owner.report); !errors.Is(err, errDisk) {
 			t.Errorf("got %v", err)
 		}
-		if len(owner.reported(EventError)) != 2 {
+		if len(owner.reported(EventError)) != 2*2 { // from two rounds, and from their filing
 			t.Errorf("the events were %+v", owner.events)
 		}
 		owner.expect("tips", document(300))

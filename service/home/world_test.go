@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/express/express/internal/standin"
 	"github.com/express/express/service"
 	"github.com/express/express/spec"
 )
@@ -132,6 +133,7 @@ type user struct {
 func (w *world) newUser(t testing.TB) *user {
 	u := &user{Home: At(t.TempDir()), world: w, t: t, start: time.Now()}
 	u.write = replace
+	t.Cleanup(standin.Mount(u.dir, func(*os.File) error { return nil }))
 	return u
 }
 
@@ -208,9 +210,9 @@ func (u *user) Read(_ context.Context, mailbox spec.Mailbox, counter uint64) (co
 		case counter == b.reads+1:
 			b.reads, b.retained, b.contents = counter, b.contents, make([]byte, testSize)
 		case counter > b.reads:
-			err = spec.ErrOrder
+			err = errors.Join(ErrOutOfStep, spec.ErrOrder)
 		case counter < b.reads || b.retained == nil:
-			err = spec.ErrReplay
+			err = errors.Join(ErrOutOfStep, spec.ErrReplay)
 		}
 		if err == nil {
 			contents = bytes.Clone(b.retained)

@@ -1,0 +1,221 @@
+package home_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/express/express/fast"
+	"github.com/express/express/service/client"
+	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/home"
+	"github.com/express/express/service/internal/observe"
+	"github.com/express/express/spec"
+)
+
+const (
+	period  = 8 * time.Second
+	timeout = 5 * period
+	room    = observe.Size - spec.SealOverhead - spec.PartOverhead
+)
+
+// A scene is the watched client's home, and someone else who is not watched.
+type scene struct {
+	*observe.World
+	mine, theirs *home.Home
+	ctx          context.Context
+	client       *client.Client
+}
+
+func scenario(play func(s scene, secret bool)) observe.Scenario {
+	return observe.Scenario{Period: period, Play: func(w *observe.World, secret bool) {
+		ctx, c := w.Offstage()
+		play(scene{w, home.At(w.Home), home.At(w.Dir()), ctx, c}, secret)
+	}}
+}
+
+func (s scene) check(err error) {
+	if s.T.Helper(); err != nil {
+		s.T.Fatal(err)
+	}
+}
+
+func (s scene) card(h *home.Home, name string, count int) *spec.Card {
+	card, err := h.Create(s.ctx, s.client, name, observe.Size, count)
+	s.check(err)
+	return card
+}
+
+func (s scene) send(h *home.Home, card *spec.Card, length int) {
+	s.check(h.Send(s.ctx, s.client, card, text(length), home.SendOptions{Reuse: func(error) bool { return true }}))
+}
+
+func (s scene) report(home.Event) { s.Output() }
+
+func text(length int) []byte { return bytes.Repeat([]byte("x"), length) }
+
+func schedule(rounds int) home.Schedule {
+	return home.Schedule{Every: period, Rounds: rounds, Timeout: timeout}
+}
+
+func (s scene) queue(card *spec.Card, length int) {
+	_, err := s.mine.Queue(s.ctx, s.Deployment, card, text(length), home.SendOptions{})
+	s.check(err)
+}
+
+// used gives the watched home its directories, whose making a slow disk would show.
+func (s scene) used() { s.send(s.mine, s.card(s.theirs, "earlier", 1), 1) }
+
+// fill leaves a message, half a document and damage in a card of four mailboxes.
+func (s scene) fill(card *spec.Card) {
+	parts, err := fast.Default().Split(card, spec.DocumentID{1}, text(2*room))
+	s.check(err)
+	for i, message := range [][]byte{text(1), parts[0], text(2), text(3)} {
+		s.check(s.client.Send(s.ctx, card, min(i, 2), message, nil))
+	}
+}
+
+// In each scenario the errors are the script's doing, and are ignored. hide is applied to
+// the watched client.
+func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenario {
+	read := func(s scene, options home.ReadOptions) {
+		ctx, c := s.Watch()
+		options.Timeout = timeout
+		_ = s.mine.Read(ctx, hide(c), "tips", options, func(found home.Finding) error {
+			if found.Message != nil {
+				s.Output()
+			}
+			return nil
+		})
+	}
+	return map[string]observe.Scenario{
+		"send, to one card or another": scenario(func(s scene, other bool) {
+			s.used()
+			card, length := s.card(s.theirs, "one", 2), room+1
+			if second := s.card(s.theirs, "other", 8); other {
+				card, length = second, 2*room
+				s.queue(card, length)
+			}
+			ctx, c := s.Watch()
+			_ = s.mine.Send(ctx, hide(c), card, text(length), home.SendOptions{Timeout: timeout, Delivered: func(home.Delivery) { s.Output() }})
+		}),
+		"send, or one round of cover": scenario(func(s scene, genuine bool) {
+			s.used()
+			card := s.card(s.theirs, "tips", 1)
+			ctx, c := s.Watch()
+			if !genuine {
+				_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(1), s.report)
+				return
+			}
+			time.Sleep(100 * time.Millisecond) // a server does not know when a command was started
+			_ = s.mine.Send(ctx, hide(c), card, text(9), home.SendOptions{Timeout: timeout, Delivered: func(home.Delivery) { s.Output() }})
+		}),
+		"cover, with a queue or none": scenario(func(s scene, queued bool) {
+			s.used()
+			if card := s.card(s.theirs, "tips", 4); queued {
+				s.queue(card, 1)
+				s.queue(card, 2*room)
+			}
+			ctx, c := s.Watch()
+			_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(4), s.report)
+		}),
+		"cover, started again after a write in doubt": scenario(func(s scene, queued bool) {
+			s.used()
+			if card := s.card(s.theirs, "tips", 4); queued {
+				s.queue(card, 1)
+			}
+			_ = s.mine.Cover(s.ctx, deaf{s.client}, observe.Size, schedule(1), func(home.Event) {})
+			if queued { // its user withdraws the document
+				s.check(os.RemoveAll(filepath.Join(s.Home, "queue")))
+			}
+			ctx, c := s.Watch()
+			_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(2), s.report)
+		}),
+		"read, of messages or none": scenario(func(s scene, filled bool) {
+			if card := s.card(s.mine, "tips", 4); filled {
+				s.fill(card)
+			}
+			read(s, home.ReadOptions{})
+		}),
+		"read --resync, of a message or none": scenario(func(s scene, filled bool) {
+			card, other := s.card(s.mine, "tips", 1), s.Dir()
+			s.check(os.CopyFS(other, os.DirFS(s.Home)))
+			for range 2 {
+				s.check(home.At(other).Read(s.ctx, s.client, "tips", home.ReadOptions{}, func(home.Finding) error { return nil }))
+			}
+			if filled {
+				s.send(s.theirs, card, 1)
+			}
+			read(s, home.ReadOptions{Resync: true})
+		}),
+		"watch, of messages or none": scenario(func(s scene, filled bool) {
+			card := s.card(s.mine, "tips", 2)
+			ctx, c := s.Watch()
+			var source sync.WaitGroup
+			defer source.Wait()
+			if filled {
+				s.send(s.theirs, card, 2*room)
+				source.Go(func() {
+					time.Sleep(period * 3 / 2)
+					s.send(s.theirs, card, 1)
+				})
+			}
+			connect := func(*deployment.Deployment) (home.Servers, error) { return hide(c), nil }
+			_ = s.mine.Watch(ctx, connect, nil, schedule(3), s.report)
+		}),
+		"chat, talking or idle": scenario(func(s scene, talking bool) {
+			mine, theirs := s.card(s.mine, "talk", 1), s.card(s.theirs, "talk", 1)
+			if !talking {
+				theirs = nil
+			}
+			chat, err := s.mine.OpenChat(s.ctx, "talk", theirs)
+			s.check(err)
+			other, err := s.theirs.OpenChat(s.ctx, "talk", mine)
+			s.check(err)
+			if talking {
+				s.check(errors.Join(chat.Say("hello"), other.Say("who is this?")))
+				s.check(other.Run(s.ctx, s.client, home.ChatOptions{Epochs: 1, Report: func(home.Event) {}}))
+				defer time.AfterFunc(period*7/4, func() { _ = chat.Say("more") }).Stop()
+			}
+			time.Sleep(time.Until(time.Now().Truncate(time.Hour).Add(time.Hour)))
+			ctx, c := s.Watch()
+			_ = chat.Run(ctx, hide(c), home.ChatOptions{Epochs: 3, Timeout: timeout, Report: s.report, Show: func(string) error {
+				s.Output()
+				return nil
+			}})
+			_, err = chat.Close()
+			_, failure := other.Close()
+			s.check(errors.Join(err, failure))
+		}),
+	}
+}
+
+// A deaf client never hears what became of its writes.
+type deaf struct{ *client.Client }
+
+func (d deaf) Write(ctx context.Context, address spec.Address, contents []byte, keep func(client.Receipt) error) error {
+	return errors.Join(client.ErrInDoubt, d.Client.Write(ctx, address, contents, keep))
+}
+
+func TestNothingThatAServerSeesDependsOnASecret(t *testing.T) {
+	for name, scenario := range scenarios(func(c *client.Client) home.Servers { return c }) {
+		t.Run(name, func(t *testing.T) { scenario.Check(t, 5) })
+	}
+}
+
+// A client that cannot disconnect closes its connections when its command ends.
+func TestClosingAtTheEndWouldShowTheSecret(t *testing.T) {
+	script := observe.Script{Disk: observe.Disk{Latency: time.Millisecond}, Output: 3 * period}
+	all := scenarios(func(c *client.Client) home.Servers { return struct{ home.Servers }{c} })
+	for _, name := range []string{"send, or one round of cover", "read, of messages or none", "watch, of messages or none", "chat, talking or idle"} {
+		if leak := all[name].Leak(t, script); !strings.Contains(leak, "close") {
+			t.Errorf("%s: the views differ by %q", name, leak)
+		}
+	}
+}
