@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/express/internal/console"
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
@@ -17,10 +18,10 @@ import (
 
 func init() { commands = append(commands, newChat) }
 
-// addChatEpochFlag is for the commands that make a deployment file.
 type chatFlags struct {
-	deployment, to string
-	options        home.ChatOptions
+	clientFlags
+	to      string
+	options home.ChatOptions
 }
 
 func newChat() *cobra.Command {
@@ -49,7 +50,8 @@ Either side, with the help of either server, can find the other's connection.`,
 		RunE: withHome(f.run),
 	}
 	cmd.Flags().StringVar(&f.to, "to", "", "the other side's `CARD`, or a file that holds it")
-	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved or the epoch has changed")
+	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved or the epoch has changed; it is remembered")
+	f.addProxy(cmd)
 	cmd.Flags().IntVar(&f.options.Epochs, "epochs", 0, "stop after `N` epochs (default: when interrupted)")
 	cmd.Flags().DurationVar(&f.options.Timeout, "timeout", 2*time.Minute, "give up on a write or read after this long (0 for never)")
 	return cmd
@@ -71,6 +73,13 @@ func (f *chatFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 		return err
 	}
 
+	client, err := f.newClient(d)
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	cli.SayProxy(cmd, client)
+
 	// A round of watch holds the mailbox for a moment, and another chat for good.
 	waiting, cancel := context.WithTimeout(cmd.Context(), 5*time.Second)
 	defer cancel()
@@ -78,30 +87,29 @@ func (f *chatFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	if err != nil {
 		return err
 	}
-	err = f.converse(cmd, chat, d)
+	err = f.converse(cmd, chat, client)
 	undelivered, failure := chat.Close()
 	if undelivered > 0 && failure == nil {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Not acknowledged yet: %s. They are kept for the next 'express chat %s'.\n", plural(undelivered, "byte"), args[0])
 	}
+	if _, received := client.Traffic(); received > 0 {
+		f.remember(cmd, h, d)
+	}
 	return errors.Join(err, failure)
 }
 
-func (f *chatFlags) converse(cmd *cobra.Command, chat *home.Chat, d *service.Deployment) error {
+func (f *chatFlags) converse(cmd *cobra.Command, chat *home.Chat, client *service.Client) error {
 	screen, err := console.Open(cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr(), "you: ", home.ScanLines)
 	if err != nil {
 		return err
 	}
 	defer screen.Close()
-	client, err := scheduledClient(d, screen.Notes)
-	if err != nil {
-		return err
-	}
-	defer client.Close()
+	f.notes.to = screen.Notes
 
 	ctx, quit := context.WithCancel(cmd.Context())
 	defer quit()
 	note := func(text string) { fmt.Fprintln(screen.Notes, "*", text) }
-	note(fmt.Sprintf("one write and one read every %v; quit with Ctrl-C", d.ConversationEpoch()))
+	note(fmt.Sprintf("one write and one read every %v; quit with Ctrl-C", client.Deployment().ConversationEpoch()))
 	go func() {
 		if err := typeLines(ctx, screen, chat, note); !errors.Is(err, io.EOF) {
 			note(fmt.Sprintf("no more input: %v", err))

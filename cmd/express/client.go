@@ -5,15 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"os/signal"
 	"slices"
+	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
+	"github.com/express/express/service/client"
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
 )
@@ -31,16 +36,22 @@ const (
 // clientFlags are the flags that the commands which talk to servers share.
 type clientFlags struct {
 	deployment string
+	proxy      string
 	timeout    time.Duration
 	tokenFiles [2]string
+
+	notes aside
 }
 
-// add gives cmd --timeout, and --deployment as a required flag.
+// add gives cmd --timeout and --proxy, and --deployment as a required flag.
 func (f *clientFlags) add(cmd *cobra.Command, timeout time.Duration) {
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "the deployment `FILE`")
 	cli.Require(cmd, "deployment")
 	f.addTimeout(cmd, timeout)
+	f.addProxy(cmd)
 }
+
+func (f *clientFlags) addProxy(cmd *cobra.Command) { cli.AddProxy(cmd, &f.proxy) }
 
 func (f *clientFlags) addTimeout(cmd *cobra.Command, timeout time.Duration) {
 	cmd.Flags().DurationVar(&f.timeout, "timeout", timeout, "give up after this long (0 for never)")
@@ -70,22 +81,32 @@ func deploymentOr(path string, known *service.Deployment) (*service.Deployment, 
 	return service.LoadDeployment(path)
 }
 
+// newClient returns a client that its output can neither stall nor end. Either would
+// show on the network, just when there was something to print (G20).
+func (f *clientFlags) newClient(d *service.Deployment) (*service.Client, error) {
+	tokens, err := f.tokens()
+	if err != nil {
+		return nil, err
+	}
+	signal.Ignore(syscall.SIGPIPE)
+	return service.NewClient(d, service.ClientOptions{Tokens: tokens, Proxy: f.proxy, OnRetry: retryNotices(&f.notes)})
+}
+
 // connect calls use with the deadline of --timeout and a client of --deployment,
 // or of known if that was not given.
 func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use func(context.Context, *service.Client) error) error {
-	tokens, err := f.tokens()
-	if err != nil {
-		return err
-	}
 	d, err := deploymentOr(f.deployment, known)
 	if err != nil {
 		return err
 	}
-	client, err := service.NewClient(d, service.ClientOptions{Tokens: tokens, OnRetry: retryNotices(cmd.ErrOrStderr())})
+	f.notes.to = cmd.ErrOrStderr()
+	client, err := f.newClient(d)
 	if err != nil {
 		return err
 	}
+	defer f.notes.wait(cmd.Context())
 	defer client.Close()
+	cli.SayProxy(cmd, client)
 	ctx, cancel := cli.WithTimeout(cmd, f.timeout)
 	defer cancel()
 	if err = use(ctx, client); errors.Is(err, spec.ErrUnauthorized) && cmd.Flags().Lookup("token-a") != nil {
@@ -97,11 +118,38 @@ func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use
 // withHome makes a command's RunE from a function that needs the user's home.
 func withHome(run func(*cobra.Command, *home.Home, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
+		// An empty value, as from a shell variable that was never set, must not pass for none.
+		for _, name := range []string{"deployment", "to", "token-a", "token-b", "png"} {
+			if flag := cmd.Flags().Lookup(name); flag != nil && flag.Changed && flag.Value.String() == "" {
+				return cli.Exit(cli.ExitUsage, fmt.Errorf("--%s is empty", name))
+			}
+		}
 		h, err := home.Default()
 		if err != nil {
 			return err
 		}
-		return run(cmd, h, args)
+		dir, err := cli.ExpandHome(h.Dir())
+		if err != nil {
+			return fmt.Errorf("%s: %w", home.Variable, err)
+		}
+		if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+			return fmt.Errorf("%s is a file; set %s to a directory", dir, home.Variable)
+		}
+		return run(cmd, home.At(dir), args)
+	}
+}
+
+// remember has the home keep the deployment that --deployment named, so that later
+// commands find servers that have moved. A failure only costs passing the flag again.
+func (f *clientFlags) remember(cmd *cobra.Command, h *home.Home, d *service.Deployment) {
+	if f.deployment == "" {
+		return
+	}
+	// A round of watch holds a mailbox for a moment, and a chat for good.
+	waiting, cancel := context.WithTimeout(context.WithoutCancel(cmd.Context()), 2*time.Second)
+	defer cancel()
+	if err := h.Move(waiting, d); err != nil {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Not every mailbox remembers %s, so pass it again next time: %v.\n", f.deployment, err)
 	}
 }
 
@@ -115,8 +163,33 @@ func chosenSize(cmd *cobra.Command, size int, d *service.Deployment) int {
 	return sizes[max(0, slices.IndexFunc(sizes, func(size int) bool { return size >= spec.SealOverhead }))]
 }
 
+// An aside prints notes that nothing may wait for. It drops a note while the last one is
+// still being printed.
+type aside struct {
+	to       io.Writer
+	printing sync.Mutex
+}
+
+func (a *aside) printf(format string, args ...any) {
+	if a.printing.TryLock() {
+		go func() {
+			defer a.printing.Unlock()
+			fmt.Fprintf(a.to, format, args...)
+		}()
+	}
+}
+
+// wait returns once the last note is out, or ctx has ended.
+func (a *aside) wait(ctx context.Context) {
+	_, _ = interruptible(ctx, func() (none struct{}, _ error) {
+		a.printing.Lock()
+		defer a.printing.Unlock()
+		return none, nil
+	})
+}
+
 // retryNotices tells the user why a command is taking long, now and then.
-func retryNotices(w io.Writer) func(error) {
+func retryNotices(notes *aside) func(error) {
 	var mu sync.Mutex
 	var last time.Time
 	return func(err error) {
@@ -124,7 +197,7 @@ func retryNotices(w io.Writer) func(error) {
 		defer mu.Unlock()
 		if time.Since(last) > 5*time.Second {
 			last = time.Now()
-			fmt.Fprintf(w, "Retrying: %v\n", err)
+			notes.printf("Retrying: %v\n", err)
 		}
 	}
 }
@@ -140,17 +213,23 @@ func printText(cmd *cobra.Command, line string, asJSON bool, members map[string]
 
 // cardFrom returns the card in the file of this name, or else in this text.
 func cardFrom(value string) (*spec.Card, error) {
-	return fileOrText(value, service.LoadCard, spec.ParseCard)
+	return fileOrText(value, service.LoadCard, client.FindCard)
 }
 
 // fileOrText loads value if a file has that name, and otherwise parses it.
 func fileOrText[T any](value string, load, parse func(string) (*T, error)) (*T, error) {
-	if _, err := os.Stat(value); err == nil {
+	_, missing := os.Stat(value)
+	if missing == nil {
 		return load(value)
 	}
 	parsed, err := parse(value)
-	if spec.ClassOf(err) == spec.ErrMalformed {
-		return nil, fmt.Errorf("%w, and there is no file of that name", err)
+	switch {
+	case spec.ClassOf(err) != spec.ErrMalformed:
+		return parsed, err
+	case errors.Is(missing, fs.ErrPermission):
+		return nil, missing
+	case len(value) < 80 || (strings.ContainsAny(value, `/\`) && !strings.Contains(value, "\n")):
+		return nil, fmt.Errorf("%q: there is no file of that name", value)
 	}
-	return parsed, err
+	return nil, fmt.Errorf("%w, and there is no file of that name", err)
 }

@@ -12,8 +12,7 @@ func init() { commands = append(commands, newCover) }
 
 type coverFlags struct {
 	scheduleFlags
-	deployment string
-	size       int
+	size int
 }
 
 func newCover() *cobra.Command {
@@ -44,10 +43,12 @@ func (f *coverFlags) run(cmd *cobra.Command, h *home.Home, _ []string) error {
 	if err != nil {
 		return err
 	}
-	client, err := scheduledClient(d, cmd.ErrOrStderr())
+	f.notes.to = cmd.ErrOrStderr()
+	client, err := f.newClient(d)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
+	cli.SayProxy(cmd, client)
 	return h.Cover(cmd.Context(), client, chosenSize(cmd, f.size, d), f.Schedule, f.printer(cmd))
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -10,18 +11,22 @@ import (
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 
 	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/service/plain"
+	"github.com/express/express/spec"
 )
 
 func init() { commands = append(commands, newRead) }
 
 type readFlags struct {
 	clientFlags
-	resync, abandon, json bool
+	options home.ReadOptions
+	json    bool
 }
 
 func newRead() *cobra.Command {
@@ -30,8 +35,9 @@ func newRead() *cobra.Command {
 		Use:   "read NAME",
 		Short: "Empty a mailbox, and print its message",
 		Long: `Read empties one of your mailboxes. It saves the message under $EXPRESS_HOME and
-then writes it to standard output: byte for byte, except that a terminal gets no
-control characters. If it is interrupted, run it again; nothing is lost.
+then writes it to standard output, byte for byte. A terminal gets no control
+characters, and only the file's name if the message is long or is not text. If
+read is interrupted, run it again; nothing is lost.
 
 If the card has several mailboxes, read empties them all, puts documents together
 from their parts, and prints the oldest. Run it again for each of the others,
@@ -44,29 +50,44 @@ document is incomplete, and 3 if all was empty.`,
 		Args: cobra.ExactArgs(1),
 		RunE: withHome(f.run),
 	}
-	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved")
+	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved; it is remembered")
+	f.addProxy(cmd)
 	f.addTimeout(cmd, time.Minute)
-	cmd.Flags().BoolVar(&f.resync, "resync", false, "take up the servers' count of reads, after either side was restored from a backup")
-	cmd.Flags().BoolVar(&f.abandon, "abandon", false, "give up on incomplete documents, and save their parts as files")
+	cmd.Flags().BoolVar(&f.options.Resync, "resync", false, "take up the servers' count of reads, after either side was restored from a backup")
+	cmd.Flags().BoolVar(&f.options.Abandon, "abandon", false, "give up on incomplete documents, and save their parts as files")
+	cmd.Flags().BoolVar(&f.options.Skip, "skip", false, "give up on a read about which the servers disagree, and lose what it held")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON, with the message in base64")
 	return cmd
 }
 
 func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
-	_, deployment, err := h.Card(args[0])
+	card, deployment, err := h.Card(args[0])
 	if err != nil {
 		return err
 	}
 	var found home.Finding
-	err = f.connect(cmd, deployment, func(ctx context.Context, client *service.Client) error {
-		return h.Read(ctx, client, args[0], home.ReadOptions{Resync: f.resync, Abandon: f.abandon}, func(finding home.Finding) error {
+	f.options.Timeout = f.timeout
+	err = f.connect(cmd, deployment, func(_ context.Context, client *service.Client) error {
+		if err := client.Deployment().Offers(card.Table); err != nil {
+			return fmt.Errorf("%q does not go with %s: %w", args[0], f.deployment, err)
+		}
+		err := h.Read(cmd.Context(), client, args[0], f.options, func(finding home.Finding) error {
 			found = finding
 			return f.show(cmd, args[0], found)
 		})
+		if _, received := client.Traffic(); err == nil || received > 0 {
+			f.remember(cmd, h, client.Deployment())
+		}
+		return err
 	})
-	if errors.Is(err, home.ErrOutOfStep) && !f.resync {
-		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync, and if not, someone else has this mailbox's keys or a server is faulty", err)
-	} else if err != nil {
+	switch {
+	case errors.Is(err, home.ErrOutOfStep) && !f.options.Resync:
+		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync, and if not, someone else has this mailbox's keys", err)
+	case errors.Is(err, spec.ErrDiverged):
+		return fmt.Errorf("%w. Nothing is lost yet: tell both operators, and read again later. If it cannot be mended, --skip gives up on what this read held", err)
+	case errors.Is(err, spec.ErrUnavailable) && f.deployment == "":
+		return fmt.Errorf("%w; if the servers have moved, pass their new file with --deployment", err)
+	case err != nil:
 		return err
 	}
 	_, err = readResult(found)
@@ -78,6 +99,8 @@ func readResult(found home.Finding) (string, error) {
 	switch {
 	case found.Message != nil:
 		return "message", nil
+	case len(found.Altered) > 0:
+		return "damaged", cli.Exit(exitDamaged, errors.New("no intact message is waiting"))
 	case found.Damaged > 0:
 		return "damaged", cli.Exit(exitDamaged, errors.New(
 			"what the mailbox held was damaged: it was written to more than once, or tampered with. It is empty now; ask the sender to send again"))
@@ -95,12 +118,17 @@ func (f *readFlags) show(cmd *cobra.Command, name string, found home.Finding) (e
 	}
 	out, stderr := cmd.OutOrStdout(), cmd.ErrOrStderr()
 	if m := found.Message; m != nil {
-		if isTerminal(out) {
-			_, err = fmt.Fprintln(out, strings.TrimSuffix(plain.Text(string(m.Data)), "\n"))
-		} else {
+		if !isTerminal(out) {
 			_, err = out.Write(m.Data)
+		} else if text, ok := forTerminal(m.Data); ok {
+			_, err = fmt.Fprintln(out, text)
+		} else {
+			fmt.Fprintf(stderr, "The message has %d bytes, and is not shown because it is long or is not text.\n", len(m.Data))
 		}
 		fmt.Fprintf(stderr, "Saved as %s.\n", m.Path)
+	}
+	for _, path := range found.Altered {
+		fmt.Fprintf(stderr, "Not printed: %s has changed since it was saved, by an edit or by damage to the disk.\n", path)
 	}
 	if found.Waiting > 0 {
 		fmt.Fprintf(stderr, "%s waiting: run 'express read %s' again.\n", plural(found.Waiting, "more message"), name)
@@ -120,6 +148,22 @@ func (f *readFlags) show(cmd *cobra.Command, name string, found home.Finding) (e
 	return err
 }
 
+// maxShown is the longest message that a terminal is given.
+const maxShown = 64 << 10
+
+// forTerminal returns a message as inert text, unless it is long or is not text. A few
+// escapes, as for an old encoding's accents, do not keep it from being shown.
+func forTerminal(message []byte) (string, bool) {
+	if len(message) > maxShown {
+		return "", false
+	}
+	// Windows saves text with a byte-order mark, and often as UTF-16.
+	message, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), message)
+	text := plain.Text(string(message))
+	isText := err == nil && bytes.IndexByte(message, 0) < 0 && len(text) <= len(message)*3/2+64
+	return strings.TrimSuffix(text, "\n"), isText
+}
+
 // findingJSON leaves out the members that have nothing to say.
 func findingJSON(found home.Finding) any {
 	result := struct {
@@ -131,7 +175,8 @@ func findingJSON(found home.Finding) any {
 		Incomplete   []home.Incomplete `json:"incomplete,omitempty"`
 		Scraps       string            `json:"scraps,omitempty"`
 		Conversation bool              `json:"conversation,omitempty"`
-	}{Waiting: found.Waiting, Damaged: found.Damaged, Incomplete: found.Incomplete, Conversation: found.Conversation}
+		Altered      []string          `json:"altered,omitempty"`
+	}{Altered: found.Altered, Waiting: found.Waiting, Damaged: found.Damaged, Incomplete: found.Incomplete, Conversation: found.Conversation}
 	result.Result, _ = readResult(found)
 	if m := found.Message; m != nil {
 		result.Message, result.Saved = &m.Data, m.Path

@@ -3,20 +3,16 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"io"
-	"os/signal"
-	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 )
 
 // scheduleFlags are the flags that watch and cover share.
 type scheduleFlags struct {
+	clientFlags
 	home.Schedule
 	json bool
 }
@@ -25,6 +21,7 @@ func (f *scheduleFlags) add(cmd *cobra.Command) {
 	cmd.Flags().DurationVar(&f.Every, "every", time.Minute, "the time from one round to the next")
 	cmd.Flags().IntVar(&f.Rounds, "rounds", 0, "stop after `N` rounds (default: when interrupted)")
 	cmd.Flags().DurationVar(&f.Timeout, "timeout", 2*time.Minute, "give up on a round after this long (0 for never)")
+	f.addProxy(cmd)
 	cmd.Flags().BoolVar(&f.json, "json", false, "print a line of JSON for each event")
 }
 
@@ -55,20 +52,4 @@ func eventText(event home.Event) string {
 		text = event.Mailbox + ": " + text
 	}
 	return text
-}
-
-// scheduledClient returns a client that its output can neither stall nor end.
-// Either would show on the network, just when there was something to print.
-func scheduledClient(d *service.Deployment, stderr io.Writer) (*service.Client, error) {
-	signal.Ignore(syscall.SIGPIPE)
-	notice := retryNotices(stderr)
-	var printing atomic.Bool
-	return service.NewClient(d, service.ClientOptions{OnRetry: func(err error) {
-		if printing.CompareAndSwap(false, true) {
-			go func() {
-				defer printing.Store(false)
-				notice(err)
-			}()
-		}
-	}})
 }

@@ -2,12 +2,11 @@ package main
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"io/fs"
 	"os"
 	"strings"
 	"time"
@@ -35,15 +34,16 @@ func newSend() *cobra.Command {
 		Use:   "send --deployment FILE --to CARD [FILE|-]",
 		Short: "Write a message to a mailbox",
 		Long: `Send writes FILE, or standard input, to the mailbox that a card names. Neither
-server learns which mailbox that is, but both see your network address: set
-HTTPS_PROXY to go through a proxy. --to also takes the name of a file that holds
-the card, which keeps it out of the process list and the shell's history.
+server learns which mailbox that is, but both see your network address unless you
+pass --proxy. --to also takes the name of a file that holds the card, which keeps
+it out of the process list and the shell's history.
 
 A mailbox holds one message, and a second before it is read destroys both. So
 send goes round a card's mailboxes, with a long document in several parts, and
 warns before it comes to one that it has used. On a terminal it then asks. In a
 script it stops with exit code 7, or goes on if the card has only one mailbox.
-Pass --reuse once you know that the recipient has read what you sent.
+Pass --reuse once you know that the recipient has read what you sent. Empty
+input is often a mistake, and goes to a used mailbox only with --reuse.
 
 The servers see each part, and so roughly how long a document is. With --queue,
 a running 'express cover' sends the parts in place of its cover writes.
@@ -70,6 +70,12 @@ arrived, and delivers only the rest. The exit code is 5 while that is not known.
 }
 
 func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
+	if cmd.Flags().Changed("start") && f.start < 1 {
+		return cli.Exit(cli.ExitUsage, errors.New("--start counts a card's mailboxes from 1"))
+	}
+	if f.queue && f.proxy != "" {
+		return cli.Exit(cli.ExitUsage, errors.New("--proxy cannot apply to a queued message; pass it to 'express cover', which sends the message"))
+	}
 	card, err := cardFrom(f.to)
 	if err != nil {
 		return err
@@ -82,6 +88,9 @@ func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 		message, err := readMessage(cmd, args, max(home.Capacity(card), 0))
 		if err != nil {
 			return err
+		}
+		if len(message) == 0 {
+			fmt.Fprintln(cmd.ErrOrStderr(), "Warning: the message is empty.")
 		}
 		if f.queue {
 			return f.enqueue(cmd, h, client, card, message)
@@ -100,28 +109,19 @@ func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 }
 
 func (f *sendFlags) send(cmd *cobra.Command, h *home.Home, client *service.Client, card *spec.Card, message []byte) error {
-	ctx, cancel := context.WithCancelCause(cmd.Context())
-	defer cancel(nil)
-	patience := cmp.Or(f.timeout, math.MaxInt64)
-	timer := time.AfterFunc(patience, func() { cancel(fmt.Errorf("--timeout is %v", f.timeout)) })
-	defer timer.Stop()
-
 	var reported error
 	stderr := cmd.ErrOrStderr()
-	err := h.Send(ctx, client, card, message, home.SendOptions{
-		Start: f.start, Again: f.again,
-		Reuse: func(warning error) bool {
-			timer.Stop()
-			defer timer.Reset(patience)
-			return f.mayReuse(cmd, card, warning)
-		},
+	showProgress := isTerminal(stderr)
+	err := h.Send(cmd.Context(), client, card, message, home.SendOptions{
+		Start: f.start, Again: f.again, Timeout: f.timeout,
+		Reuse: func(warning error) bool { return f.mayReuse(cmd, card, message, warning) },
 		Progress: func(sent, parts int) {
-			if timer.Reset(patience); isTerminal(stderr) {
-				fmt.Fprintf(stderr, "Part %d of %d...\r", sent, parts)
+			if showProgress {
+				f.notes.printf("Part %d of %d...\r", sent, parts)
 			}
 		},
 		Delivered: func(d home.Delivery) {
-			if !f.json {
+			if f.notes.wait(cmd.Context()); !f.json {
 				fmt.Fprintln(stderr, describeDelivery(card, len(message), d))
 				return
 			}
@@ -155,7 +155,7 @@ func (f *sendFlags) enqueue(cmd *cobra.Command, h *home.Home, client *service.Cl
 	ctx, cancel := cli.WithTimeout(cmd, f.timeout)
 	defer cancel()
 	waiting, err := h.Queue(ctx, client.Deployment(), card, message, home.SendOptions{
-		Start: f.start, Reuse: func(warning error) bool { return f.mayReuse(cmd, card, warning) },
+		Start: f.start, Reuse: func(warning error) bool { return f.mayReuse(cmd, card, message, warning) },
 	})
 	if err != nil {
 		return err
@@ -170,10 +170,11 @@ func (f *sendFlags) enqueue(cmd *cobra.Command, h *home.Home, client *service.Cl
 
 // mayReuse decides whether to write to mailboxes that may be unread. With one
 // mailbox that is the ordinary way to use a card, so a script is only warned.
-func (f *sendFlags) mayReuse(cmd *cobra.Command, card *spec.Card, warning error) bool {
+// An empty message is more likely a failed command before a pipe than worth that risk.
+func (f *sendFlags) mayReuse(cmd *cobra.Command, card *spec.Card, message []byte, warning error) bool {
 	in, stderr := cmd.InOrStdin(), cmd.ErrOrStderr()
 	interactive := isTerminal(in) && isTerminal(stderr)
-	if f.reuse || (!interactive && card.Count > 1) {
+	if f.reuse || len(message) == 0 || (!interactive && card.Count > 1) {
 		return f.reuse
 	}
 	fmt.Fprintf(stderr, "Warning: %v.\n", warning)
@@ -192,7 +193,9 @@ func readMessage(cmd *cobra.Command, args []string, limit int) ([]byte, error) {
 	in := cmd.InOrStdin()
 	if len(args) > 0 && args[0] != "-" {
 		file, err := os.Open(args[0])
-		if err != nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("there is no file %q; send takes the name of a file, or the message itself on standard input", args[0])
+		} else if err != nil {
 			return nil, err
 		}
 		defer func() { _ = file.Close() }()

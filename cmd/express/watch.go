@@ -1,24 +1,29 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
-	"github.com/express/express/spec"
 )
 
 func init() { commands = append(commands, newWatch) }
 
 type watchFlags struct {
 	scheduleFlags
-	deployment string
+	resync bool
+
+	newer   *service.Deployment // from --deployment
+	clients map[string]*service.Client
 }
 
 func newWatch() *cobra.Command {
-	var f watchFlags
+	f := watchFlags{clients: map[string]*service.Client{}}
 	cmd := &cobra.Command{
 		Use:   "watch [NAME...]",
 		Short: "Read all your mailboxes on a fixed schedule",
@@ -34,41 +39,78 @@ goes on through failures, and if its output is blocked or closed.`,
 		RunE: withHome(f.run),
 	}
 	f.add(cmd)
-	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved")
+	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved; it is remembered")
+	cmd.Flags().BoolVar(&f.resync, "resync", false, "first take up the servers' count of reads for every mailbox, after a restore from a backup")
 	return cmd
 }
 
-func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) error {
-	clients := map[spec.Deployment]*service.Client{}
-	defer func() {
-		for _, client := range clients {
-			client.Close()
-		}
-	}()
-	connect := func(d *service.Deployment) (home.Servers, error) {
-		if clients[d.ID()] == nil {
-			client, err := scheduledClient(d, cmd.ErrOrStderr())
-			if err != nil {
-				return nil, err
-			}
-			clients[d.ID()] = client
-		}
-		return clients[d.ID()], nil
+func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) (err error) {
+	summaries, failures := h.List()
+	f.notes.to = cmd.ErrOrStderr()
+	if err := f.prepare(cmd, h, summaries); err != nil {
+		return err
 	}
-	if f.deployment != "" {
-		newer, err := service.LoadDeployment(f.deployment)
-		if err != nil {
-			return err
-		}
-		if _, err := connect(newer); err != nil {
-			return err
-		}
-	}
-
-	if summaries, err := h.List(); len(names) == 0 && len(summaries) == 0 && err == nil {
+	if len(names) == 0 && len(summaries) == 0 && failures == nil {
 		fmt.Fprintf(cmd.ErrOrStderr(), "There are no mailboxes in %s yet. Watching for new ones every %v.\n", h.Dir(), f.Every)
 	} else if isTerminal(cmd.ErrOrStderr()) {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Reading every %v. Stop with Ctrl-C.\n", f.Every)
 	}
-	return h.Watch(cmd.Context(), connect, names, f.Schedule, f.printer(cmd))
+	connect := func(d *service.Deployment) (home.Servers, error) {
+		if f.newer != nil && f.newer.ID() == d.ID() {
+			d = f.newer
+		}
+		client, fresh, err := f.client(d)
+		if fresh && client.Proxy() != "" {
+			f.notes.printf("%s\n", client.Proxy())
+		}
+		return client, err
+	}
+	if f.resync {
+		err = h.Resync(cmd.Context(), connect, names, f.Timeout, f.printer(cmd))
+	}
+	return errors.Join(err, h.Watch(cmd.Context(), connect, names, f.Schedule, f.printer(cmd)))
+}
+
+// prepare takes in --deployment, and makes the clients of the mailboxes that there are,
+// so that a proxy which cannot be used stops the command at once.
+func (f *watchFlags) prepare(cmd *cobra.Command, h *home.Home, summaries []home.Summary) (err error) {
+	var deployments []*service.Deployment
+	if f.deployment != "" {
+		if f.newer, err = service.LoadDeployment(f.deployment); err != nil {
+			return err
+		}
+		id := fmt.Sprintf("%x", f.newer.ID())
+		if len(summaries) > 0 && !slices.ContainsFunc(summaries, func(s home.Summary) bool { return s.Deployment == id }) {
+			return fmt.Errorf("%s describes deployment %s, and none of your mailboxes is in that one", f.deployment, id)
+		}
+		deployments = append(deployments, f.newer)
+	}
+	for _, summary := range summaries {
+		if _, d, err := h.Card(summary.Name); err == nil && (f.newer == nil || f.newer.ID() != d.ID()) {
+			deployments = append(deployments, d)
+		}
+	}
+	for _, d := range deployments {
+		if client, fresh, err := f.client(d); err != nil {
+			return err
+		} else if fresh {
+			cli.SayProxy(cmd, client)
+		}
+	}
+	f.remember(cmd, h, f.newer)
+	return nil
+}
+
+// client returns the one client for a pair of servers, and whether this call made it.
+// No client needs closing, since each round disconnects.
+func (f *watchFlags) client(d *service.Deployment) (_ *service.Client, fresh bool, _ error) {
+	key := fmt.Sprint(d.Servers, d.Sizes())
+	if known := f.clients[key]; known != nil {
+		return known, false, nil
+	}
+	client, err := f.newClient(d)
+	if err == nil {
+		f.clients[key] = client
+	}
+	return client, err == nil, err
 }
