@@ -64,8 +64,8 @@ func TestFaultsLoseNothing(t *testing.T) {
 	}
 	t.Logf("to repeat: go test ./service/internal/chaos -v -faults %d -seed %d", count, *seed)
 	if count == 0 {
-		if count, each = 55, 11; testing.Short() {
-			count = 11
+		if count, each = 52, 13; testing.Short() {
+			count = 13
 		}
 	}
 
@@ -129,19 +129,9 @@ func (w *world) run(count int, total *tally) error {
 		}
 	}
 
-	var order []int // every fault comes once before any comes again
+	var s *strike
 	for i := 0; i < count && w.ctx.Err() == nil; i++ {
-		f := failedMapping
-		if w.mu.Lock(); i > 0 {
-			if len(order) == 0 {
-				order = w.choices.Perm(len(faults))
-			}
-			f, order = faults[order[0]], order[1:]
-		}
-		// Otherwise it may hit a server that is still recovering from the last.
-		s, settled := w.newStrike(f), i > 0 && (f.settled || w.choices.IntN(2) == 0)
-		w.mu.Unlock()
-		if settled {
+		if s = w.nextStrike(s); s.settled {
 			w.awaitProgress()
 		}
 		w.mu.Lock()
@@ -151,7 +141,7 @@ func (w *world) run(count int, total *tally) error {
 			load()
 		}
 		if w.await(s) {
-			total.add(f.name)
+			total.add(s.name)
 		}
 	}
 	w.awaitProgress()

@@ -17,7 +17,10 @@ type fault struct {
 	operation operation
 	errno     unix.Errno
 	// A fault that is settled comes only after clients have been served since the last.
+	// Any other may hit a server that is still recovering.
 	settled bool
+	// A fault that is unsynced can leave a server going on from what only the cache holds.
+	unsynced bool
 }
 
 var (
@@ -25,7 +28,7 @@ var (
 		{name: "power loss that drops all that is not synced", hit: func(w *world, h *host) { h.crash(w.losePower(h, 0)) }},
 		{name: "power loss that tears what is not synced", hit: func(w *world, h *host) { h.crash(w.losePower(h, 0.5)) }},
 		{name: "power loss that drops a little", hit: func(w *world, h *host) { h.crash(w.losePower(h, 0.9)) }},
-		{name: "kill", hit: func(w *world, h *host) { h.crash(w.kill(h)) }},
+		{name: "kill", unsynced: true, hit: func(w *world, h *host) { h.crash(w.kill(h)) }},
 		{name: "power loss, and a wrong byte in a meta page", hit: func(w *world, h *host) {
 			h.crash(w.losePower(h, 0.5))
 			h.database()[pageSize*w.choices.Int64N(2)+16+w.choices.Int64N(64)] ^= byte(1 + w.choices.IntN(255))
@@ -38,12 +41,14 @@ var (
 			}
 			clear(second)
 		}},
-		{name: "failed sync", operation: syncing, errno: unix.EIO},
+		{name: "failed sync", unsynced: true, operation: syncing, errno: unix.EIO},
 		{name: "write to a full disk", operation: writing, errno: unix.ENOSPC},
 		{name: "broken connections", hit: func(_ *world, h *host) { h.cut() }},
 	}
+	// This follows some of the faults that are unsynced, at one of the next few syncs.
+	aftershock = fault{name: "power loss just after a kill or a failed sync", hit: faults[1].hit}
 	// A database is mapped again only when it has doubled, so this comes early in a world's life.
-	failedMapping = fault{name: "failed mmap", operation: mapping, errno: unix.ENOMEM, settled: true}
+	failedMapping = fault{name: "failed mmap", operation: mapping, errno: unix.ENOMEM}
 )
 
 func (w *world) kill(h *host) *image { return w.disk.kill(h.dir, w.disk.at(h.dir)) }
@@ -59,27 +64,39 @@ func (h *host) database() []byte { return h.wreck.entries["state"].entries["expr
 // Its methods need world.mu, and do nothing to nil.
 type strike struct {
 	fault
-	victims []*host
-	onReply bool
-	wait    int // the moments to let pass
-	struck  chan struct{}
+	victims  []*host
+	onReply  bool
+	anywhere bool // the other host's syncs are moments too
+	wait     int  // the moments to let pass
+	struck   chan struct{}
 }
 
-func (w *world) newStrike(f fault) *strike {
-	s := &strike{fault: f, struck: make(chan struct{})}
+// nextStrike chooses what follows the last strike, which is nil at first.
+func (w *world) nextStrike(last *strike) *strike {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	s := &strike{struck: make(chan struct{})}
 	s.victims = [][]*host{w.hosts[:1], w.hosts[1:], w.hosts[:]}[w.choices.IntN(3)]
 	switch {
-	case f.operation == mapping:
-	case f.hit != nil && w.choices.IntN(3) == 0:
-		s.onReply, s.wait = true, w.choices.IntN(3)
+	case last == nil:
+		s.fault = failedMapping
+	case last.unsynced && !last.onReply && w.choices.IntN(4) > 0:
+		s.fault, s.victims, s.wait = aftershock, last.victims, w.choices.IntN(3)
 	default:
-		s.wait = w.choices.IntN(1 + w.choices.IntN(24))
+		if len(w.order) == 0 { // every kind comes once before any comes again
+			w.order = w.choices.Perm(len(faults))
+		}
+		s.fault, w.order = faults[w.order[0]], w.order[1:]
+		s.settled = s.settled || w.choices.IntN(2) == 0
+		if s.onReply, s.wait = s.hit != nil && w.choices.IntN(3) == 0, w.choices.IntN(3); !s.onReply {
+			s.anywhere, s.wait = s.hit != nil && w.choices.IntN(2) == 0, w.choices.IntN(1+w.choices.IntN(20))
+		}
 	}
 	return s
 }
 
 func (s *strike) atCall(w *world, h *host, op operation) unix.Errno {
-	if s == nil || s.onReply || op != s.operation || (s.hit == nil && !slices.Contains(s.victims, h)) || !s.due(w) {
+	if s == nil || s.onReply || op != s.operation || (!s.anywhere && !slices.Contains(s.victims, h)) || !s.due(w) {
 		return 0
 	}
 	return s.errno

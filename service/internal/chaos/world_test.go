@@ -33,6 +33,7 @@ type world struct {
 	disk     disk
 	hosts    [2]*host
 	armed    *strike // the next fault, until it comes
+	order    []int   // the kinds of fault that are to come
 	finished int     // clients' operations
 	log      bytes.Buffer
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"flag"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"testing"
@@ -130,6 +131,22 @@ func TestACrashAtEachStepOfACheckpoint(t *testing.T) {
 		if entries, _ := os.ReadDir(crashed); len(entries) != 2 || records != 0 {
 			t.Errorf("%s: the next checkpoint leaves %v, and %d records", step, entries, records)
 		}
+	}
+}
+
+// A checkpoint's rows may hold a write that nobody has synced yet.
+func TestACheckpointStoresWhatItsRowsHold(t *testing.T) {
+	dir, table, unsynced := storedTable(t)
+	unsynced()
+	snapshot, covered, err := table.snapshot()
+	check(t, err)
+	unsynced()
+	var file bytes.Buffer
+	_, err = snapshot.WriteTo(&file)
+	check(t, errors.Join(err, os.WriteFile(filepath.Join(dir, table.checkpointName(covered.Serial)), file.Bytes(), 0o600)))
+	check(t, errors.Join(table.adopt(covered, crc32.Checksum(file.Bytes(), castagnoli)), table.db.Close()))
+	if got, err := reopened(t, dir); err != nil || !bytes.Equal(got, stateOf(t, table)) {
+		t.Fatalf("the state differs, or %v", err)
 	}
 }
 
