@@ -122,8 +122,7 @@ func (s *Server) configure(dir string, config *Config) (err error) {
 		s.config = *config
 		return config.check()
 	}
-	s.config, err = loadConfig(filepath.Join(dir, configName))
-	return err
+	return s.loadConfig()
 }
 
 // Flush does the work that accepted writes have put off. A server does that by
