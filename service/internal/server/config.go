@@ -52,7 +52,7 @@ func DefaultConfig() Config {
 		MaxMailboxes: 1 << 22, MaxTableMiB: 2048,
 		MaxPending: 4096, MaxPendingMiB: 32,
 		MaxConnections: 1024,
-		ReplaySeconds:  30, CheckpointWrites: 128,
+		ReplaySeconds:  30,
 		TimeoutSeconds: 30,
 	}
 }

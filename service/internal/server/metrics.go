@@ -68,7 +68,7 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 	})
 	if n.name != wire.BoardName { // whose rows are all there from the start
 		gauge("express_mailboxes", "Mailboxes, the dummy included.", func() float64 { return float64(n.machine.Status().Mailboxes) })
-		gauge("express_mailbox_capacity", "The most mailboxes.", func() float64 { return float64(n.spec.Capacity) })
+		gauge("express_mailbox_capacity", "The most mailboxes that the limits and the memory allow.", func() float64 { return float64(n.capacity()) })
 	}
 	gauge("express_log_position", "Entries ever added to the log.", func() float64 { return float64(n.machine.Status().Position) })
 	gauge("express_pending_operations", "Operations under way.", func() float64 { return float64(n.machine.Status().Pending) })

@@ -245,7 +245,7 @@ func (n *node) problem() error {
 		return errCannotStore
 	}
 	_, refusal := n.link.quiet()
-	return cmp.Or(refusal, n.roomInLog(), n.stall())
+	return cmp.Or(n.explain(refusal), n.roomInLog(), n.stall())
 }
 
 // stall fails if the servers are in step, and yet get nothing done.
@@ -262,7 +262,7 @@ func (n *node) stall() error {
 func (n *node) status() deployment.TableStatus {
 	machine := n.machine.Status()
 	status := deployment.TableStatus{
-		Size: n.spec.Table.Size, Mailboxes: machine.Mailboxes, Capacity: n.spec.Capacity,
+		Size: n.spec.Table.Size, Mailboxes: machine.Mailboxes, Capacity: n.capacity(),
 		Position: machine.Position, Ready: true,
 	}
 	if err := n.problem(); err != nil {
