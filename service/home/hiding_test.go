@@ -211,9 +211,12 @@ func TestNothingThatAServerSeesDependsOnASecret(t *testing.T) {
 
 // A client that cannot disconnect closes its connections when its command ends.
 func TestClosingAtTheEndWouldShowTheSecret(t *testing.T) {
-	script := observe.Script{Disk: observe.Disk{Latency: time.Millisecond}, Output: 3 * period}
 	all := scenarios(func(c *client.Client) home.Servers { return struct{ home.Servers }{c} })
-	for _, name := range []string{"send, or one round of cover", "read, of messages or none", "watch, of messages or none", "chat, talking or idle"} {
+	disk := observe.Script{Disk: observe.Disk{Latency: time.Millisecond}}
+	for name, script := range map[string]observe.Script{
+		"send, or one round of cover": disk, "read, of messages or none": disk, "watch, of messages or none": disk,
+		"chat, talking or idle": {Output: 3 * period},
+	} {
 		if leak := all[name].Leak(t, script); !strings.Contains(leak, "close") {
 			t.Errorf("%s: the views differ by %q", name, leak)
 		}
