@@ -36,6 +36,18 @@ linters:
               desc: fast and service never use ref
             - pkg: github.com/express/express/conformance
               desc: fast and service never use the conformance suite
+        client:
+          files: ["**/service/client/**", "**/service/deployment/**", "**/service/home/**", "**/service/dialing/**", "**/service/web/**", "!$test"]
+          deny:
+            - pkg: github.com/express/express/service$
+              desc: package service has the server in it; import client or deployment
+            - pkg: github.com/express/express/service/internal/server
+              desc: a client never links the server
+        server:
+          files: ["**/service/internal/server/**", "**/service/internal/store/**", "!$test"]
+          deny:
+            - pkg: github.com/express/express/service/client
+              desc: the server reaches its peer with package remote
   exclusions:
     paths: [node_modules]
 issues:
