@@ -88,6 +88,33 @@ jobs:
       - if: ${{ !cancelled() }}
         run: go test ./service/dialing -run Looks -timeout 20m -rapid.checks 1000 -rapid.seed "$SEED"
 
+  # The fuzz job runs FuzzAttack on the real code. This one shows that it still finds what it should.
+  search:
+    runs-on: ubuntu-latest
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: fuzz/search -n 3 -t 20m
+
+  leaks:
+    runs-on: ubuntu-latest
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: go run ./cmd/express bench leaks --samples 1000 --parallel 2 --seed "$SEED"
+
   chaos:
     runs-on: ubuntu-latest
     timeout-minutes: 45
@@ -100,6 +127,20 @@ jobs:
           go-version: "1.26"
           check-latest: true
       - run: go test ./cmd/express -run 'TestChaos$' -timeout 40m -v -chaos.rounds 200 -chaos.seed "$SEED"
+
+  power-loss:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: go test ./service/internal/chaos -timeout 30m -v -faults 10000 -seed "$SEED"
+      - run: go run ./service/internal/chaos/nosync
 
   model:
     runs-on: ubuntu-latest
