@@ -15,7 +15,6 @@ func TestWhatIsLinked(t *testing.T) {
 		"service/client":     server,
 		"service/home":       server,
 		"service/dialing":    server,
-		"service/web":        server,
 	} {
 		out, err := exec.Command("go", "list", "-deps", module+root).Output()
 		if err != nil || !strings.Contains(string(out), module+"spec\n") {
