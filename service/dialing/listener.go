@@ -161,7 +161,11 @@ func (l *listener) arrive(now spec.EpochReply) {
 	l.cursor.Next, l.state.PadFrom = now.Oldest, now.Epoch-min(since, now.Epoch)
 }
 
-func (l *listener) backlogged() bool { return len(l.unregistered()) >= maxWaiting }
+// backlogged leaves out the cards that only wait for the disk, unless that has been
+// failing for so long that the state would grow too large to load.
+func (l *listener) backlogged() bool {
+	return len(l.unregistered()) >= maxWaiting || len(l.state.Due) >= 4*maxWaiting
+}
 
 func (l *listener) scan(epoch uint64, rows []spec.Row) error {
 	if rows == nil {
