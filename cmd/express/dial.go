@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -44,7 +46,12 @@ introduction makes another dial.`,
 		Example: `  express dial --deployment deployment.json --to contact.txt --introduction 'About the March invoices' > card.txt
   express dial --deployment deployment.json --cover --stay
   express dial --deployment deployment.json --to contact.txt --queue > card.txt`,
-		Args: cobra.NoArgs,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("%.40q belongs to no flag; give the contact with --to, and put an introduction in quotes", args[0])
+			}
+			return nil
+		},
 		RunE: withHome(f.run),
 	}
 	f.add(cmd, 0)
@@ -104,6 +111,13 @@ func (f *dialFlags) read(cmd *cobra.Command) (err error) {
 	}
 	if f.cover {
 		return nil
+	}
+	// A path would reach the journalist as it is, perhaps with its user's name in it.
+	if info, err := os.Stat(f.Introduction); err == nil && info.Mode().IsRegular() && strings.ContainsAny(f.Introduction, `./\`) {
+		return cli.Exit(cli.ExitUsage, fmt.Errorf("the introduction %q is the name of a file; use --introduction-file to send what is in it", f.Introduction))
+	}
+	if f.file == "-" {
+		return cli.Exit(cli.ExitUsage, errors.New("--introduction-file takes a file, and does not read standard input"))
 	}
 	if f.To, err = fileOrText(f.to, dialing.LoadContact, dialing.FindContact); err != nil || f.file == "" {
 		return err

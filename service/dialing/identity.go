@@ -96,7 +96,7 @@ func NewIdentity(h *home.Home, d *deployment.Deployment, name string, size, coun
 func LoadIdentity(h *home.Home, name string) (*Identity, error) {
 	id, err := identityAt(h, name)
 	if err != nil {
-		return nil, err
+		return nil, spec.ErrMalformed.Errorf("%.40q is not the name of an identity; give the name that it was made with, not its contact or a file", name)
 	}
 	if id.file, err = id.read(); err != nil {
 		return nil, err

@@ -21,7 +21,11 @@ func LoadContact(path string) (*spec.Contact, error) {
 	if err != nil {
 		return nil, err
 	}
-	contact, err := FindContact(string(files.Text(data)))
+	text := string(files.Text(data))
+	if strings.TrimSpace(text) == "" {
+		return nil, spec.ErrMalformed.Errorf("%s is empty, and should hold a contact", path)
+	}
+	contact, err := FindContact(text)
 	if err != nil {
 		return nil, fmt.Errorf("the contact in %s: %w", path, err)
 	}
