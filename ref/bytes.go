@@ -58,10 +58,10 @@ func xor(x, y []byte) []byte {
 	return z
 }
 
-// xorBlocks adds two blocks.
+// xorBlocks adds two blocks, or two nodes.
 //
 // Spec: section 1. Paper: none.
-func xorBlocks(x, y spec.Block) spec.Block { return spec.Block(xor(x[:], y[:])) }
+func xorBlocks[T spec.Block | node](x, y T) T { return T(xor(x[:], y[:])) }
 
 // random fills each buffer in turn from the party's random source.
 //

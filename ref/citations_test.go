@@ -4,6 +4,7 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -108,4 +109,28 @@ func TestRefIsPlain(t *testing.T) {
 			return true
 		})
 	}
+}
+
+func TestTheCoreStandsAlone(t *testing.T) {
+	extension := regexp.MustCompile(`(Algorithm [678]\d|section 1[789])\b`)
+	positions := token.NewFileSet()
+	var core []*ast.File
+	for _, file := range check(filepath.Glob("*.go")) {
+		if strings.HasPrefix(file, "extension_") || strings.HasSuffix(file, "_test.go") {
+			continue
+		}
+		core = append(core, check(parser.ParseFile(positions, file, nil, 0)))
+		functions(file, func(_ string, f *ast.FuncDecl) {
+			if part := extension.FindString(f.Doc.Text()); part != "" {
+				t.Errorf("%s is part of the core, and its %s cites %s", file, f.Name, part)
+			}
+		})
+	}
+	// With no importer, names from other packages are not looked up. Those of this one are.
+	config := types.Config{Error: func(err error) {
+		if strings.Contains(err.Error(), "undefined") {
+			t.Errorf("without the extensions: %v", err)
+		}
+	}}
+	_, _ = config.Check("ref", positions, core, nil) // each error has gone to config.Error
 }

@@ -26,21 +26,21 @@ func directions(x spec.Point, depth int) ([]uint8, error) {
 // step goes down one level from x, in direction d.
 //
 // Spec: Algorithm 8 (Step). Paper: section 3.1.
-func (g prg) step(x spec.Block, cw spec.Correction, d uint8) spec.Block {
+func (g prg) step(x node, cw spec.Correction, d uint8) node {
 	y := g.expand(x)[d]
 	if bit(x) == 1 {
-		y = xorBlocks(y, with(cw.S, cw.T[d]))
+		y = xorBlocks(y, with(node(cw.S), cw.T[d]))
 	}
 	return y
 }
 
-// leaf turns a node of the last level into a value below p. It keeps the
+// toLeaf turns a node of the last level into a value below p. It keeps the
 // control bit (G1), and different leaves are different elements (G15).
 //
 // Spec: Algorithm 9 (Leaf). Paper: section 4.1.
-func leaf(x spec.Block) spec.Block {
+func toLeaf(x node) leaf {
 	x[15] &= 0x7f
-	return x
+	return leaf(x)
 }
 
 // Gen splits the function that is message at alpha, and zero elsewhere, into
@@ -63,12 +63,12 @@ func (express) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) 
 
 	// Steps 2 and 3.
 	var salt spec.Salt
-	var root [2]spec.Block
+	var root [2]node
 	if err := random(rand, salt[:], root[0][:], root[1][:]); err != nil {
 		return f, err
 	}
 	g := newPRG(salt)
-	x := [2]spec.Block{with(root[0], 0), with(root[1], 1)}
+	x := [2]node{with(root[0], 0), with(root[1], 1)}
 
 	// Step 4. On the path to alpha the two control bits differ, so exactly one
 	// party applies the correction. It makes the children off the path equal,
@@ -77,31 +77,31 @@ func (express) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) 
 	for _, d := range path {
 		children0, children1 := g.expand(x[0]), g.expand(x[1])
 		cw := spec.Correction{
-			S: with(xorBlocks(children0[1-d], children1[1-d]), 0),
+			S: spec.Block(with(xorBlocks(children0[1-d], children1[1-d]), 0)),
 			T: [2]uint8{
 				bit(children0[0]) ^ bit(children1[0]) ^ d ^ 1,
 				bit(children0[1]) ^ bit(children1[1]) ^ d,
 			},
 		}
 		corrections = append(corrections, cw)
-		x = [2]spec.Block{g.step(x[0], cw, d), g.step(x[1], cw, d)}
+		x = [2]node{g.step(x[0], cw, d), g.step(x[1], cw, d)}
 	}
 
 	// Steps 5 and 6.
-	W := xor(message, xor(g.stream(leaf(x[0]), size), g.stream(leaf(x[1]), size)))
+	W := xor(message, xor(g.stream(toLeaf(x[0]), size), g.stream(toLeaf(x[1]), size)))
 	for b := range f {
 		f[b] = &spec.Key{
-			Party: spec.Party(b), Root: with(root[b], 0),
+			Party: spec.Party(b), Root: spec.Block(with(root[b], 0)),
 			Salt: salt, Corrections: slices.Clone(corrections), W: slices.Clone(W),
 		}
 	}
 	return f, nil
 }
 
-// Walk returns the nodes from the root to x.
+// walk returns the nodes from the root to x.
 //
 // Spec: Algorithm 11 (Walk). Paper: section 3.1.
-func (express) Walk(f *spec.Key, x spec.Point) ([]spec.Block, error) {
+func walk(f *spec.Key, x spec.Point) ([]node, error) {
 	if err := f.Check(); err != nil {
 		return nil, err
 	}
@@ -110,20 +110,42 @@ func (express) Walk(f *spec.Key, x spec.Point) ([]spec.Block, error) {
 		return nil, err
 	}
 	g := newPRG(f.Salt)
-	path := []spec.Block{with(f.Root, uint8(f.Party))}
+	path := []node{with(node(f.Root), uint8(f.Party))}
 	for i, cw := range f.Corrections {
 		path = append(path, g.step(path[i], cw, d[i]))
 	}
 	return path, nil
 }
 
+// Walk exports walk.
+//
+// Spec: Algorithm 11 (Walk). Paper: section 3.1.
+func (express) Walk(f *spec.Key, x spec.Point) (blocks []spec.Block, _ error) {
+	path, err := walk(f, x)
+	for _, y := range path {
+		blocks = append(blocks, spec.Block(y))
+	}
+	return blocks, err
+}
+
+// leafAt returns one share's leaf at the point x.
+//
+// Spec: Algorithm 13 (Eval). Paper: section 3.1.
+func leafAt(f *spec.Key, x spec.Point) (leaf, error) {
+	path, err := walk(f, x)
+	if err != nil {
+		return leaf{}, err
+	}
+	return toLeaf(path[len(path)-1]), nil
+}
+
 // payload is what a leaf adds to a mailbox. It depends on the leaf and on the
 // key's public part alone, so equal leaves cancel (G1).
 //
 // Spec: Algorithm 12 (Payload). Paper: section 4.1.
-func payload(salt spec.Salt, W []byte, leaf spec.Block) []byte {
-	y := newPRG(salt).stream(leaf, len(W))
-	if bit(leaf) == 1 {
+func payload(salt spec.Salt, W []byte, l leaf) []byte {
+	y := newPRG(salt).stream(l, len(W))
+	if bit(l) == 1 {
 		y = xor(y, W)
 	}
 	return y
@@ -132,17 +154,16 @@ func payload(salt spec.Salt, W []byte, leaf spec.Block) []byte {
 // Eval evaluates one share at each point.
 //
 // Spec: Algorithm 13 (Eval). Paper: section 3.1.
-func (e express) Eval(f *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
+func (express) Eval(f *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
 	if err := f.Check(); err != nil {
 		return nil, nil, err
 	}
 	for _, x := range points {
-		path, err := e.Walk(f, x)
+		l, err := leafAt(f, x)
 		if err != nil {
 			return nil, nil, err
 		}
-		l := leaf(path[len(path)-1])
-		leaves = append(leaves, l)
+		leaves = append(leaves, spec.Block(l))
 		payloads = append(payloads, payload(f.Salt, f.W, l))
 	}
 	return leaves, payloads, nil

@@ -8,6 +8,15 @@ import (
 	"github.com/express/express/spec"
 )
 
+// Three kinds of value have 16 bytes, and must not be mixed up. A [spec.Block] is only
+// bytes. The exported methods take and give all three in that form, and convert.
+type (
+	// A node of the DPF's tree is a control bit and a seed of 127 bits.
+	node [16]byte
+	// A leaf is a node of the last level with its top bit cleared, and so is below p.
+	leaf [16]byte
+)
+
 // A prg is AES under the two public keys that a write's salt selects.
 type prg struct{ tree, payload cipher.Block }
 
@@ -21,15 +30,15 @@ func newPRG(salt spec.Salt) prg {
 	}
 }
 
-// bit returns a node's control bit.
+// bit returns the control bit.
 //
 // Spec: section 3. Paper: none.
-func bit(x spec.Block) uint8 { return x[0] & 1 }
+func bit[T node | leaf](x T) uint8 { return x[0] & 1 }
 
 // with returns x with the control bit t.
 //
 // Spec: section 3. Paper: none.
-func with(x spec.Block, t uint8) spec.Block {
+func with(x node, t uint8) node {
 	x[0] = x[0]&0xfe | t
 	return x
 }
@@ -46,17 +55,20 @@ func mmo(k cipher.Block, x spec.Block) spec.Block {
 // expand returns a node's left and right child, before correction.
 //
 // Spec: Algorithm 6 (Expand). Paper: section 3.1.
-func (g prg) expand(x spec.Block) [2]spec.Block {
-	return [2]spec.Block{mmo(g.tree, with(x, 0)), mmo(g.tree, with(x, 1))}
+func (g prg) expand(x node) (children [2]node) {
+	for d := range children {
+		children[d] = node(mmo(g.tree, spec.Block(with(x, uint8(d)))))
+	}
+	return children
 }
 
 // stream stretches a leaf to size bytes.
 //
 // Spec: Algorithm 7 (Stream). Paper: section 4.1.
-func (g prg) stream(leaf spec.Block, size int) []byte {
+func (g prg) stream(l leaf, size int) []byte {
 	var y []byte
 	for j := int64(0); len(y) < size; j++ {
-		yj := mmo(g.payload, xorBlocks(leaf, block(big.NewInt(j))))
+		yj := mmo(g.payload, xorBlocks(spec.Block(l), block(big.NewInt(j))))
 		y = append(y, yj[:]...)
 	}
 	return y[:size]
@@ -65,14 +77,17 @@ func (g prg) stream(leaf spec.Block, size int) []byte {
 // Expand exports expand.
 //
 // Spec: Algorithm 6 (Expand). Paper: section 3.1.
-func (express) Expand(salt spec.Salt, x spec.Block) [2]spec.Block { return newPRG(salt).expand(x) }
+func (express) Expand(salt spec.Salt, x spec.Block) [2]spec.Block {
+	children := newPRG(salt).expand(node(x))
+	return [2]spec.Block{spec.Block(children[0]), spec.Block(children[1])}
+}
 
-// Stream exports stream.
+// Stream exports stream. It takes any block for a leaf.
 //
 // Spec: Algorithm 7 (Stream). Paper: section 4.1.
-func (express) Stream(salt spec.Salt, leaf spec.Block, size int) ([]byte, error) {
+func (express) Stream(salt spec.Salt, l spec.Block, size int) ([]byte, error) {
 	if size < 1 || size > spec.MaxSize {
 		return nil, spec.ErrLimit.Errorf("size is %d, and must be from 1 to %d", size, spec.MaxSize)
 	}
-	return newPRG(salt).stream(leaf, size), nil
+	return newPRG(salt).stream(leaf(l), size), nil
 }

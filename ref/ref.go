@@ -5,6 +5,11 @@
 // It is slow and it is not constant time: it branches on secrets, and so does
 // math/big. Use package fast for anything but checking.
 //
+// The files whose names start with "extension_" hold what the paper only sketches:
+// dialing, documents, and chat with its cover traffic. All the others are the paper's
+// core. The core uses nothing of the extensions, which a test checks, so it can be
+// audited alone.
+//
 // Each function's comment ends by citing its place in the specification
 // ("Spec") and in Eskandarian, Corrigan-Gibbs, Zaharia and Boneh, "Express",
 // USENIX Security 2021 ("Paper"). A comment such as "Step 3" is a step of the

@@ -25,7 +25,7 @@ type server struct {
 	proposal  *spec.Proposal // at A the outstanding one, and at B the last one decided
 	decision  *spec.Decision // at B, the last
 
-	// Volatile state, but for the operations in A's outstanding proposal.
+	// Volatile state. Only the operations in A's outstanding proposal survive a restart.
 	pending map[spec.ID]*operation
 	readied int // how many operations have become ready, to keep them in order
 }

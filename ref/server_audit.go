@@ -26,7 +26,8 @@ func (s *server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 	if op.write() == nil {
 		return nil, s.lost(r)
 	}
-	// A share with known masks, from anyone else, would open this server's sums (G8).
+	// Only the writer may send the share. Someone else could pick masks that they
+	// know, and so learn this server's sums from its opening (G8).
 	if r.Token != op.write().Token {
 		return nil, spec.ErrUnauthorized.Errorf("the proof is not from the client that sent the key")
 	}
@@ -89,7 +90,8 @@ func (s *server) onQuery(query *spec.Query) (spec.Message, error) {
 		op.query, op.opening = query, opening
 		s.judge(op, query.Opening)
 	}
-	// Two points of one line give away its value at 1 (G6).
+	// A second query would give A two points on the line f, and with them f(1), which
+	// is secret (G6).
 	if !same(query, op.query) {
 		return nil, spec.ErrReplay.Errorf("this proof has been queried already")
 	}

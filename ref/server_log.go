@@ -73,7 +73,7 @@ func (s *server) Propose() (*spec.Proposal, error) {
 	return received(s.proposal)
 }
 
-// onProposal is B deciding each entry.
+// onProposal has B decide, for each entry, whether it takes effect.
 //
 // Spec: Algorithm 45 (OnProposal, OnDecision). Paper: none.
 func (s *server) onProposal(proposal *spec.Proposal) (spec.Message, error) {
@@ -100,7 +100,7 @@ func (s *server) onProposal(proposal *spec.Proposal) (spec.Message, error) {
 	return must(received(s.decision)), nil
 }
 
-// onDecision is A following B's decision.
+// onDecision has A apply the entries that B decided on.
 //
 // Spec: Algorithm 45 (OnProposal, OnDecision). Paper: none.
 func (s *server) onDecision(decision *spec.Decision) error {

@@ -96,7 +96,8 @@ func (s *server) onAccept(accept *spec.Accept) error {
 	case op.state != offered:
 		return spec.ErrOrder.Errorf("the operation is paired already")
 	case accept.Count < op.floor:
-		// The verdict would tell B whether the target is among those left out (G9).
+		// If B could leave mailboxes out of the audit, the verdict would tell it whether
+		// the target is one of them (G9).
 		return spec.ErrDiverged.Errorf("server B would leave mailboxes out of the audit")
 	case ahead && s.proposal != nil:
 		return spec.ErrEarly.Errorf("server B's decision has not arrived yet")

@@ -12,7 +12,7 @@ func (s *server) addressedHere(table spec.Table, b spec.Party) error {
 	return nil
 }
 
-// onRegister is steps 1 and 2.
+// onRegister checks a registration: steps 1 and 2.
 //
 // Spec: Algorithm 37 (OnRequest). Paper: section 4.2, section 6.2.
 func (s *server) onRegister(r *spec.RegisterRequest) (spec.Message, error) {
@@ -36,7 +36,7 @@ func (s *server) onRegister(r *spec.RegisterRequest) (spec.Message, error) {
 	return s.hold(id, r)
 }
 
-// onWrite is steps 1 and 3.
+// onWrite checks a write: steps 1 and 3.
 //
 // Spec: Algorithm 37 (OnRequest). Paper: section 5.
 func (s *server) onWrite(r *spec.WriteRequest) (spec.Message, error) {
@@ -67,7 +67,7 @@ func (s *server) authenticate(label string, r *spec.ReadRequest) (*mailbox, erro
 	return box, nil
 }
 
-// onRead is steps 1 and 4.
+// onRead checks a read: steps 1 and 4.
 //
 // Spec: Algorithm 37 (OnRequest). Paper: section 5.
 func (s *server) onRead(r *spec.ReadRequest) (spec.Message, error) {
@@ -99,7 +99,7 @@ func (s *server) hold(id spec.ID, request spec.Message) (spec.Message, error) {
 	if !same(op.request, request) {
 		return nil, spec.ErrConflict.Errorf("a different request with this id is pending")
 	}
-	// The seed leaves only once both keys and the set of mailboxes are fixed (G4).
+	// The client gets the seed only once both keys and the set of mailboxes are fixed (G4).
 	if op.write() != nil && op.state >= paired {
 		return &spec.Challenge{Seed: op.seed, Position: op.start}, nil
 	}

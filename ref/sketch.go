@@ -22,6 +22,11 @@ func (e express) Coefficient(seed spec.Seed, v spec.Address) spec.Element {
 	return e.Reduce(r)
 }
 
+// weight reads a leaf as an element of the field. No two leaves give the same (G15).
+//
+// Spec: Algorithm 16 (Sketch). Paper: section 4.1.
+func weight(l leaf) spec.Element { return element(integer(spec.Block(l))) }
+
 // Sketch returns a server's shares of m = Σ w_i, c = ⟨w, r⟩ and C = ⟨w, R⟩.
 //
 // Spec: Algorithm 16 (Sketch). Paper: section 4.1.
@@ -34,10 +39,11 @@ func (e express) Sketch(b spec.Party, seed spec.Seed, leaves []spec.Block, V []s
 	}
 	m, c, C := zero, zero, zero
 	for i := range V {
-		if leaves[i] != leaf(leaves[i]) {
+		l := toLeaf(node(leaves[i]))
+		if spec.Block(l) != leaves[i] {
 			return spec.Sums{}, spec.ErrMalformed.Errorf("a leaf is not below 2^127")
 		}
-		w := element(integer(leaves[i]))
+		w := weight(l)
 		if b == spec.B {
 			w = sub(zero, w)
 		}
@@ -56,11 +62,11 @@ func (e express) Sketch(b spec.Party, seed spec.Seed, leaves []spec.Block, V []s
 func (e express) statement(f [2]*spec.Key, seed spec.Seed, v spec.Address, alpha spec.Point) (spec.Sums, error) {
 	var w [2]spec.Element
 	for b := range f {
-		leaves, _, err := e.Eval(f[b], []spec.Point{alpha})
+		l, err := leafAt(f[b], alpha)
 		if err != nil {
 			return spec.Sums{}, err
 		}
-		w[b] = element(integer(leaves[0]))
+		w[b] = weight(l)
 	}
 	m := sub(w[spec.A], w[spec.B])
 	r := e.Coefficient(seed, v)

@@ -31,7 +31,7 @@ func (e express) BeginWrite(table spec.Table, v spec.Address, m []byte, rand io.
 	return w.begin(table.Deployment, spec.MaxDepth, m, rand)
 }
 
-// begin is steps 2 to 4, which a post to a board has too.
+// begin makes the keys and the requests: steps 2 to 4. A post to a board uses it too.
 //
 // Spec: Algorithm 31 (BeginWrite). Paper: section 5.
 func (w *write) begin(deployment spec.Deployment, depth int, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
