@@ -104,10 +104,8 @@ func wasStopped(ctx context.Context, err error) bool {
 
 // read loads the contact and the introduction.
 func (f *dialFlags) read(cmd *cobra.Command) (err error) {
-	for _, name := range []string{"to", "introduction-file"} {
-		if flag := cmd.Flag(name); flag.Changed && flag.Value.String() == "" {
-			return cli.Exit(cli.ExitUsage, fmt.Errorf("--%s is empty", name))
-		}
+	if cmd.Flags().Changed("introduction-file") && f.file == "" {
+		return cli.Exit(cli.ExitUsage, errors.New("--introduction-file is empty"))
 	}
 	if f.cover {
 		return nil

@@ -54,7 +54,10 @@ gets back the mailboxes of all dials whose boards the servers still have.`,
 			return f.connect(cmd, id.Deployment, func(ctx context.Context, c *client.Client) error {
 				err := id.Listen(ctx, c, options, func(call dialing.Call) error { return printCall(cmd, call, asJSON) })
 				if wasStopped(ctx, err) { // being stopped is how it ends
-					return nil
+					err = nil
+				}
+				if err == nil { // the identity has remembered it already
+					f.remember(cmd, h, c.Deployment())
 				}
 				return err
 			})
@@ -62,6 +65,7 @@ gets back the mailboxes of all dials whose boards the servers still have.`,
 	}
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a deployment `FILE`, if the servers have moved; it is remembered")
 	f.addTokens(cmd)
+	f.addProxy(cmd)
 	cmd.Flags().IntVar(&options.Accept, "accept", 4, fmt.Sprintf("take up at most `N` dials an epoch, up to %d; the others wait", spec.MaxAcknowledged))
 	cmd.Flags().BoolVar(&options.Pad, "pad", false, "register --accept cards for every epoch, dialed or not, missed epochs included")
 	cmd.Flags().IntVar(&options.Budget, "budget", 0, fmt.Sprintf(
