@@ -131,7 +131,8 @@ func dialing(against contrast) func(*lab) (sampler, error) {
 	}
 }
 
-// dialingQueued runs dial --cover in a copy of one of two homes. The first has a dial queued.
+// dialingQueued runs dial --cover in a copy of one of two homes. The first has a dial
+// queued. Neither has run before, or each copy would fetch all the boards since then.
 func dialingQueued(l *lab) (sampler, error) {
 	j, err := l.newJournalist()
 	if err != nil {
@@ -153,7 +154,7 @@ func dialingQueued(l *lab) (sampler, error) {
 			return err
 		})
 		return seen, happened, err
-	}, l.runAll(dial(homes[0], "--cover"), dial(homes[1], "--cover"), queue) // so that neither home is new
+	}, errors.Join(l.runAll(queue), os.Mkdir(l.home(homes[1]), 0o700))
 }
 
 // listening runs a journalist that pads, after a dial to it or to someone else.
