@@ -14,6 +14,7 @@ import (
 // An agenda is the list for one exchange, while A draws it up.
 type agenda struct {
 	messages []spec.Message
+	proposed int // the entries of its proposal, whose places B is about to free
 	now      time.Time
 	next     time.Time // when more may be due
 }
@@ -22,11 +23,9 @@ type agenda struct {
 // be due. Each operation that it offers has a place until the exchange ends.
 func (n *node) agenda(latest time.Time) (messages []spec.Message, next time.Time) {
 	var a agenda
-	spare := 8 // the offers to repeat ahead of time, for places that B may have freed
-
 	if proposal, _ := n.machine.Propose(); proposal != nil { // it fails only at B
 		a.messages = append(a.messages, proposal)
-		spare += len(proposal.Entries)
+		a.proposed = len(proposal.Entries)
 	}
 	messages, a.next = n.tend(latest)
 	a.messages, a.now = append(a.messages, messages...), time.Now()
@@ -44,7 +43,7 @@ func (n *node) agenda(latest time.Time) (messages []spec.Message, next time.Time
 		}
 	}
 	if anyDue || len(a.messages) > 0 {
-		n.offer(&a, unpaired, spare)
+		n.offer(&a, unpaired)
 	}
 	return a.messages, a.next
 }
@@ -90,13 +89,18 @@ func (n *node) advance(a *agenda, op *operation) bool {
 	return true
 }
 
-// offer adds offers for as many of these operations as A has places for. At most
-// spare of them are not due yet. The caller holds n.mu.
-func (n *node) offer(a *agenda, ops []*operation, spare int) {
-	offered := false
+// offer adds offers for as many of these operations as A has places for. The
+// caller holds n.mu.
+//
+// A few that B had no place for are offered before they are due, so that whatever
+// place B frees goes to the operation whose turn it is. Unless B is sure to free
+// one, they leave room for an offer that is due.
+func (n *node) offer(a *agenda, ops []*operation) {
+	offered, early := false, a.proposed+8
+	largest := max(n.places.least, int64(n.spec.Table.Size+wire.Overhead))
 	for _, op := range n.inFairOrder(ops) {
 		if !a.isDue(op) {
-			if spare--; spare < 0 {
+			if early--; early < 0 || (a.proposed == 0 && n.places.Used()+op.place.Weight+largest > n.places.Limit) {
 				continue
 			}
 		}

@@ -90,7 +90,7 @@ func (n *node) tend(latest time.Time) (messages []spec.Message, next time.Time) 
 		}
 		next = c.next
 	}
-	if next.Before(now) || next.After(latest) { // an overdue epoch waits for a post
+	if !next.After(now) || next.After(latest) { // an overdue epoch waits for a post
 		next = latest
 	}
 	return messages, next

@@ -10,8 +10,14 @@ import (
 	"github.com/express/express/spec"
 )
 
+// A peer is server B, as A reaches it.
+type peer interface {
+	Do(context.Context, remote.Call) ([]byte, error)
+	Close() // closes the connections that are not in use
+}
+
 // lead is A's half of Algorithm 53 (Exchange), over and over.
-func (n *node) lead(ctx context.Context, peer *remote.Server) {
+func (n *node) lead(ctx context.Context, peer peer) {
 	defer peer.Close()
 	first := remote.Backoff{Next: 10 * time.Millisecond, Most: heartbeat / 2}
 	pause := first
@@ -54,7 +60,7 @@ func linkRefusal(err error) error {
 }
 
 // exchange is steps 2, 5 and 6.
-func (n *node) exchange(ctx context.Context, peer *remote.Server, messages []spec.Message) error {
+func (n *node) exchange(ctx context.Context, peer peer, messages []spec.Message) error {
 	body, err := wire.EncodeExchange(n.mark(), messages)
 	if err != nil {
 		return err

@@ -106,6 +106,19 @@ func newNode(s *Server, name string, config spec.Config, stored *store.Table) *n
 	return n
 }
 
+// run does the node's own work until ctx ends. Only A uses b.
+func (n *node) run(ctx context.Context, b peer) {
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	workers.Go(func() { n.watch(ctx) })
+	workers.Go(func() { n.flushDeferred(ctx) })
+	workers.Go(func() { n.keepCheckpoints(ctx) })
+	if n.spec.Party == spec.A {
+		workers.Go(func() { n.lead(ctx, b) })
+		workers.Go(func() { n.sendPulses(ctx, b) })
+	}
+}
+
 // A signal wakes one goroutine. Raising it twice is raising it once.
 type signal chan struct{}
 

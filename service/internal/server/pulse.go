@@ -13,7 +13,7 @@ import (
 // sendPulses tells B that A is there, whenever A is slow to finish an exchange.
 // A pass over a large table, or a slow disk, can hold up either server for longer
 // than the other would wait in silence.
-func (n *node) sendPulses(ctx context.Context, peer *remote.Server) {
+func (n *node) sendPulses(ctx context.Context, peer peer) {
 	ticker := time.NewTicker(heartbeat)
 	defer ticker.Stop()
 	for {

@@ -97,15 +97,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer workers.Wait()
 	defer stop()
 	for _, n := range s.tables {
-		workers.Go(func() { n.watch(running) })
-		workers.Go(func() { n.flushDeferred(running) })
-		workers.Go(func() { n.keepCheckpoints(running) })
-		if s.party == spec.A {
-			peer := remote.New(s.deployment, spec.B, s.identity)
-			peer.LimitSilence(deadConnection)
-			workers.Go(func() { n.lead(running, peer) })
-			workers.Go(func() { n.sendPulses(running, peer) })
-		}
+		b := remote.New(s.deployment, spec.B, s.identity)
+		b.LimitSilence(deadConnection)
+		workers.Go(func() { n.run(running, b) })
 	}
 
 	config := listenerTLS(s.identity)
