@@ -48,7 +48,7 @@ func (s *Server) sketch(op *operation, share spec.ProofShare) {
 	c := &check{done: make(chan struct{}), share: share}
 	defer close(c.done)
 	op.check = c
-	s.journal.makeRoom(op.accept.Count)
+	s.journal.makeRoom(s.MaxUndecided())
 
 	s.mu.Unlock()
 	s.table.MakeRoom()
@@ -60,7 +60,7 @@ func (s *Server) sketch(op *operation, share spec.ProofShare) {
 		return
 	}
 	c.leaves, c.sums, op.stage = leaves, sums, proved
-	s.journal.hold(c, op.accept.Count)
+	s.journal.hold(c, s.MaxUndecided())
 }
 
 // sameShare compares two proof shares in constant time.

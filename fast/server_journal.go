@@ -148,30 +148,33 @@ func (s *Server) retainedReply(i int, counter uint64) *spec.ReadReply {
 }
 
 // Audited writes that await their decision may hold leaves of heldLeafBytes in
-// all, or minHolders of them may if that is more.
+// all, or minHolders of them may if that is more and the table can afford it.
 const (
 	heldLeafBytes = 32 << 20
 	minHolders    = 3
 )
 
-func maxHolders(mailboxes int) int { return max(minHolders, heldLeafBytes/16/mailboxes) }
-
 // MaxUndecided returns how many audited writes can await their decision, at a
 // restored server, before one has to repeat its walk.
-func (s *Server) MaxUndecided() int { return maxHolders(s.table.Len()) }
+func (s *Server) MaxUndecided() int {
+	if n := heldLeafBytes / 16 / s.table.Len(); n >= minHolders {
+		return n
+	}
+	return min(minHolders, s.table.MaxWrites())
+}
 
 // makeRoom has the oldest holders give up their leaves, until one more audit is
 // within the limit. Those have most likely been proved at this server only, and
 // waiting for room instead would let such writes block all others.
-func (j *journal) makeRoom(mailboxes int) {
-	for j != nil && len(j.holders) >= maxHolders(mailboxes) {
+func (j *journal) makeRoom(limit int) {
+	for j != nil && len(j.holders) >= limit {
 		j.release(j.holders[0])
 	}
 }
 
 // hold counts an audit's leaves against the limit.
-func (j *journal) hold(c *check, mailboxes int) {
-	if j.makeRoom(mailboxes); j != nil {
+func (j *journal) hold(c *check, limit int) {
+	if j.makeRoom(limit); j != nil {
 		j.holders = append(j.holders, c)
 	}
 }

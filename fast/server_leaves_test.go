@@ -40,7 +40,7 @@ func TestWritesThatGaveUpTheirLeavesStillApply(t *testing.T) {
 		must(err)
 	}
 	// One more audit, as if of a large table, leaves room for the newest few.
-	a.journal.hold(new(check), 1<<20)
+	a.journal.hold(new(check), minHolders)
 	for i, proof := range proofs {
 		if holds, want := a.pending[proof[spec.A].ID].check.leaves != nil, i > len(proofs)-minHolders; holds != want {
 			t.Errorf("write %d holds its leaves: %v", i, holds)

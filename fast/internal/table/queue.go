@@ -8,7 +8,7 @@ import (
 const (
 	// batch is the most writes that wait for one pass over the table.
 	batch = 16
-	// The queued writes may take an eighth of the memory that the rows do, or
+	// The writes under way may take an eighth of the memory that the rows do, or
 	// queueBytes if that is more.
 	queueShare = 8
 	queueBytes = 32 << 20
@@ -33,9 +33,21 @@ func (t *Table) Enqueue(writes ...*Write) (full bool) {
 		w.serial = t.serial
 		t.queue = append(t.queue, w)
 	}
+	return len(t.queue) >= min(batch, t.maxWrites())
+}
+
+// MaxWrites returns how many writes can hold their leaves at once, queued or not,
+// in the memory that is meant for them. It is at least 2, so that one write can
+// be audited while another awaits its decision.
+func (t *Table) MaxWrites() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.maxWrites()
+}
+
+func (t *Table) maxWrites() int {
 	rows, size := int64(t.length), int64(t.size)
-	held := int64(len(t.queue)) * (16*rows + size)
-	return len(t.queue) >= batch || held >= max(rows*size/queueShare, queueBytes)
+	return int(max(2, max(rows*size/queueShare, queueBytes)/(16*rows+size)))
 }
 
 // Apply is [Table.Enqueue], followed by [Table.Flush] if that filled the queue.
@@ -45,12 +57,11 @@ func (t *Table) Apply(writes ...*Write) {
 	}
 }
 
-// MakeRoom is for just before an audit. It flushes the queue if the leaves of one
-// more write would take too much memory, beside those of all others under way.
+// MakeRoom is for just before an audit. It flushes the queue if one more write
+// would be more than [Table.MaxWrites].
 func (t *Table) MakeRoom() {
 	t.mu.Lock()
-	rows := int64(t.length)
-	crowded := int64(t.inUse+1)*16*rows > rows*int64(t.size)/queueShare+queueBytes
+	crowded := t.inUse >= t.maxWrites()
 	t.mu.Unlock()
 	if crowded {
 		t.Flush()

@@ -78,6 +78,9 @@ func TestFaultsLoseNothing(t *testing.T) {
 			root := filepath.Join(dir, fmt.Sprint(first))
 			check(os.Mkdir(root, 0o700))
 			w := newWorld(ctx, root, rand.New(rand.NewPCG(*seed, uint64(first))))
+			if first > 0 && first%1000 == 0 {
+				t.Logf("reached fault %d", first)
+			}
 			total.add("power loss just after the set-up")
 			err := w.run(min(each, count-first)-1, total)
 			w.close()

@@ -34,8 +34,8 @@ const (
 	version = 1
 	dbName  = "express.db"
 
-	// How many records of the log, keys that are looked up, or bytes of the registry
-	// lie between two calls to shed.
+	// The most records of the log, keys that are looked up, and bytes of values
+	// between two calls to shed.
 	shedEvery = 64
 	shedKeys  = 16
 	shedBytes = 1 << 20

@@ -123,7 +123,7 @@ func (t *Table) save(tx *bbolt.Tx, e *extent, change fast.Change) error {
 	if change.Serial <= e.Serial {
 		return nil // a transaction that failed has stored it
 	}
-	if change.Serial%shedEvery == 0 {
+	if change.Serial%shedEvery == 0 || e.LogBytes/shedBytes != (e.LogBytes+uint64(len(change.Record)))/shedBytes {
 		shed(tx)
 	}
 	e.Serial = change.Serial
