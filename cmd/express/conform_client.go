@@ -17,8 +17,8 @@ func withClientCheck(cmd *cobra.Command, flags *conformFlags) *cobra.Command {
 	}
 	cmd.Long += `
 
-With --client it tests your port's network client instead (docs/clients.md). It
-runs COMMAND once for each case, against two scripted servers on loopback. There
+With --client it tests your port's network client instead (docs/clients.md). Each
+case has it do one operation against two scripted servers on loopback. There
 --timeout is for a whole case, and is 3 minutes unless you set it.`
 	cmd.Example += "\n  express conform --client -- python3 client.py"
 
@@ -40,7 +40,7 @@ runs COMMAND once for each case, against two scripted servers on loopback. There
 func newClientAdapter() *cobra.Command {
 	return &cobra.Command{
 		Use:   "client-adapter",
-		Short: "Answer one request of the test for network clients",
+		Short: "Answer the protocol that tests network clients",
 		Long: `Client-adapter puts the client that all our commands use behind the protocol of
 "express conform --client". With --trace, that shows how a case should go.`,
 		Example: "  express conform --client --case write/denial/false/a --trace -- express client-adapter",

@@ -57,7 +57,9 @@ func scenarios() (all []scenario) {
 // Run tests the client that a command runs. Of the options, Seed, Random and Long
 // have no effect, and a Timeout of 0 means [DefaultTimeout].
 func Run(ctx context.Context, name string, args []string, options runner.Options) (*runner.Report, error) {
-	return run(ctx, command(name, args), options)
+	p := &program{name: name, args: args}
+	defer p.end()
+	return run(ctx, p.exchange, options)
 }
 
 func run(ctx context.Context, client port, options runner.Options) (*runner.Report, error) {

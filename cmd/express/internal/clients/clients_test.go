@@ -139,7 +139,7 @@ func TestBadResponses(t *testing.T) {
 		{`{"out":{"protocol":2}}`, "", "speaks protocol 2"},
 		{`{"out":{"protocol":1,"ops":["field.add"]}}`, "", "offers none of"},
 		{writer, "\x1b[2J", `printed "\x1b[2J"`},
-		{writer, `{"out":{"contents":"xyz"}}`, "not one response"},
+		{writer, `{"out":{"contents":"xyz"}}`, "no response"},
 		{writer, `{"out":{"outcome":"done"}}`, "without Written"},
 		{writer, `{"out":{}}`, `should report "done"`},
 		{writer, `{"out":{}}`, "unknown to this runner: net.dance"},

@@ -2,7 +2,11 @@
 
 package clients
 
-import "os/exec"
+import (
+	"os"
+	"os/exec"
+)
 
-// cancelAsGroup does nothing here, so only the command's own process is ended.
-func cancelAsGroup(*exec.Cmd) {}
+func isolate(*exec.Cmd) {}
+
+func terminate(p *os.Process) { _ = p.Kill() } // an error means that it has ended

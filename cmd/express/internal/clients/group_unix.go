@@ -3,13 +3,15 @@
 package clients
 
 import (
+	"os"
 	"os/exec"
 	"syscall"
 )
 
-// cancelAsGroup makes the end of cmd's context end its children too. A client is often
-// the child of a launcher, and one that is left running would retry for ever.
-func cancelAsGroup(cmd *exec.Cmd) {
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+// isolate puts a client into a process group of its own, so that terminate reaches
+// it behind a launcher too. One that was left running would retry for ever.
+func isolate(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} }
+
+func terminate(p *os.Process) {
+	_, _ = syscall.Kill(-p.Pid, syscall.SIGKILL), p.Kill() // an error means that it has ended
 }

@@ -1,14 +1,10 @@
 package clients
 
 import (
-	"bytes"
 	"context"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"os/exec"
-	"strings"
-	"time"
 
 	"github.com/express/express/service/deployment"
 )
@@ -120,44 +116,10 @@ func (p port) call(ctx context.Context, op string, in, out any) error {
 		err = json.Unmarshal(response.Out, out)
 	}
 	if err != nil {
-		return fmt.Errorf("the client printed %.200q, which is not one response: %w", line, err)
+		return fmt.Errorf("the client printed %.200q, which is no response: %w", line, err)
 	}
 	return nil
 }
 
 // maxLine bounds a request and a response.
 const maxLine = 1 << 20
-
-// command returns a port that starts a process for each request.
-func command(name string, args []string) port {
-	return func(ctx context.Context, request []byte) ([]byte, error) {
-		stdout, stderr := &tail{most: maxLine}, &tail{most: 600}
-		cmd := exec.CommandContext(ctx, name, args...)
-		cmd.Stdin, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = bytes.NewReader(request), stdout, stderr, time.Second
-		cancelAsGroup(cmd)
-		// A child that keeps the pipes open does not undo a good exit.
-		if err := cmd.Run(); err != nil && (cmd.ProcessState == nil || !cmd.ProcessState.Success()) {
-			return nil, fmt.Errorf("running the client: %w", withText(err, stderr.text))
-		}
-		return stdout.text, nil
-	}
-}
-
-func withText(err error, stderr []byte) error {
-	if text := strings.TrimSpace(string(stderr)); text != "" {
-		return fmt.Errorf("%w, after it printed %q", err, text)
-	}
-	return err
-}
-
-// A tail keeps the last bytes written to it.
-type tail struct {
-	most int
-	text []byte
-}
-
-func (t *tail) Write(x []byte) (int, error) {
-	t.text = append(t.text, x...)
-	t.text = t.text[max(0, len(t.text)-t.most):]
-	return len(x), nil
-}

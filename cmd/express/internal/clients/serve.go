@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -12,25 +13,32 @@ import (
 	"github.com/express/express/spec"
 )
 
-// Serve answers one request of docs/clients.md with package client, through which
-// all the commands of express reach the servers.
+// Serve answers the requests of docs/clients.md until in ends. It uses package
+// client, through which all the commands of express reach the servers.
 func Serve(ctx context.Context, in io.Reader, out io.Writer) error {
-	var request struct {
-		ID json.RawMessage
-		Op string
-		In task
-	}
-	if err := json.NewDecoder(io.LimitReader(in, maxLine)).Decode(&request); err != nil {
-		return fmt.Errorf("reading the request: %w", err)
-	}
-	var answer any = offer{Name: "express", Protocol: protocol, Ops: operations, Pins: true}
-	if request.Op != opHello {
-		var err error
-		if answer, err = perform(ctx, request.Op, request.In); err != nil {
+	lines := bufio.NewScanner(in)
+	lines.Buffer(nil, maxLine)
+	for lines.Scan() {
+		var request struct {
+			ID json.RawMessage
+			Op string
+			In task
+		}
+		err := json.Unmarshal(lines.Bytes(), &request)
+		if err != nil {
+			return fmt.Errorf("a line is no request: %w", err)
+		}
+		var answer any = offer{Name: "express", Protocol: protocol, Ops: operations, Pins: true}
+		if request.Op != opHello {
+			if answer, err = perform(ctx, request.Op, request.In); err != nil {
+				return err
+			}
+		}
+		if err := json.NewEncoder(out).Encode(map[string]any{"id": request.ID, "out": answer}); err != nil {
 			return err
 		}
 	}
-	return json.NewEncoder(out).Encode(map[string]any{"id": request.ID, "out": answer})
+	return lines.Err()
 }
 
 func perform(ctx context.Context, op string, t task) (got result, err error) {
