@@ -1,12 +1,14 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/internal/cli"
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/web"
 	"github.com/express/express/spec"
 )
@@ -14,7 +16,7 @@ import (
 func init() { commands = append(commands, newWeb) }
 
 func newWeb() *cobra.Command {
-	var deployment, name string
+	var file, name string
 	var servers [2]string
 	cmd := &cobra.Command{
 		Use:   "web DIR --deployment FILE --server-a URL --server-b URL",
@@ -30,7 +32,16 @@ and so can read every tip.`,
       --server-a https://a.example.org --server-b https://b.example.net`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			d, err := service.LoadDeployment(deployment)
+			dir := args[0]
+			switch {
+			case strings.TrimSpace(dir) == "":
+				return cli.Exit(cli.ExitUsage, errors.New("the directory's name is empty"))
+			case strings.Contains(dir, "://"):
+				return cli.Exit(cli.ExitUsage, fmt.Errorf("%.80q is a web address, and nothing is uploaded; name a new directory, and copy it to your site", dir))
+			case strings.TrimSpace(name) == "":
+				return cli.Exit(cli.ExitUsage, errors.New("--name is empty"))
+			}
+			d, err := deployment.Load(file)
 			if err != nil {
 				return err
 			}
@@ -38,22 +49,43 @@ and so can read every tip.`,
 			if err != nil {
 				return err
 			}
-			if err := site.Save(args[0]); err != nil {
+			if err := site.Save(dir); err != nil {
 				return err
 			}
-			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The tip page is index.html. Copy the script element of cover.html into your\nother pages, so that readers who opt in give your sources cover.\n", args[0])
-			for _, size := range d.Sizes() {
-				if size > web.MaxCoverSize {
-					fmt.Fprintf(cmd.ErrOrStderr(), "Warning: the table of %d bytes is large for readers to send cover to, and tips to it may stand out.\n", size)
-				}
+			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The tip page is index.html. Copy the script element of cover.html into your\nother pages, so that readers who opt in give your sources cover.\n", dir)
+			for _, doubt := range siteDoubts(site, d) {
+				fmt.Fprintf(cmd.ErrOrStderr(), "Warning: %s.\n", doubt)
 			}
 			return nil
 		},
 	}
-	cmd.Flags().StringVar(&deployment, "deployment", "", "the deployment `FILE`")
+	cmd.Flags().StringVar(&file, "deployment", "", "the deployment `FILE`")
 	cmd.Flags().StringVar(&servers[spec.A], "server-a", "", "the `URL` at which server A answers browsers")
 	cmd.Flags().StringVar(&servers[spec.B], "server-b", "", "the `URL` at which server B answers browsers")
 	cmd.Flags().StringVar(&name, "name", "Newsroom", "the newsroom's `NAME`, for the top of each page")
 	cli.Require(cmd, "deployment", "server-a", "server-b")
 	return cmd
+}
+
+// siteDoubts returns what is probably a mistake in a site, and might be meant.
+func siteDoubts(site *web.Site, d *deployment.Deployment) (doubts []string) {
+	var hosts, pinnedHosts [2]string
+	for b, origin := range site.Servers() {
+		_, address, _ := strings.Cut(origin, "://")
+		pinned := strings.ToLower(d.Servers[b].Address)
+		if pinned == address || pinned == address+":443" {
+			doubts = append(doubts, fmt.Sprintf("%s is server %v's address in the deployment file, whose certificate browsers refuse; they need the address of its --web-listen", origin, spec.Party(b)))
+		}
+		hosts[b], _, _ = strings.Cut(address, ":")
+		pinnedHosts[b], _, _ = strings.Cut(pinned, ":")
+	}
+	if hosts[spec.A] != hosts[spec.B] && hosts == [2]string{pinnedHosts[spec.B], pinnedHosts[spec.A]} {
+		doubts = append(doubts, "--server-a and --server-b seem to be swapped: the deployment file has these hosts the other way round")
+	}
+	for _, size := range d.Sizes() {
+		if size > web.MaxCoverSize {
+			doubts = append(doubts, fmt.Sprintf("the table of %d bytes is large for readers to send cover to, and tips to it may stand out", size))
+		}
+	}
+	return doubts
 }

@@ -2,9 +2,13 @@ package web
 
 import (
 	"fmt"
+	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
+
+	"golang.org/x/net/idna"
 
 	"github.com/express/express/spec"
 )
@@ -26,10 +30,24 @@ func origins(servers [2]string) (clean [2]string, err error) {
 	return clean, nil
 }
 
+// wrapping is what surrounds an address that was copied from a mail or a document.
+const wrapping = "\"'`<>\u2018\u2019\u201c\u201d\u201e\u00ab\u00bb\u200b\u200e\u200f\ufeff"
+
+// origin takes an address as people give it: perhaps in quotes, without https://,
+// or with a host name in another script.
 func origin(text string) (string, error) {
-	match := originPattern.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text)))
+	address := strings.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(wrapping, r) })
+	if !strings.Contains(address, "://") {
+		address = "https://" + address
+	}
+	if u, err := url.Parse(address); err == nil {
+		if ascii, err := idna.Lookup.ToASCII(u.Hostname()); err == nil {
+			address = strings.Replace(address, u.Hostname(), ascii, 1)
+		}
+	}
+	match := originPattern.FindStringSubmatch(strings.ToLower(address))
 	if match == nil {
-		return "", fmt.Errorf("%.80q is not https://HOST or https://HOST:PORT, with an ASCII host name and no path", text)
+		return "", fmt.Errorf("%.80q is not https://HOST or https://HOST:PORT, with a host name or an IPv4 address, and no path", text)
 	}
 	scheme, host := match[1], match[2]
 	if scheme == "http" && host != "127.0.0.1" && host != "localhost" {

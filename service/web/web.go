@@ -20,8 +20,10 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
-	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/spec"
 )
 
@@ -35,13 +37,17 @@ const MaxCoverSize = 64 << 10
 // A Site is the static files that a newsroom hosts: the tip page, the cover
 // script, and a page that embeds the script and asks visitors to opt in.
 type Site struct {
-	files  map[string][]byte
-	policy string
+	files   map[string][]byte
+	policy  string
+	servers [2]string
 }
 
 // NewSite returns the site of a newsroom. The servers are the origins at which
 // A and B answer browsers, such as "https://a.example.org".
-func NewSite(newsroom string, d *service.Deployment, servers [2]string) (_ *Site, err error) {
+func NewSite(newsroom string, d *deployment.Deployment, servers [2]string) (_ *Site, err error) {
+	if newsroom, err = heading(newsroom); err != nil {
+		return nil, err
+	}
 	if servers, err = origins(servers); err != nil {
 		return nil, err
 	}
@@ -52,7 +58,7 @@ func NewSite(newsroom string, d *service.Deployment, servers [2]string) (_ *Site
 	small, _ := slices.BinarySearch(sizes, MaxCoverSize+1)
 
 	connect := strings.Join(servers[:], " ")
-	s := &Site{files: map[string][]byte{}, policy: strings.Join([]string{
+	s := &Site{files: map[string][]byte{}, servers: servers, policy: strings.Join([]string{
 		"default-src 'none'", "script-src 'self'", "style-src 'self'", "img-src 'self' data:",
 		"worker-src data:", "connect-src " + connect, "base-uri 'none'", "form-action 'none'",
 		"require-trusted-types-for 'script'", "trusted-types express",
@@ -87,6 +93,23 @@ func NewSite(newsroom string, d *service.Deployment, servers [2]string) (_ *Site
 	return s, nil
 }
 
+// maxName is the most characters in a newsroom's name.
+const maxName = 200
+
+// heading returns a newsroom's name on one line.
+func heading(name string) (string, error) {
+	name = strings.Join(strings.Fields(name), " ")
+	switch {
+	case !utf8.ValidString(name):
+		return "", fmt.Errorf("the newsroom's name %.80q is not UTF-8", name)
+	case strings.ContainsFunc(name, unicode.IsControl):
+		return "", fmt.Errorf("the newsroom's name %.80q has a control character", name)
+	case utf8.RuneCountInString(name) > maxName:
+		return "", fmt.Errorf("the newsroom's name has more than %d characters", maxName)
+	}
+	return name, nil
+}
+
 func render(name string, values map[string]any) ([]byte, error) {
 	page, err := template.ParseFS(assets, "pages/"+name)
 	if err != nil {
@@ -97,8 +120,14 @@ func render(name string, values map[string]any) ([]byte, error) {
 	return out.Bytes(), err
 }
 
+// Servers returns the origins of A and B, as the pages have them.
+func (s *Site) Servers() [2]string { return s.servers }
+
 // Save writes the site into dir, which must be missing or empty.
 func (s *Site) Save(dir string) error {
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return fmt.Errorf("%s is a file; name a new directory for the site", dir)
+	}
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err

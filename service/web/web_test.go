@@ -80,7 +80,9 @@ func TestSite(t *testing.T) {
 func TestRefusedSites(t *testing.T) {
 	for a, want := range map[string]string{
 		"":                                 "is not https://HOST",
-		"a.example":                        "is not https://HOST",
+		"https:/a.example":                 "is not https://HOST",
+		"ftp://a.example":                  "is not https://HOST",
+		"a.example b.example":              "is not https://HOST",
 		"https://a.example/express":        "no path",
 		"https://a.example; script-src *":  "is not https://HOST",
 		`https://a.example"><script>`:      "is not https://HOST",
@@ -98,5 +100,32 @@ func TestRefusedSites(t *testing.T) {
 	}
 	if _, err := web.NewSite("Post", deployment(t, 43), [2]string{"https://a.example", "https://b.example"}); err == nil {
 		t.Error("a deployment that can hold no message got a site")
+	}
+}
+
+func TestAddressesAsTyped(t *testing.T) {
+	for typed, want := range map[string]string{
+		"a.example":                         "https://a.example",
+		"A.example:8443/":                   "https://a.example:8443",
+		"\u201chttps://a.example\u201d\r\n": "https://a.example",
+		"\ufeff<HTTPS://a.example/>\u00a0":  "https://a.example",
+		"https://B\u00fccher.example:443":   "https://xn--bcher-kva.example",
+		"http://localhost:8080":             "http://localhost:8080",
+	} {
+		site, err := web.NewSite("Post", deployment(t, 1024), [2]string{typed, "https://b.example"})
+		if err != nil {
+			t.Errorf("%q: %v", typed, err)
+		} else if got := site.Servers()[0]; got != want {
+			t.Errorf("%q became %q, and should be %q", typed, got, want)
+		}
+	}
+}
+
+func TestRefusedNames(t *testing.T) {
+	for name, want := range map[string]string{"Caf\xe9": "not UTF-8", "\x1b[1mPost": "control character", strings.Repeat("n", 201): "more than 200"} {
+		_, err := web.NewSite(name, deployment(t, 1024), [2]string{"a.example", "b.example"})
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %q", name, err, want)
+		}
 	}
 }
