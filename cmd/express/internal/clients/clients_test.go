@@ -36,6 +36,14 @@ func passes(t *testing.T, client port) {
 	group.Wait()
 }
 
+func TestOurClientPasses(t *testing.T) {
+	passes(t, func(ctx context.Context, request []byte) ([]byte, error) {
+		var out bytes.Buffer
+		err := Serve(ctx, bytes.NewReader(request), &out)
+		return out.Bytes(), err
+	})
+}
+
 // The model hardly waits, and shares no code with our client, so it meets other races.
 func TestModelPasses(t *testing.T) { passes(t, modelPort("")) }
 
