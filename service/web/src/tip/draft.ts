@@ -1,11 +1,12 @@
 // Checks what the source has entered, and cuts it into letters. Nothing here touches the page.
 
 import { equal, type Random } from "../protocol/bytes.js";
-import { parseCard, type Card } from "../protocol/card.js";
+import type { Card } from "../protocol/card.js";
 import { capacity, parts, place, split } from "../protocol/document.js";
 import { ExpressError } from "../protocol/errors.js";
 import type { Letter } from "../worker/job.js";
 import type { Settings } from "../worker/settings.js";
+import { findCard, hasContact } from "./find.js";
 import { bytes, counted } from "./words.js";
 
 /** What is wrong with an entry and what to do about it, in words for the source. */
@@ -15,7 +16,7 @@ export function readCard(text: string, { deployment, sizes }: Settings): Card | 
   if (text.trim() === "") return "Paste the card that your journalist gave you.";
   let card: Card;
   try {
-    card = parseCard(text);
+    card = findCard(text);
   } catch (error) {
     if (!(error instanceof ExpressError)) throw error;
     return cardProblem(text, error);
@@ -31,16 +32,20 @@ export function readCard(text: string, { deployment, sizes }: Settings): Card | 
 }
 
 function cardProblem(text: string, { kind }: ExpressError): Problem {
-  if (/^\s*DIAL/i.test(text)) {
-    return "This is a journalist’s public contact, not a card. Get a card from them in person, or with the “express dial” command.";
+  switch (kind) {
+    case "checksum":
+      return "This card is mistyped or incomplete. Copy all of it again.";
+    case "conflict":
+      return "This text holds two different cards. Paste only the one that you mean.";
+    case "version":
+      return "This card is newer than this page. Ask the journalist which page to use.";
+    case "limit":
+      return "This is too long for a card. Paste only the code that starts with EXPRESS-.";
+    default:
+      return hasContact(text)
+        ? "This is a journalist’s public contact, not a card. Get a card from them in person, or with the “express dial” command."
+        : "There is no card in this text. Paste the code that starts with EXPRESS-.";
   }
-  if (kind === "checksum") {
-    return "This card is mistyped or incomplete. Copy all of it again, with nothing after it.";
-  }
-  if (kind === "version") {
-    return "This card is newer than this page. Ask the journalist which page to use.";
-  }
-  return "This is not a card. Paste only the code that starts with EXPRESS-, with nothing before it.";
 }
 
 /** Reads a mailbox's number, which people count from 1, and returns its index. */

@@ -3,7 +3,7 @@
 import type { Card } from "../protocol/card.js";
 import { capacity, place } from "../protocol/document.js";
 import type { Settings } from "../worker/settings.js";
-import { countParts, readCard, readStart } from "./draft.js";
+import { countParts, readCard, readStart, type Problem } from "./draft.js";
 import type { Ledger } from "./ledger.js";
 import { annotate, page } from "./view.js";
 import { bytes, counted } from "./words.js";
@@ -26,8 +26,13 @@ function entered(): Blob[] {
   return [...message, ...(page.file.files ?? [])];
 }
 
+/** The last reading of the card. A search can take a moment, and every keystroke reviews the form. */
+let reading: { text: string; card: Card | Problem } | undefined;
+
 function checkCard(settings: Settings, sending: boolean): Card | undefined {
-  const card = readCard(page.card.value, settings);
+  const text = page.card.value;
+  if (reading?.text !== text) reading = { text, card: readCard(text, settings) };
+  const { card } = reading;
   if (typeof card !== "string") {
     annotate(page.card, page.cardNote, describe(card), "good");
     return card;

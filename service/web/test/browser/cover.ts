@@ -1,11 +1,22 @@
 // The cover script: silent until the visitor opts in, and then just like a tip.
 
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import type { Page } from "playwright-core";
 import { isProof, pending, refusal } from "../replies.js";
 import type { Edit, Fault, Proxy } from "./network.js";
-import { direct, express, inspect, intercept, sendTip, STEP_LIMIT, verdict, visit } from "./rig.js";
+import {
+  addToSite,
+  direct,
+  express,
+  inspect,
+  intercept,
+  sendTip,
+  STEP_LIMIT,
+  verdict,
+  visit,
+} from "./rig.js";
 
 /** Hosts the opt-in page with no delay, and with the box ticked in its markup, which is no consent. */
 async function coverPage(host: (edit: Edit) => Promise<string>, parts = 1): Promise<string> {
@@ -146,3 +157,25 @@ for (const [name, parts, faults, types] of [
     }
   });
 }
+
+test("a message from the npm package looks like the cover script's write", async (t) => {
+  const { proxies, proxied } = await intercept(t);
+  addToSite("library.js", readFileSync("dist/library.js", "utf8"));
+  const allowBoth = (text: string) =>
+    text.replace("trusted-types express", "$& 'allow-duplicates'");
+  const url = await coverPage((edit) => proxied((name, text) => allowBoth(edit(name, text))));
+  const { page, errors } = await visit(t, url);
+  assert.deepEqual(await optIn(page), { state: "written" });
+  const cover = wire(proxies);
+
+  for (const proxy of proxies) proxy.reset();
+  const result = await page.evaluate(`import("./library.js").then(({ send }) => {
+    const { deployment, servers } = document.querySelector("[data-servers]").dataset;
+    const card = "${express.mailbox("library")}";
+    return send({ deployment, servers: servers.split(" "), card, message: "Hello" });
+  })`);
+  assert.deepEqual(result, { state: "written", done: 1, parts: 1, next: 1 });
+  assert.deepEqual(wire(proxies), cover);
+  assert.equal(String(express.run("read library")), "Hello");
+  assert.deepEqual(errors, []);
+});

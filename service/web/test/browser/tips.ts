@@ -50,7 +50,10 @@ test("a message and a file go in parts, on a card that the command uses too", as
   const card = express.mailbox("parts", 8);
   const file = { name: "<img src=x>.pdf", mimeType: "application/pdf", buffer: randomBytes(3000) };
   const { page, errors } = await visit(t, await direct(), { colorScheme: "dark" });
-  await page.fill("#card", card);
+  await page.fill(
+    "#card",
+    `The desk wrote:\n> “${card.replace(/.{40}/g, "$&\n> ").replace(/O/g, "0")}”.`,
+  );
   await page.fill("#start", "7");
   await page.fill("#message", "The ledger is attached.");
   await page.setInputFiles("#file", file);

@@ -2,11 +2,14 @@
 
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { zeros } from "../../src/protocol/bytes.js";
 import { formatCard, type Card } from "../../src/protocol/card.js";
 import { countParts, letters, readCard, readStart } from "../../src/tip/draft.js";
+import { findCard } from "../../src/tip/find.js";
 import { readNumber, readSettings } from "../../src/worker/settings.js";
+import { Dice } from "./dice.js";
 
 const attributes = {
   deployment: "00".repeat(16),
@@ -31,13 +34,35 @@ test("a card survives mail programs, and each bad one is told why", () => {
 
   problem(readCard(" ", settings), /Paste the card/);
   problem(readCard(text.slice(0, -1), settings), /mistyped or incomplete/);
-  problem(readCard(`${text}.`, settings), /nothing after it/);
-  problem(readCard(`Card: ${text}`, settings), /nothing before it/);
-  problem(readCard("x".repeat(1_000_000), settings), /not a card/);
-  problem(readCard("DIAL-AEAQ", settings), /public contact/);
+  problem(readCard(`${text} ${formatCard(card(5))}`, settings), /two different cards/);
+  problem(readCard("Dear desk", settings), /no card in this text/);
+  problem(readCard("x".repeat(1_000_000), settings), /too long/);
+  problem(readCard("Contact: “DIAL-AEAQ”", settings), /public contact/);
   problem(readCard(formatCard(card(1, 1024, zeros(16).fill(1))), settings), /another tip service/);
   problem(readCard(formatCard(card(1, 2048)), settings), /size/);
   problem(readCard(formatCard(card(2, 64)), settings), /size/);
+});
+
+test("a card is found in the same texts as the command finds it", () => {
+  const table = readFileSync("../internal/paste/testdata/cases.json", "utf8");
+  const cases = (JSON.parse(table) as Record<string, string | undefined>[]).filter(
+    ({ kind }) => kind === "card",
+  );
+  assert.ok(cases.length > 0);
+  for (const { name, text = "", want, error } of cases) {
+    if (error) assert.throws(() => findCard(text), { kind: error }, name);
+    else assert.equal(formatCard(findCard(text)), want, name);
+  }
+});
+
+test("no slip of the hand makes another card (G10)", () => {
+  const text = formatCard({ ...card(4), secret: new Dice("slips").bytes(32) });
+  for (let at = 0; at < text.length; at += 3) {
+    for (const slip of ["", "1", "S", `Q${text[at]}`]) {
+      const found = readCard(text.slice(0, at) + slip + text.slice(at + 1), settings);
+      if (typeof found !== "string") assert.equal(formatCard(found), text);
+    }
+  }
 });
 
 test("a tip fits a card up to the last byte", () => {
