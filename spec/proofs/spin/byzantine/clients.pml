@@ -1,7 +1,7 @@
 /*
- * The honest clients. In each step a client gets the honest server's reply, or
- * none, beside whatever the other server claims. Requests whose replies are lost
- * are the adversary's steps.
+ * The honest clients. In each step a client gets the honest server's reply, and
+ * whatever the other server claims. A request whose reply is lost is a step of the
+ * adversary, in adversary.pml.
  */
 
 /* The owner. */
@@ -39,7 +39,7 @@ inline end_step() {
 
 inline raise(highest, n) { highest = (n > highest -> n : highest) }
 
-/* Section 10.3, with the other server's claim already chosen. */
+/* Section 10.3. The owner passes over a counter only if both servers say replay (G18). */
 inline read() {
 	raise(readsSent, counter);
 	on_read(CLIENT, counter);
@@ -98,7 +98,7 @@ end:	do
 		end_step()
 	   }
 
-	/* Its counter comes back from a backup. */
+	/* Its counter goes down, as after a restore from a backup or order from both servers. */
 	:: d_step { !found && counter > 1 -> counter--; printf("the owner is restored\n"); end_step() }
 	od
 }
