@@ -14,7 +14,7 @@ import (
 // whose address went into the proof; that a refused write changes none; and that
 // a true proof is accepted.
 //
-// Flipping bytes on the wire would end at the digest, or else at the proof. So it
+// Bytes flipped on the wire would only fail the digest or the proof. So the target
 // starts from Gen's keys, makes most edits to both alike, and then proves what
 // the edited keys really do at the mailboxes that the input claims.
 func FuzzWrite(f *testing.F) {
@@ -39,7 +39,7 @@ const fuzzedMailboxes = 6
 // The edits. Each has two arguments, of which the first is a level or a place.
 const (
 	editRoots   = iota // make the roots equal
-	editClear          // from this level on, correct no seed and keep unequal control bits so
+	editClear          // from this level on, correct no seed, and keep unequal control bits unequal
 	editFollow         // to this level, correct no seed, and keep the control bits unequal on the target's path only
 	editBits           // set a level's correction bits
 	editSeed           // change a correction word

@@ -24,12 +24,12 @@ func newGames() *cobra.Command {
 		Short: "Play the paper's security games against ref and fast",
 		Long: `Games runs adversaries against servers and clients in this process.
 
-  gap         an attack on each gap in the paper, G1 to G17. It must win against a
+  gap         an attack on each gap in the paper, G1 to G20. It must win against a
               control that lacks the one rule, and lose against ref and fast
   soundness   more malicious clients in the soundness game of appendix A
   simulation  malicious servers that try to tell real writes from simulated ones
   control     faults that the simulation game must notice
-  dialing     an attack on each rule of dialing, D1 to D8, with controls as for gap
+  dialing     an attack on each rule of dialing, D1 to D13, with controls as for gap
   messaging   the same for documents and conversations, C1 to C5
 
 With no ID, all are played. The exit status is 1 if any game goes the wrong way.`,

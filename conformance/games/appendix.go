@@ -10,8 +10,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// soundnessEntries are the adversaries that no one rule answers. The gap table has
-// the others, whose wins show that the challenger sees a win.
+// soundnessEntries are the malicious clients that do not aim at any one rule, and so
+// have no control. The gap table's controls show that the challenger can see a win.
 func soundnessEntries() []entry {
 	return []entry{
 		{id: "soundness/insider", adversary: "writes to its own mailbox and to those it corrupts", play: sound.Game(clients.Insider)},

@@ -110,7 +110,8 @@ func TestSoundness(t *testing.T) {
 }
 
 // All strategies see keys and proofs from one distribution, so two of them play
-// enough rounds for the statistics. The others need few: what they could gain is structural.
+// enough rounds for the statistics. The others play few rounds, since
+// what they could gain would show in the structure of a single one.
 func TestSimulation(t *testing.T) {
 	full, few := simulationEntries(MinRounds), 8
 	if testing.Short() {
@@ -148,7 +149,7 @@ func allRules() (all []variant.Rule) {
 	return slices.Compact(all)
 }
 
-// A control that lost every message would let the adversaries of loss win for nothing.
+// A control that lost every message would let any attack on delivery win.
 func TestControlsDeliverHonestMessages(t *testing.T) {
 	fullOnly(t)
 	schemes := map[string]spec.Implementation{}
@@ -173,8 +174,8 @@ func TestControlsDeliverHonestMessages(t *testing.T) {
 // With -games.matrix it must also lose whichever other rule is left out.
 func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 	fullOnly(t)
-	// A seed names an attempt only if it is fresh, and a server that forgets a write denies it.
-	// One that forgets a read's result refuses it.
+	// Three rules are of no use without another. A seed identifies an attempt only if it is
+	// fresh. An honest server that forgets a write or a read backs up the liar's refusal.
 	restsOn := map[variant.Rule]variant.Rule{
 		variant.ResultNamesSeed: variant.FreshSeed, variant.BothDeny: variant.RememberWrite, variant.BothRefuse: variant.RetainReply,
 	}

@@ -25,7 +25,7 @@ func ControlBits(c *sound.Challenger) error {
 }
 
 // UnequalCorrections (G2) sends keys with equal leaves at every mailbox, and
-// unequal payload corrections. Those count wherever the control bit is 1.
+// unequal payload corrections. The payloads then differ wherever the control bit is 1.
 func UnequalCorrections(c *sound.Challenger) error {
 	c.Open(manyMailboxes)
 	keys := pointKeys(c, c.Rand.Block())
@@ -48,8 +48,8 @@ func GuessIndex(c *sound.Challenger) (err error) {
 }
 
 // ReuseSeed (G4) learns a key's seed, abandons the attempt, and registers the two
-// addresses whose coefficient is 0 under that seed. Two entries with one
-// coefficient pass for one. Then it sends the same key again.
+// addresses whose coefficient is 0 under that seed. The audit takes two mailboxes
+// with equal coefficients for one. Then it sends the same key again.
 func ReuseSeed(c *sound.Challenger) error {
 	prefix := emptyHalf(c)
 	for range 200 { // one in four has both addresses under the prefix
@@ -68,7 +68,7 @@ func ReuseSeed(c *sound.Challenger) error {
 }
 
 // Ambush (G4) sends keys that differ on the empty half of the tree, and holds its
-// true proof back until honest owners have moved in.
+// true proof back until honest owners have registered mailboxes there.
 func Ambush(c *sound.Challenger) error {
 	keys := subtreeKeys(c, emptyHalf(c))
 	w := forge.Must(c.Begin(keys))
@@ -85,13 +85,13 @@ func ForgeAtPoint(c *sound.Challenger) error {
 	return submit(c, keys, func(seed spec.Seed) [2]spec.ProofShare {
 		shares, t := truth(seed), variant.PublicPoint(f, seed)
 		excess, first := cancelOutputs(f, &shares), &shares[spec.A][0]
-		// In Algorithm 20, the weights of h(1) and h(0) are as 2t to 1 - t.
+		// In Algorithm 20, the weights of h(1) and h(0) have the ratio 2t : (1 - t).
 		first.H0 = f.Add(first.H0, f.Mul(excess, forge.Div(f.Add(t, t), f.Sub(forge.Small(1), t))))
 		return shares
 	})
 }
 
-// cancelOutputs takes from the first SNIP's h(1) what it has above the second's.
+// cancelOutputs changes the first SNIP's h(1) to equal the second's.
 func cancelOutputs(f spec.Primitives, shares *[2]spec.ProofShare) (excess spec.Element) {
 	for _, share := range shares {
 		excess = f.Add(excess, f.Sub(share[0].H1, share[1].H1))

@@ -82,8 +82,8 @@ func registerUnder(c *sound.Challenger, prefix forge.Prefix) spec.Address {
 	}
 }
 
-// occupied learns from one verdict whether a subtree holds a mailbox: only then
-// is it false that the subtree's keys change nothing.
+// occupied learns from one verdict whether a subtree holds a mailbox. It claims
+// that keys which differ on the subtree change nothing, which is false only if it does.
 func occupied(c *sound.Challenger, prefix forge.Prefix) bool {
 	keys := subtreeKeys(c, prefix)
 	err := submit(c, keys, truthAbout(c, keys))

@@ -24,7 +24,8 @@ func TestFisher(t *testing.T) {
 	}
 }
 
-// A rate of one in a million cannot be measured, but the same code at one in two can.
+// A false-alarm rate of one in a million is too small to measure, so this asks the same
+// code for a rate of one in two.
 func TestFalseAlarmsStayBelowTheirBound(t *testing.T) {
 	const trials, alpha = 100, 0.5
 	rand, alarms := forge.NewRand(1, "alarms"), 0

@@ -37,9 +37,9 @@ func Naming(villain Villain) game.Play {
 	}
 }
 
-// Simulation is the game in which the adversary meets so many real writes to one
-// mailbox, as many to the other, and as many from sim. It wins if a distinguisher
-// tells any two of the three apart. If the real ones differ, no simulator can exist.
+// Simulation is the game in which the adversary meets three worlds, with equally many
+// writes: real ones to one mailbox, real ones to the other, and sim's. It wins if a
+// distinguisher tells any two apart. If the real worlds differ, no simulator can exist.
 func Simulation(villain Villain, sim Sim, rounds int) game.Play {
 	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 		// All three worlds get the same table, addresses and adversary.

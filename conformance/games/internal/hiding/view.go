@@ -15,7 +15,7 @@ type View struct {
 	Parts []Part
 	// Guess is 0 or 1: the mailbox that it believes was written to.
 	Guess int
-	// Refusal is the first that it met.
+	// Refusal is the first refusal that it met.
 	Refusal  error
 	Accepted bool // whether the honest server accepted the audit
 }
