@@ -90,15 +90,6 @@ func (r *relay) close() {
 	}
 }
 
-func (r *relay) note(e event) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.events = append(r.events, e); e.what == closing {
-		r.open--
-		r.quiet.Broadcast()
-	}
-}
-
 // take waits until every client has hung up, and returns the events since the last call.
 func (r *relay) take() trace {
 	r.mu.Lock()
@@ -112,31 +103,48 @@ func (r *relay) take() trace {
 	return t
 }
 
-// carry joins a client to a server until the client hangs up.
+// alertSize is the size of a TLS 1.3 record that holds an alert, as a close does.
+const alertSize = 24
+
+// carry joins a client to a server until the client hangs up, and then records it all.
 func (r *relay) carry(client *net.TCPConn, b spec.Party, address string, opened int64) {
-	var replies sync.WaitGroup
-	closed := event{at: time.Now().UnixNano(), server: b, what: closing}
+	var requests, replies trace
+	var replying sync.WaitGroup
+	closed := opened
 	if server, err := net.Dial("tcp", address); err == nil {
-		replies.Go(func() {
+		replying.Go(func() {
 			records(server, func(record []byte) {
-				r.note(event{time.Now().UnixNano(), b, reply, len(record)})
+				replies = append(replies, event{time.Now().UnixNano(), b, reply, len(record)})
 				_, _ = client.Write(record) // a client that has gone shows in the next read
 			})
 			_ = client.CloseWrite()
 		})
 		in := &stamped{conn: client}
 		records(in, func(record []byte) {
-			opened = min(opened, in.arrival-1) // the kernel may have had data before the relay accepted
-			r.note(event{in.arrival, b, request, len(record)})
+			requests = append(requests, event{in.arrival, b, request, len(record)})
 			_, _ = server.Write(record) // as above
 		})
-		closed.at = time.Now().UnixNano()
+		closed = time.Now().UnixNano()
 		_ = server.Close()
 	}
 	_ = client.Close()
-	replies.Wait()
-	r.note(event{at: opened, server: b, what: opening})
-	r.note(closed)
+	replying.Wait()
+
+	// The kernel times only data. What the client does once it has closed may be secret,
+	// and delays this process as it would delay no server, so the relay's own clock counts
+	// only if the client left without an alert.
+	if n := len(requests); n > 0 {
+		if opened = min(opened, requests[0].at-1); requests[n-1].size == alertSize {
+			closed = requests[n-1].at + 1
+		}
+	}
+	replies = slices.DeleteFunc(replies, func(e event) bool { return e.at > closed })
+
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.events = slices.Concat(r.events, trace{{opened, b, opening, 0}}, requests, replies, trace{{closed, b, closing, 0}})
+	r.open--
+	r.quiet.Broadcast()
 }
 
 // records passes on each TLS record of a stream (RFC 8446, section 5.1).
