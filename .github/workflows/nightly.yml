@@ -193,3 +193,13 @@ jobs:
           go-version: "1.26"
           check-latest: true
       - run: packaging/release --twice "$RUNNER_TEMP/release"
+
+  browser-worker:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - run: npm ci && SEED=$((GITHUB_RUN_NUMBER * 20000)) RUNS=20000 npm test
+        working-directory: service/web
