@@ -1,5 +1,5 @@
 // Package conformance runs the Express conformance suite from a Go test: the
-// committed vectors, and then random cases against the reference
+// committed vectors and recipes, and then random cases against the reference
 // implementation. It is what "express conform" runs; see docs/porting.md.
 //
 //	func TestConformance(t *testing.T) {
@@ -31,6 +31,9 @@ type Options struct {
 	// Cases, if not empty, limits the test to these ids or prefixes of ids,
 	// like the command's --case.
 	Cases []string
+	// Skip leaves out these ids or prefixes of ids, like the command's --skip.
+	// Under go test -short, the scale cases are left out unless Cases is set.
+	Skip []string
 	// KnownFailures is the text of a list of cases that are expected to fail,
 	// like the file of the command's --known-failures.
 	KnownFailures string
@@ -66,9 +69,12 @@ func test(t testing.TB, target runner.Target, o Options) {
 	random := 20
 	if testing.Short() {
 		random = 2
+		if len(o.Cases) == 0 {
+			o.Skip = append([]string{"scale"}, o.Skip...)
+		}
 	}
 	report, err := runner.Run(t.Context(), target, runner.Options{
-		Seed: o.Seed, Random: cmp.Or(o.Random, random), Cases: o.Cases, Known: known, Timeout: timeout,
+		Seed: o.Seed, Random: cmp.Or(o.Random, random), Cases: o.Cases, Skip: o.Skip, Known: known, Timeout: timeout,
 	})
 	if err != nil {
 		t.Fatal("conformance:", err)

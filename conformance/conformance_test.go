@@ -31,9 +31,21 @@ func sample() []string {
 	return []string{"field", "prg", "dpf", "audit/sketch", "audit/whole", "client/write", "transcripts/whole/batch", "transcripts/audit/every-mailbox", "digests/*/100", "random/as-server-b"}
 }
 
+// recipes are too slow for every kernel in every test run. CI runs them all.
+var recipes = []string{"edges", "scale"}
+
+// TestRecipes has ref make the edges for fast, and fast the scale cases for ref.
+func TestRecipes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("nothing in it depends on build tags or on timing")
+	}
+	conformance.Test(t, fast.Default(), conformance.Options{Cases: []string{"edges"}, Skip: []string{"edges/sweep/epoch", "edges/sweep/write/A", "edges/jump"}})
+	conformance.Test(t, ref.New(), conformance.Options{Cases: []string{"scale/server/mailboxes-301", "scale/server/long-log", "scale/board/depth-9"}})
+}
+
 // TestRef reads the committed files, so it does not merely compare ref with itself.
 func TestRef(t *testing.T) {
-	conformance.Test(t, ref.New(), conformance.Options{Random: 1, Cases: sample()})
+	conformance.Test(t, ref.New(), conformance.Options{Random: 1, Cases: sample(), Skip: recipes})
 }
 
 func TestFastOnEveryKernel(t *testing.T) {
@@ -43,7 +55,7 @@ func TestFastOnEveryKernel(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			conformance.Test(t, impl, conformance.Options{Seed: uint64(i), Random: 3, Cases: sample()})
+			conformance.Test(t, impl, conformance.Options{Seed: uint64(i), Random: 3, Cases: sample(), Skip: recipes})
 		})
 	}
 }

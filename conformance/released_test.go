@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/express/express/vectors"
+	"github.com/express/express/conformance/internal/suite"
 )
 
 // Ports name cases in their known-failures lists, so an id that has been
@@ -20,17 +20,15 @@ func TestVectorIDsAreKept(t *testing.T) {
 	for id := range strings.FieldsSeq(string(data)) {
 		missing[id] = true
 	}
-	for _, name := range vectors.Names() {
-		file, err := vectors.Load(name)
-		if err != nil {
-			t.Fatal(err)
+	cases, err := suite.Committed()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range cases {
+		if !missing[c.ID] {
+			t.Errorf("%s is new: add it to conformance/%s", c.ID, list)
 		}
-		for _, c := range file.Cases {
-			if !missing[c.ID] {
-				t.Errorf("%s is new: add it to conformance/%s", c.ID, list)
-			}
-			delete(missing, c.ID)
-		}
+		delete(missing, c.ID)
 	}
 	for id := range missing {
 		t.Errorf("the released case %s is gone or renamed", id)

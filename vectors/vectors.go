@@ -14,9 +14,11 @@ import (
 // Format is the version of the files' layout.
 const Format = 1
 
-// FS holds NAME.json and schemas/NAME.schema.json for each layer.
+// FS holds NAME.json and schemas/NAME.schema.json for each layer. Its folder
+// recipes describes the cases that are too long for a file, which "express
+// vectors expand" writes out.
 //
-//go:embed *.json schemas/*.json
+//go:embed *.json schemas/*.json recipes/*.json
 var FS embed.FS
 
 // A File holds the cases of one layer.

@@ -31,15 +31,7 @@ conform" speaks. Use it to see what a request should give.`,
 			if err != nil {
 				return cli.Exit(cli.ExitUsage, err)
 			}
-			// An interrupt does not end a read from standard input.
-			served := make(chan error, 1)
-			go func() { served <- runner.Serve(impl, cmd.InOrStdin(), cmd.OutOrStdout()) }()
-			select {
-			case err := <-served:
-				return err
-			case <-cmd.Context().Done():
-				return errors.New("interrupted")
-			}
+			return untilInterrupt(cmd, func() error { return runner.Serve(impl, cmd.InOrStdin(), cmd.OutOrStdout()) })
 		},
 	}
 	cmd.Flags().StringVar(&name, "impl", "ref", "the implementation: ref or fast")

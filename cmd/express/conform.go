@@ -6,9 +6,13 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
 	"github.com/express/express/cmd/internal/cli"
@@ -30,8 +34,8 @@ func newConform() *cobra.Command {
 		Use:   "conform [flags] -- COMMAND...",
 		Short: "Test a port of Express against the vectors and the reference",
 		Long: `Conform starts COMMAND, an adapter around your port, and talks to it in lines of
-JSON (docs/adapter.md). It replays the vectors, and then fresh random cases
-against the reference implementation. It exits with 0 only if the port passes.`,
+JSON (docs/adapter.md). It replays the committed cases, and then fresh random
+ones against the reference implementation. It exits with 0 only if the port passes.`,
 		Example: `  express conform -- python3 adapter.py
   express conform --case dpf/depth/7 --trace -- ./adapter
   express conform --known-failures known.txt --junit report.xml -- ./adapter`,
@@ -49,16 +53,17 @@ against the reference implementation. It exits with 0 only if the port passes.`,
 	}
 	f, o := cmd.Flags(), &flags.options
 	f.StringArrayVar(&o.Cases, "case", nil, "run only this `id`, or those below it, such as dpf/gen; * matches anything; may be repeated")
+	f.StringArrayVar(&o.Skip, "skip", nil, "leave out this `id`, or those below it, such as scale; may be repeated")
 	f.Uint64Var(&o.Seed, "seed", 0, "the seed of the random cases (default: a fresh one, which is printed)")
 	f.IntVar(&o.Random, "random", 100, "the `number` of random cases of each kind")
-	f.BoolVar(&o.Long, "long", false, "include the digests of 1,000,000 cases, with 100 times the time-out")
-	f.DurationVar(&o.Timeout, "timeout", runner.DefaultTimeout, "how long to wait for each response")
+	f.BoolVar(&o.Long, "long", false, "include the largest cases and the digests of 1,000,000, which can take a slow port an hour")
+	f.DurationVar(&o.Timeout, "timeout", runner.DefaultTimeout, "how long to wait for each response; scale cases get 20 times that, and long ones 200")
 	f.BoolVar(&o.FailFast, "fail-fast", false, "stop at the first failure")
-	f.StringVar(&flags.known, "known-failures", "", "a `file` that lists the cases expected to fail, one a line")
-	f.StringVar(&flags.json, "json", "", "write a JSON report to this `file`, or - for standard output")
-	f.StringVar(&flags.junit, "junit", "", "write a JUnit report to this `file`, or - for standard output")
+	f.StringVar(&flags.known, "known-failures", "", "a `FILE` that lists the cases expected to fail, one a line")
+	f.StringVar(&flags.json, "json", "", "write a JSON report to this `FILE`, or - for standard output")
+	f.StringVar(&flags.junit, "junit", "", "write a JUnit report to this `FILE`, or - for standard output")
 	f.BoolVar(&flags.trace, "trace", false, "print every request and response to standard error")
-	return withDeploymentCheck(cmd, flags)
+	return withClientCheck(withDeploymentCheck(cmd, flags), flags)
 }
 
 // run completes the options, has test make a report, and delivers it.
@@ -104,8 +109,9 @@ func (f *conformFlags) complete(cmd *cobra.Command) error {
 		return errors.New("--timeout must be positive, such as 30s")
 	case f.options.Random < 0 || f.options.Random > runner.MaxRandom:
 		return fmt.Errorf("--random must be from 0 to %d", runner.MaxRandom)
-	case sameReportPath(f.json, f.junit) || sameReportPath(f.json, f.known) || sameReportPath(f.junit, f.known):
-		return errors.New("--json, --junit and --known-failures each need a file of their own")
+	}
+	if err := f.checkReportFiles(cmd); err != nil {
+		return err
 	}
 	if !cmd.Flags().Changed("seed") {
 		f.options.Seed = uint64(rand.Uint32()) // short enough to retype
@@ -126,10 +132,43 @@ func (f *conformFlags) complete(cmd *cobra.Command) error {
 	return errors.Join(err, file.Close())
 }
 
+// checkReportFiles fails if writing a report would destroy the other report, or a
+// file that the command line names as an input.
+func (f *conformFlags) checkReportFiles(cmd *cobra.Command) error {
+	if f.json != "" && sameReportPath(f.json, f.junit) {
+		return errors.New("--json and --junit each need a file of their own")
+	}
+	inputs := slices.Clone(cmd.Flags().Args())
+	if len(inputs) > 0 {
+		program, _ := exec.LookPath(inputs[0]) // starting it will fail if this does
+		inputs = append(inputs, program)
+	}
+	for _, arg := range cmd.Flags().Args() { // such as --config=FILE, or a script for sh -c
+		inputs = append(inputs, strings.FieldsFunc(arg, func(r rune) bool { return strings.ContainsRune(" \t\n=<;&|'\"", r) })...)
+	}
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if placeholder, _ := pflag.UnquoteUsage(flag); placeholder == "FILE" && flag.Name != "json" && flag.Name != "junit" {
+			inputs = append(inputs, flag.Value.String())
+		}
+	})
+	for _, report := range []string{f.json, f.junit} {
+		info, err := os.Stat(report)
+		if err == nil && info.Mode().IsRegular() && slices.ContainsFunc(inputs, func(input string) bool { return sameReportPath(report, input) }) {
+			return fmt.Errorf("the run reads %q, so a report cannot go there; give the report a file of its own", report)
+		}
+	}
+	return nil
+}
+
+// sameReportPath reports whether two paths lead to one file, which need not exist yet.
 func sameReportPath(a, b string) bool {
 	infoA, errA := os.Stat(a)
 	infoB, errB := os.Stat(b)
-	return a != "" && a == b || errA == nil && errB == nil && os.SameFile(infoA, infoB)
+	if errA != nil && errB != nil && filepath.Base(a) == filepath.Base(b) {
+		infoA, errA = os.Stat(filepath.Dir(a))
+		infoB, errB = os.Stat(filepath.Dir(b))
+	}
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }
 
 // showProgress draws a bar if w is a terminal, and returns what erases it.

@@ -69,7 +69,7 @@ func (a adapter) answer(r request) response {
 	var out []byte
 	var err error
 	if r.Op == "hello" {
-		out, err = json.Marshal(hello{Name: a.name, Protocol: protocol, Ops: a.port.Operations()})
+		out, err = a.greet(r.In)
 	} else {
 		out, err = a.port.Call(r.Op, r.In)
 	}
@@ -81,6 +81,17 @@ func (a adapter) answer(r request) response {
 	}
 	refusal := spec.Refuse(err)
 	return response{ID: &r.ID, Error: refusal.Class.Error(), Detail: refusal.Detail}
+}
+
+// greet answers hello. It refuses another version of the specification, whose
+// operations would have the same names and other results.
+func (a adapter) greet(in json.RawMessage) ([]byte, error) {
+	asked := struct{ Version, Suite int }{spec.Version, spec.Suite}
+	_ = json.Unmarshal(in, &asked) // someone typing requests need not give them
+	if asked.Version != spec.Version || asked.Suite != spec.Suite {
+		return nil, spec.ErrVersion.Errorf("this adapter has version %d and suite %d", spec.Version, spec.Suite)
+	}
+	return json.Marshal(hello{Name: a.name, Protocol: protocol, Ops: a.port.Operations()})
 }
 
 // Serve is an adapter for impl: it answers the requests on in until in ends.

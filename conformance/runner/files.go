@@ -1,17 +1,18 @@
 package runner
 
 import (
-	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"os"
-	"path"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	_ "github.com/express/express/conformance/internal/layers" // registers the operations and cases
 	"github.com/express/express/conformance/internal/suite"
+	"github.com/express/express/spec"
 	"github.com/express/express/vectors"
 )
 
@@ -21,108 +22,101 @@ type generated struct {
 	data []byte
 }
 
-func paths(layer string) []string {
-	return []string{layer + ".json", "schemas/" + layer + ".schema.json"}
+// paths returns a layer's files within the vectors' folder.
+func paths(layer *suite.Layer) []string {
+	if layer.Recipes {
+		return []string{layer.RecipePath()}
+	}
+	return []string{layer.Name + ".json", "schemas/" + layer.Name + ".schema.json"}
 }
 
-func generate(long bool) (files []generated, err error) {
-	for _, layer := range suite.Layers() {
-		if layer.Long && !long {
-			continue
-		}
-		file, err := layer.Generate()
+// layersOf returns every layer, or all but the long ones.
+func layersOf(long bool) []*suite.Layer {
+	return slices.DeleteFunc(suite.Layers(), func(layer *suite.Layer) bool { return layer.Long && !long })
+}
+
+func generate(layers []*suite.Layer) (files []generated, _ error) {
+	for _, layer := range layers {
+		contents, err := layer.Files()
 		if err != nil {
 			return nil, fmt.Errorf("ref contradicts the cases of %s: %w", layer.Name, err)
 		}
-		schema, err := suite.Schema(file)
-		if err != nil {
-			return nil, err
+		for i, at := range paths(layer) {
+			files = append(files, generated{at, contents[i]})
 		}
-		at := paths(layer.Name)
-		files = append(files, generated{at[0], suite.Format(file)}, generated{at[1], schema})
 	}
 	return files, nil
 }
 
-// Generate computes the vector files and their schemas from ref, writes them
-// to dir, and returns how many there are. Unless long is set, it leaves out
-// those that take minutes.
-func Generate(dir string, long bool) (int, error) {
-	files, err := generate(long)
-	if err != nil {
-		return 0, err
-	}
-	return len(files), write(dir, files)
-}
-
-// Export writes the embedded vector files and their schemas to dir, and returns
-// how many there are.
-func Export(dir string) (int, error) {
-	var files []generated
-	for _, name := range vectors.Names() {
-		for _, at := range paths(name) {
+// embedded returns the files that are built into this program.
+func embedded() (files []generated, _ error) {
+	for _, layer := range suite.Layers() {
+		for _, at := range paths(layer) {
 			data, err := vectors.FS.ReadFile(at)
 			if err != nil {
-				return 0, err
+				return nil, err
 			}
 			files = append(files, generated{at, data})
 		}
 	}
-	return len(files), write(dir, files)
+	return files, nil
 }
 
-func write(dir string, files []generated) error {
-	if err := os.MkdirAll(filepath.Join(dir, "schemas"), 0o777); err != nil {
-		return err
-	}
-	for _, file := range files {
-		if err := os.WriteFile(filepath.Join(dir, file.path), file.data, 0o666); err != nil {
-			return err
-		}
-	}
-	return nil
+// Generate computes the vector files, their schemas and the recipes from ref,
+// writes them to dir, and returns how many there are. Unless long is set, it
+// leaves out those that take minutes. It replaces no later release's vectors.
+func Generate(dir string, long bool) (int, error) {
+	return write(dir, func() ([]generated, error) { return generate(layersOf(long)) })
 }
 
-// Compare fails unless dir holds the files that [Generate] would write, and no
-// other JSON. It returns how many it compared.
-func Compare(dir fs.FS, long bool) (int, error) {
-	files, err := generate(long)
+// Export is [Generate] for the files that are built into this program.
+func Export(dir string) (int, error) { return write(dir, embedded) }
+
+func write(dir string, produce func() ([]generated, error)) (int, error) {
+	if dir == "" {
+		return 0, errors.New("the folder's name is empty")
+	}
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return 0, err
+	}
+	if later := laterFiles(os.DirFS(dir)); len(later) > 0 {
+		return 0, fmt.Errorf("%w, so nothing was written; choose another folder:\n%w", ErrLater, describe(later))
+	}
+	files, err := produce()
 	if err != nil {
 		return 0, err
 	}
-	var faults []error
-	var expected []string
-	for _, layer := range suite.Layers() {
-		expected = append(expected, paths(layer.Name)...)
-	}
-	for _, at := range expected {
-		data, err := fs.ReadFile(dir, at)
-		if i := slices.IndexFunc(files, func(f generated) bool { return f.path == at }); err == nil && i >= 0 {
-			err = stale(files[i], data)
-		}
-		faults = append(faults, err)
-	}
-	for _, folder := range []string{".", "schemas"} {
-		found, _ := fs.Glob(dir, path.Join(folder, "*.json")) // only a bad pattern fails
-		for _, at := range found {
-			if !slices.Contains(expected, at) {
-				faults = append(faults, fmt.Errorf("%q belongs to no layer", at))
-			}
+	for _, file := range files {
+		at := filepath.Join(dir, file.path)
+		if err := cmp.Or(os.MkdirAll(filepath.Dir(at), 0o777), os.WriteFile(at, file.data, 0o666)); err != nil {
+			return 0, err
 		}
 	}
-	return len(files), errors.Join(faults...)
+	return len(files), nil
 }
 
-func stale(want generated, got []byte) error {
-	if bytes.Equal(want.data, got) {
-		return nil
+// Expand writes the committed cases that match the patterns as one vector file,
+// with the steps of each recipe spelled out. Patterns are as in [Options].Cases.
+func Expand(w io.Writer, patterns []string) error {
+	cases, err := suite.Committed()
+	if err != nil {
+		return err
 	}
-	if bytes.Equal(want.data, bytes.ReplaceAll(got, []byte("\r\n"), []byte("\n"))) {
-		return fmt.Errorf("%s has had its line ends changed to CRLF", want.path)
+	_, chosen, err := Options{Cases: patterns}.plan(cases)
+	if err != nil {
+		return err
 	}
-	i := 0
-	for i < len(got) && i < len(want.data) && got[i] == want.data[i] {
-		i++
+	file := &vectors.File{
+		Format: vectors.Format, Version: spec.Version, Suite: spec.Suite,
+		Name: "expanded", Description: "The cases " + strings.Join(patterns, ", ") + ", with their steps.",
 	}
-	return fmt.Errorf("%s differs from what ref gives, first on line %d", want.path, 1+bytes.Count(got[:i], []byte("\n")))
+	failure := suite.Write(w, file, func(yield func(vectors.Case) bool) {
+		for _, i := range chosen {
+			var c vectors.Case
+			if c, err = cases[i].Make(); err != nil || !yield(c) {
+				return
+			}
+		}
+	})
+	return cmp.Or(err, failure)
 }

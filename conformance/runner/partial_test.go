@@ -33,10 +33,11 @@ func (p partial) exchange(ctx context.Context, r request, timeout time.Duration)
 // These are the ports of docs/adapter.md that keep state. A step must not name
 // state that only a skipped step would have set.
 func TestPartialPortsPass(t *testing.T) {
-	cases := []string{"board/request", "board/epoch/whole", "client/finish", "transcripts/whole/batch", "random/board"}
+	cases := []string{"board/request", "board/epoch/whole", "client/finish", "transcripts/whole/batch", "random/board", "edges/board/window", "edges/window", "edges/jump/board/2e8/writes"}
 	for _, prefixes := range [][]string{
 		{"card.", "client."},
 		{"server."},
+		{"server.start", "server.client", "server.peer", "server.advance", "server.propose", "server.drop", "server.restart", "server.status"},
 		{"contact.", "dial.", "board.begin", "board.finish", "board.combine"},
 		{"server.", "board.start", "board.tend"},
 	} {

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/express/express/conformance/internal/suite"
 	"github.com/express/express/vectors"
@@ -27,35 +26,15 @@ func newPattern(text string) pattern {
 
 func (p pattern) matches(id string) bool { return p.re.MatchString(id) }
 
-// A planned case is made only when its turn comes.
-type planned struct {
-	id   string
-	long bool
-	make func() (vectors.Case, error)
-}
-
-var committed = sync.OnceValues(func() (cases []planned, _ error) {
-	for _, layer := range suite.Layers() {
-		file, err := vectors.Load(layer.Name)
-		if err != nil {
-			return nil, err
-		}
-		for _, c := range file.Cases {
-			cases = append(cases, planned{c.ID, layer.Long, func() (vectors.Case, error) { return c, nil }})
-		}
-	}
-	return cases, nil
-})
-
-// everyCase lists the vectors and then the random cases. Those beyond
+// everyCase lists the committed cases and then the random ones. Those beyond
 // o.Random are there too if o.Cases names them.
-func everyCase(o Options) ([]planned, error) {
-	cases, err := committed()
+func everyCase(o Options) ([]suite.Planned, error) {
+	cases, err := suite.Committed()
 	cases = slices.Clone(cases)
 	for _, layer := range suite.Layers() {
 		for _, kind := range slices.Sorted(maps.Keys(layer.Random)) {
 			add := func(i int) {
-				cases = append(cases, planned{id: suite.RandomID(kind, i), make: func() (vectors.Case, error) {
+				cases = append(cases, suite.Planned{Summary: suite.Summary{ID: suite.RandomID(kind, i)}, Layer: layer, Make: func() (vectors.Case, error) {
 					return layer.RandomCase(kind, o.Seed, i)
 				}})
 			}
@@ -72,18 +51,35 @@ func everyCase(o Options) ([]planned, error) {
 	return cases, err
 }
 
-// choose returns the indices of the ids that o.Cases selects.
+// plan returns the id of every case, and the indices of those that are to run.
+func (o Options) plan(cases []suite.Planned) (ids []string, chosen []int, _ error) {
+	for _, c := range cases {
+		ids = append(ids, c.ID)
+	}
+	chosen, err := o.choose(ids)
+	return ids, slices.DeleteFunc(chosen, func(i int) bool { return cases[i].Layer.Long && !o.Long && !o.names(ids[i]) }), err
+}
+
+// names reports whether o.Cases spells out the group of an id. That selects a
+// long case without o.Long.
+func (o Options) names(id string) bool {
+	return slices.ContainsFunc(o.Cases, func(text string) bool { return strings.HasPrefix(text, groupOf(id)) })
+}
+
+// choose returns the indices of the ids that o.Cases selects and o.Skip leaves.
 func (o Options) choose(ids []string) (chosen []int, _ error) {
 	var patterns []pattern
-	for _, text := range o.Cases {
+	for _, text := range slices.Concat(o.Cases, o.Skip) {
 		p := newPattern(text)
 		if !slices.ContainsFunc(ids, p.matches) {
 			return nil, fmt.Errorf("no case has the id %q; ids start with %s", text, strings.Join(groupsOf(ids), ", "))
 		}
 		patterns = append(patterns, p)
 	}
+	wanted, unwanted := patterns[:len(o.Cases)], patterns[len(o.Cases):]
 	for i, id := range ids {
-		if len(patterns) == 0 || slices.ContainsFunc(patterns, func(p pattern) bool { return p.matches(id) }) {
+		matches := func(p pattern) bool { return p.matches(id) }
+		if (len(wanted) == 0 || slices.ContainsFunc(wanted, matches)) && !slices.ContainsFunc(unwanted, matches) {
 			chosen = append(chosen, i)
 		}
 	}

@@ -24,45 +24,81 @@ type command struct {
 type process struct {
 	cmd    *exec.Cmd
 	stdin  io.WriteCloser
-	stdout *os.File
 	stderr tail
 
 	lines   chan []byte   // closed when standard output ends
 	readErr error         // why it ended; set before lines is closed
-	exited  chan struct{} // closed when the process has been waited for
+	exited  chan struct{} // closed when the adapter itself has ended
+	gone    chan struct{} // closed when what it started has too, and its pipes are read
 	dead    chan struct{} // closed by kill
 }
 
+// After an adapter has exited, what it started may still hold its pipes.
+const (
+	lastWords = 250 * time.Millisecond // how long that may go on before it is ended
+	lastReads = 2 * time.Second        // how long to read after that, in case it escaped
+)
+
 func (c command) start() (link, error) {
 	p := &process{
-		cmd:   exec.Command(c.name, c.args...),
-		lines: make(chan []byte), exited: make(chan struct{}), dead: make(chan struct{}),
+		cmd: exec.Command(c.name, c.args...), lines: make(chan []byte),
+		exited: make(chan struct{}), gone: make(chan struct{}), dead: make(chan struct{}),
 	}
-	// StdoutPipe would be closed by Wait, perhaps before its last line is read.
-	stdout, childOut, err := os.Pipe()
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = childOut.Close() }() // the child has its own copy
-	p.stdout, p.cmd.Stdout, p.cmd.Stderr, p.cmd.WaitDelay = stdout, childOut, &p.stderr, time.Second
+	// With the pipes of package exec, Wait would wait for the adapter's children,
+	// or close standard output before its last line is read.
+	stdout, childOut, errOut := os.Pipe()
+	stderr, childErr, errErr := os.Pipe()
+	defer closeAll(childOut, childErr) // the child has its own copies
+	p.cmd.Stdout, p.cmd.Stderr = childOut, childErr
 	isolate(p.cmd)
-	if p.stdin, err = p.cmd.StdinPipe(); err == nil {
+	err := errors.Join(errOut, errErr)
+	if err == nil {
+		p.stdin, err = p.cmd.StdinPipe()
+	}
+	if err == nil {
 		err = p.cmd.Start()
 	}
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("starting the adapter: %w", err), stdout.Close())
+		closeAll(stdout, stderr)
+		return nil, fmt.Errorf("starting the adapter: %w", err)
 	}
-	go func() {
-		_ = p.cmd.Wait() // ProcessState has the outcome
-		close(p.exited)
-	}()
-	go p.read()
+	go p.supervise(stdout, stderr)
 	return p, nil
 }
 
-func (p *process) read() {
+// closeAll ignores errors: nothing more is wanted from these pipes.
+func closeAll(pipes ...*os.File) {
+	for _, pipe := range pipes {
+		_ = pipe.Close()
+	}
+}
+
+// supervise reads the adapter's output until it exits, and then ends its children.
+func (p *process) supervise(stdout, stderr *os.File) {
+	defer close(p.gone)
+	var readers sync.WaitGroup
+	readers.Go(func() { p.read(stdout) })
+	readers.Go(func() { _, _ = io.Copy(&p.stderr, stderr) })
+	drained := make(chan struct{})
+	go func() { readers.Wait(); close(drained) }()
+	drain := func(limit time.Duration) {
+		select {
+		case <-drained:
+		case <-time.After(limit):
+		}
+	}
+
+	_ = p.cmd.Wait() // ProcessState has the outcome
+	close(p.exited)
+	drain(lastWords)
+	terminate(p.cmd.Process)
+	drain(lastReads)
+	go closeAll(stdout, stderr) // on some systems this waits for a read to end
+}
+
+func (p *process) read(stdout io.Reader) {
 	defer close(p.lines)
-	scanner := lines(p.stdout)
+	scanner := lines(stdout)
 	for scanner.Scan() {
 		select {
 		case p.lines <- append([]byte{}, scanner.Bytes()...):
@@ -73,72 +109,82 @@ func (p *process) read() {
 	p.readErr = scanner.Err()
 }
 
+// next returns the adapter's next line, or says why there is none. Running out of
+// time is described as late.
+func (p *process) next(ctx context.Context, timeout time.Duration, late string) ([]byte, *breakdown) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	select {
+	case line, open := <-p.lines:
+		if open {
+			return line, nil
+		}
+		if errors.Is(p.readErr, bufio.ErrTooLong) {
+			return nil, &breakdown{kind: kindGarbage, what: fmt.Sprintf("a line longer than %d MiB", maxLine>>20)}
+		}
+		late = "the end of its standard output, from an adapter that has not exited in %v"
+		select {
+		case <-p.exited:
+		case <-ctx.Done():
+		}
+	case <-p.gone:
+		select {
+		case line, open := <-p.lines:
+			if open {
+				return line, nil
+			}
+		default:
+		}
+	case <-ctx.Done():
+	}
+	select {
+	case <-p.exited:
+		return nil, &breakdown{kind: kindCrash, what: fmt.Sprintf("the end of the adapter (%v)", p.cmd.ProcessState)}
+	default:
+		return nil, &breakdown{kind: kindTimeout, what: fmt.Sprintf(late, timeout)}
+	}
+}
+
 func (p *process) exchange(ctx context.Context, r request, timeout time.Duration) (response, *breakdown) {
 	line := fmt.Appendf(nil, "{\"id\":%d,\"op\":%q,\"in\":%s}\n", r.ID, r.Op, r.In)
 	// An adapter that does not read blocks the write, which kill releases. A
 	// write that fails shows up below, as an exit or a time-out.
 	go func() { _, _ = p.stdin.Write(line) }()
 
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	select {
-	case <-ctx.Done():
-		return response{}, &breakdown{kind: kindTimeout, what: fmt.Sprintf("no response in %v (is standard output flushed after each line?)", timeout)}
-	case line, open := <-p.lines:
-		if !open {
-			return response{}, p.ended(ctx)
-		}
-		var reply response
-		if err := json.Unmarshal(line, &reply); err != nil {
-			return reply, &breakdown{kind: kindGarbage, what: "a line that is no response: " + excerpt(line)}
-		}
-		if reply.ID == nil || *reply.ID != r.ID {
-			return reply, &breakdown{kind: kindGarbage, what: fmt.Sprintf("a line without the request's id, %d: %s", r.ID, excerpt(line))}
-		}
-		return reply, nil
+	answer, broke := p.next(ctx, timeout, "no response in %v (is standard output flushed after each line?)")
+	if broke != nil {
+		return response{}, broke
 	}
-}
-
-// ended says why standard output has ended.
-func (p *process) ended(ctx context.Context) *breakdown {
-	if errors.Is(p.readErr, bufio.ErrTooLong) {
-		return &breakdown{kind: kindGarbage, what: fmt.Sprintf("a line longer than %d MiB", maxLine>>20)}
+	var reply response
+	if err := json.Unmarshal(answer, &reply); err != nil {
+		return reply, &breakdown{kind: kindGarbage, what: "a line that is no response: " + excerpt(answer)}
 	}
-	select {
-	case <-p.exited:
-		return &breakdown{kind: kindCrash, what: fmt.Sprintf("the end of the adapter (%v)", p.cmd.ProcessState)}
-	case <-ctx.Done():
-		return &breakdown{kind: kindTimeout, what: "the end of its standard output, from an adapter that runs on"}
+	if reply.ID == nil || *reply.ID != r.ID {
+		return reply, &breakdown{kind: kindGarbage, what: fmt.Sprintf("a line without the request's id, %d: %s", r.ID, excerpt(answer))}
 	}
+	return reply, nil
 }
 
 func (p *process) finish(ctx context.Context, timeout time.Duration) *breakdown {
 	_ = p.stdin.Close() // fails only if the adapter is gone, which shows below
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	select {
-	case <-ctx.Done():
-		return &breakdown{kind: kindTimeout, what: fmt.Sprintf("no exit in %v", timeout)}
-	case line, open := <-p.lines:
-		if open {
-			return &breakdown{kind: kindGarbage, what: "a line that answers nothing: " + excerpt(line)}
-		}
+	line, end := p.next(ctx, timeout, "no exit in %v")
+	switch {
+	case end == nil:
+		return &breakdown{kind: kindGarbage, what: "a line that answers nothing: " + excerpt(line)}
+	case end.kind == kindCrash && p.cmd.ProcessState.Success():
+		return nil
 	}
-	if end := p.ended(ctx); end.kind != kindCrash || !p.cmd.ProcessState.Success() {
-		return end
-	}
-	return nil
+	return end
 }
 
 func (p *process) kill() string {
 	select {
-	case <-p.exited: // its id may belong to another process by now
+	case <-p.exited:
 	default:
 		terminate(p.cmd.Process)
-		<-p.exited
 	}
 	close(p.dead)
-	_ = p.stdout.Close() // nothing more is wanted from it
+	<-p.gone
 	return p.stderr.String()
 }
 

@@ -18,6 +18,8 @@ type Report struct {
 	Passed  bool   `json:"passed"`
 	// Problems are reasons for failing that belong to no one case.
 	Problems []string `json:"problems"`
+	// Notes say where the run did less than it was asked to. They do not fail it.
+	Notes    []string `json:"notes,omitempty"`
 	Untested []string `json:"untested"` // operations that were never sent
 	Unknown  []string `json:"unknown"`  // operations that the port lists and the runner lacks
 	Results  []Result `json:"results"`
@@ -31,7 +33,7 @@ const (
 	Passed  Status = "passed"
 	Failed  Status = "failed"
 	Known   Status = "known"   // failed, and is on the list of known failures
-	Skipped Status = "skipped" // the port has none of its operations
+	Skipped Status = "skipped" // the port lacks its operations
 )
 
 // A Result is one case of a run.

@@ -11,7 +11,7 @@ type junitCounts struct {
 	Name     string `xml:"name,attr"`
 	Tests    int    `xml:"tests,attr"`
 	Failures int    `xml:"failures,attr"`
-	Skipped  int    `xml:"skipped,attr"`
+	Errors   int    `xml:"errors,attr"`
 }
 
 type junitSuites struct {
@@ -22,7 +22,8 @@ type junitSuites struct {
 
 type junitSuite struct {
 	junitCounts
-	Cases []junitCase `xml:"testcase"`
+	Skipped int         `xml:"skipped,attr"` // the schema has no place for a total of these
+	Cases   []junitCase `xml:"testcase"`
 }
 
 type junitCase struct {
@@ -30,6 +31,7 @@ type junitCase struct {
 	Name    string     `xml:"name,attr"`
 	Time    string     `xml:"time,attr"`
 	Failure *junitNote `xml:"failure"`
+	Error   *junitNote `xml:"error"`
 	Skipped *junitNote `xml:"skipped"`
 }
 
@@ -38,8 +40,9 @@ type junitNote struct {
 	Text    string `xml:",chardata"`
 }
 
-// WriteJUnit writes the report as JUnit XML. A known failure is a skipped test.
-// One more test, "run", fails if the report has problems.
+// WriteJUnit writes the report as JUnit XML that fits Jenkins's junit-10.xsd. A
+// wrong answer is a failure, no answer is an error, and a known failure is a
+// skipped test. One more test, "run", fails if the report has problems.
 func (r *Report) WriteJUnit(w io.Writer) error {
 	all := junitSuites{junitCounts: junitCounts{Name: printable(r.Port)}}
 	for _, group := range r.groups() {
@@ -67,24 +70,30 @@ func (r *Report) junitCase(result Result) junitCase {
 	switch result.Status {
 	case Failed:
 		c.Failure = &junitNote{Message: printable(result.Failure.Kind + ": " + result.Failure.Section), Text: r.explain(result)}
+		if result.Failure.Kind != kindWrong {
+			c.Failure, c.Error = nil, c.Failure
+		}
 	case Known:
 		c.Skipped = &junitNote{Message: "known failure", Text: r.explain(result)}
 	case Skipped:
-		c.Skipped = &junitNote{Message: "the port has none of its operations"}
+		c.Skipped = &junitNote{Message: "the port lacks its operations"}
 	}
 	return c
 }
 
 func (all *junitSuites) add(name string, cases ...junitCase) {
-	s := junitSuite{junitCounts{Name: name, Tests: len(cases)}, cases}
+	s := junitSuite{junitCounts: junitCounts{Name: name, Tests: len(cases)}, Cases: cases}
 	for _, c := range cases {
 		if c.Failure != nil {
 			s.Failures++
+		}
+		if c.Error != nil {
+			s.Errors++
 		}
 		if c.Skipped != nil {
 			s.Skipped++
 		}
 	}
-	all.Tests, all.Failures, all.Skipped = all.Tests+s.Tests, all.Failures+s.Failures, all.Skipped+s.Skipped
+	all.Tests, all.Failures, all.Errors = all.Tests+s.Tests, all.Failures+s.Failures, all.Errors+s.Errors
 	all.Suites = append(all.Suites, s)
 }

@@ -40,3 +40,22 @@ func TestReportFormats(t *testing.T) {
 		}
 	}
 }
+
+// The attributes are those that Jenkins's junit-10.xsd requires and allows.
+func TestJUnitCountsErrorsAndFitsItsSchema(t *testing.T) {
+	var text bytes.Buffer
+	report := run(t, Implementation(panics{noSub{ref.New()}}), only("field/add/0", "field/sub/0", "prg/stream/size-1"))
+	if err := report.WriteJUnit(&text); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{
+		`tests="4" failures="1" errors="1">`,
+		`<testsuite name="field" tests="2" failures="1" errors="0" skipped="0">`,
+		`<testsuite name="prg" tests="1" failures="0" errors="1" skipped="0">`,
+		`<error message="crash: `,
+	} {
+		if !strings.Contains(text.String(), want) {
+			t.Errorf("no %s in:\n%s", want, &text)
+		}
+	}
+}

@@ -35,7 +35,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	if len(r.Unknown) > 0 {
 		fmt.Fprintf(&b, "\nListed by the port and unknown to this runner: %s\n", printable(strings.Join(r.Unknown, ", ")))
 	}
-	for _, problem := range r.Problems {
+	for _, problem := range slices.Concat(r.Notes, r.Problems) {
 		fmt.Fprintf(&b, "\n%s\n", problem)
 	}
 
@@ -113,7 +113,7 @@ func (f *Failure) title() string {
 func abbreviate(ops []string) (short []string) {
 	for _, op := range ops {
 		family, _, _ := strings.Cut(op, ".")
-		if !slices.ContainsFunc(suite.Operations(), func(other string) bool {
+		if slices.Contains(suite.Operations(), op) && !slices.ContainsFunc(suite.Operations(), func(other string) bool {
 			return strings.HasPrefix(other, family+".") && !slices.Contains(ops, other)
 		}) {
 			op = family + ".*"

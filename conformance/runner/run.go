@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/express/express/conformance/internal/suite"
@@ -19,7 +18,8 @@ type Options struct {
 	// Cases, if not empty, limits the run to the ids that match one of these
 	// patterns: an id, a prefix such as "dpf/gen", or either with * in it.
 	Cases    []string
-	Long     bool          // include the digests of 1,000,000 cases
+	Skip     []string      // patterns of the ids to leave out
+	Long     bool          // include the cases that take a slow port minutes each
 	Timeout  time.Duration // for each response or check; 0 means DefaultTimeout
 	FailFast bool          // stop at the first failure
 	Known    KnownFailures
@@ -33,7 +33,8 @@ const (
 	DefaultTimeout = 30 * time.Second
 	MaxRandom      = 100_000
 
-	longFactor    = 100 // how many time-outs a long case may take
+	largeFactor   = 20  // how many time-outs a step of a scale case may take,
+	longFactor    = 200 // and a step of a long case
 	maxBreakdowns = 20  // a run gives up after this many crashes and bad lines,
 	maxTimeouts   = 3   // or this many time-outs
 )
@@ -48,18 +49,10 @@ func Run(ctx context.Context, target Target, o Options) (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	ids := make([]string, len(cases))
-	for i, c := range cases {
-		ids[i] = c.id
-	}
-	chosen, err := o.choose(ids)
+	ids, chosen, err := o.plan(cases)
 	if err != nil {
 		return nil, err
 	}
-	chosen = slices.DeleteFunc(chosen, func(i int) bool {
-		byName := func(text string) bool { return strings.HasPrefix(text, groupOf(ids[i])) }
-		return cases[i].long && !o.Long && !slices.ContainsFunc(o.Cases, byName)
-	})
 
 	s := &session{target: target, timeout: cmp.Or(o.Timeout, DefaultTimeout), trace: o.Trace, used: map[string]bool{}}
 	if err := s.connect(ctx); err != nil {
@@ -73,6 +66,7 @@ func Run(ctx context.Context, target Target, o Options) (*Report, error) {
 			report.fail("At the end of its input the adapter must exit with status 0; got %s%s", printable(broke.what), stderrLines(s.disconnect()))
 		}
 	}
+	report.noteLong(o, cases, chosen)
 	report.Untested = slices.DeleteFunc(suite.Operations(), func(op string) bool { return s.used[op] })
 	for _, op := range s.hello.Ops {
 		if suite.Lookup(op) == nil {
@@ -82,8 +76,34 @@ func Run(ctx context.Context, target Target, o Options) (*Report, error) {
 	return report, nil
 }
 
-func (s *session) run(ctx context.Context, p planned) (Result, error) {
-	c, err := p.make()
+// noteLong says so if o.Long was set, and all or some of the long cases did not run.
+func (r *Report) noteLong(o Options, cases []suite.Planned, chosen []int) {
+	var ran, skipped int
+	for i, result := range r.Results {
+		switch {
+		case !cases[chosen[i]].Layer.Long:
+		case result.Sent > 0:
+			ran++
+		default:
+			skipped++
+		}
+	}
+	switch {
+	case !o.Long:
+	case ran == 0 && skipped == 0:
+		r.Notes = append(r.Notes, "--long ran nothing more: no long case was among those run.")
+	case ran == 0:
+		r.Notes = append(r.Notes, "--long ran nothing more: the port has none of the long cases' operations.")
+	case skipped > 0:
+		r.Notes = append(r.Notes, fmt.Sprintf("--long ran %d cases more, and skipped %d whose operations the port lacks.", ran, skipped))
+	}
+}
+
+func (s *session) run(ctx context.Context, p suite.Planned) (Result, error) {
+	if p.Steps > 0 && !s.wants(p.Operations) {
+		return Result{Section: p.Section, Comment: p.Comment, Steps: p.Steps}, nil // and a recipe is not expanded in vain
+	}
+	c, err := p.Make()
 	if err == nil && s.link == nil {
 		err = s.connect(ctx)
 	}
@@ -91,12 +111,22 @@ func (s *session) run(ctx context.Context, p planned) (Result, error) {
 		return Result{}, err
 	}
 	timeout := s.timeout
-	if p.long {
+	if p.Layer.Long {
 		timeout = min(timeout, 24*time.Hour) * longFactor
+	} else if p.Layer.Large {
+		timeout = min(timeout, 24*time.Hour) * largeFactor
 	}
 	result := Result{Section: c.Section, Comment: c.Comment, Steps: len(c.Steps)}
 	result.Sent, result.Failure = s.replay(ctx, c.Steps, timeout)
 	return result, nil
+}
+
+// wants reports whether a case with these operations has anything for the port.
+// One that is about an optional operation on a server has nothing without it.
+func (s *session) wants(ops []string) bool {
+	return slices.ContainsFunc(ops, s.hello.has) && !slices.ContainsFunc(ops, func(op string) bool {
+		return suite.Lookup(op).Essential && !s.hello.has(op)
+	})
 }
 
 // A Check is a case that tests something other than an adapter, such as a

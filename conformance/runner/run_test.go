@@ -46,6 +46,7 @@ func TestOnlyTheRightClassIsARefusal(t *testing.T) {
 	for behaviour, kind := range map[string]string{
 		`{"id":ID,"error":"malformed"}`:            "",
 		`{"out":null,"error":"malformed","id":ID}`: "",
+		`{"id":ID,"error":"malformed","later":[]}`: "",
 		`{"id":ID,"error":"limit"}`:                kindWrong,
 		`{"id":ID,"out":{}}`:                       kindWrong,
 		`{"id":ID,"error":"Malformed"}`:            kindGarbage,
@@ -130,6 +131,7 @@ func TestTheAdapterMustEndWell(t *testing.T) {
 func TestHandshake(t *testing.T) {
 	for hello, why := range map[string]string{
 		`{"name":"x","protocol":2,"ops":[]}`:               "protocol 2",
+		`{"name":"x","protocol":1,"ops":["server.jump"]}`:  "without server.start",
 		`{"name":"x","protocol":1}`:                        `"ops"`,
 		`{"name":"x","protocol":1,"ops":["client.begin"]}`: "without client.finish",
 		`{"name":"x","protocol":1,"ops":["server.start"]}`: "without server.client",
@@ -145,7 +147,7 @@ func TestHandshake(t *testing.T) {
 }
 
 func TestAPartialPortIsToldWhatWentUntested(t *testing.T) {
-	hello := `{"name":"writer\u001b","protocol":1,"ops":["client.finish","client.begin","card.seel"]}`
+	hello := `{"name":"writer\u001b","protocol":1,"ops":["client.finish","client.begin","card.seel"],"later":{}}`
 	report := run(t, scripted(hello, "honest"), only("transcripts/whole/cover-write", "prg"))
 	n, got := count(report.Results), text(t, report)
 	if !report.Passed || n.passed != 1 || n.inPart != 1 || n.skipped == 0 ||
@@ -200,6 +202,28 @@ func TestLongCasesRunOnlyOnRequest(t *testing.T) {
 		if slices.ContainsFunc(results, func(r Result) bool { return r.ID == "digests-long/prg/1000000" }) != test.want {
 			t.Errorf("%+v: want %v", test.o, test.want)
 		}
+	}
+}
+
+func TestLongSaysWhatItAdded(t *testing.T) {
+	for note, report := range map[string]*Report{
+		"--long ran nothing more: the port has none": run(t, scripted(fieldHello, "honest"), Options{Long: true, Cases: []string{"field/decode", "*-long"}}),
+		"--long ran nothing more: no long case":      run(t, Implementation(ref.New()), Options{Long: true, Cases: []string{"field/decode"}}),
+		"--long ran 1 cases more, and skipped 3":     run(t, scripted(`{"name":"x","protocol":1,"ops":["digest.prg"]}`, `{"id":ID,"out":{}}`), Options{Long: true, Cases: []string{"digests-long"}}),
+	} {
+		if got := text(t, report); !strings.Contains(got, note) {
+			t.Errorf("no %q in:\n%s", note, got)
+		}
+	}
+}
+
+func TestSkippedCasesAreLeftOut(t *testing.T) {
+	report := run(t, Implementation(noSub{ref.New()}), Options{Cases: []string{"field"}, Skip: []string{"*/sub"}})
+	if !report.Passed {
+		t.Error(text(t, report))
+	}
+	if _, err := Run(t.Context(), Implementation(ref.New()), Options{Skip: []string{"scales"}}); err == nil {
+		t.Error("a pattern that matches nothing is accepted")
 	}
 }
 
@@ -279,5 +303,18 @@ func TestServeOutlivesBadRequests(t *testing.T) {
 	}
 	if strings.Count(out.String(), `"error":"`+notAClass) != len(bad) {
 		t.Errorf("got:\n%s", &out)
+	}
+}
+
+func TestServeIgnoresUnknownMembersAndRefusesOtherVersions(t *testing.T) {
+	for request, want := range map[string]string{
+		`{"id":1,"op":"hello","later":1,"in":{"protocol":2,"version":1,"later":1}}`: `"protocol":1`,
+		`{"id":1,"op":"hello"}`:                    `"protocol":1`,
+		`{"id":1,"op":"hello","in":{"version":2}}`: `"error":"version"`,
+	} {
+		var out strings.Builder
+		if err := Serve(ref.New(), strings.NewReader(request), &out); err != nil || !strings.Contains(out.String(), want) {
+			t.Errorf("%s gives %.80s, %v", request, &out, err)
+		}
 	}
 }

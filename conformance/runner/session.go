@@ -27,6 +27,9 @@ type session struct {
 	used   map[string]bool // the operations that have been sent
 }
 
+// maxReportedInput is the length up to which a report has a failed step's input.
+const maxReportedInput = 64 << 10
+
 var classes = suite.Classes()
 
 // connect starts the adapter and shakes hands.
@@ -148,6 +151,9 @@ func (s *session) try(ctx context.Context, step vectors.Step, timeout time.Durat
 	f := &Failure{
 		Kind: kindWrong, Party: step.Party, Op: step.Op, Note: step.Note, In: step.In,
 		Section: op.Section, Want: outcome(step.Error),
+	}
+	if len(f.In) > maxReportedInput {
+		f.In = nil
 	}
 	switch {
 	case broke != nil:

@@ -50,9 +50,9 @@ func asText(x []byte) string {
 }
 
 // cardText is steps 2 and 3 of Algorithm 23, for any bytes at all.
-func cardText(x []byte) string {
-	return asText(binary.LittleEndian.AppendUint32(slices.Clone(x), crc32.ChecksumIEEE(x)))
-}
+func cardText(x []byte) string { return asText(slices.Concat(x, checksum(x))) }
+
+func checksum(x []byte) []byte { return binary.LittleEndian.AppendUint32(nil, crc32.ChecksumIEEE(x)) }
 
 // cardDraft has an assigned address if n is odd.
 func cardDraft(s source, n int) *draft {

@@ -235,7 +235,9 @@ func (w *world) read(box *owned) (requests [2]*spec.ReadRequest, contents []byte
 // check reads every mailbox, and compares the servers' logs.
 func (w *world) check() {
 	for i, box := range w.boxes {
-		w.Note("Mailbox %d must hold %x.", i+1, box.contents)
+		if len(box.contents) <= 1024 {
+			w.Note("Mailbox %d must hold %x.", i+1, box.contents)
+		}
 		if w.rogueA {
 			w.checkAtB(box)
 		} else {

@@ -25,17 +25,25 @@ type Case struct {
 	record vectors.Case
 	note   string
 	quiet  bool
+	most   int // if not 0, the case ends when it has this many steps
 }
 
 // A surprise is the panic by which a case stops when ref does not do what the
 // case's author read in the specification.
 type surprise struct{ error }
 
-func build(record vectors.Case, seed string, steps func(*Case)) (_ vectors.Case, err error) {
-	c := &Case{rand: rand.NewChaCha8(sha256.Sum256([]byte(seed))), port: NewPort(ref.New()), record: record}
+// enough is the panic by which a case ends when it has its most steps.
+type enough struct{}
+
+func build(impl spec.Implementation, record vectors.Case, seed string, steps func(*Case)) (built vectors.Case, err error) {
+	c := &Case{rand: rand.NewChaCha8(sha256.Sum256([]byte(seed))), port: NewPort(impl), record: record}
 	defer func() {
 		switch r := recover().(type) {
-		case nil:
+		case nil, enough:
+			built = c.record
+			if i := slices.IndexFunc(built.Steps, func(s vectors.Step) bool { return s.Error != "" }); i >= 0 {
+				built.Error = built.Steps[i].Error
+			}
 		case surprise:
 			err = fmt.Errorf("%s, after %d steps: %w", record.ID, len(c.record.Steps), r.error)
 		default:
@@ -43,7 +51,7 @@ func build(record vectors.Case, seed string, steps func(*Case)) (_ vectors.Case,
 		}
 	}()
 	steps(c)
-	return c.record, nil
+	return built, nil
 }
 
 // Require stops the case unless ok.
@@ -71,10 +79,19 @@ func (c *Case) Quietly(steps func()) {
 	steps()
 }
 
-// Only drops the steps so far of every party but one.
-func (c *Case) Only(party string) {
-	c.record.Steps = slices.DeleteFunc(c.record.Steps, func(s vectors.Step) bool { return s.Party != party })
+// Only drops the steps so far of every party but these.
+func (c *Case) Only(parties ...string) {
+	c.record.Steps = slices.DeleteFunc(c.record.Steps, func(s vectors.Step) bool { return !slices.Contains(parties, s.Party) })
 }
+
+// Take removes the steps so far from the case, and returns them.
+func (c *Case) Take() (steps []vectors.Step) {
+	steps, c.record.Steps = c.record.Steps, nil
+	return steps
+}
+
+// Last returns the last step that was recorded.
+func (c *Case) Last() vectors.Step { return c.record.Steps[len(c.record.Steps)-1] }
 
 // Bytes returns n random bytes.
 func (c *Case) Bytes(n int) []byte {
@@ -97,8 +114,8 @@ func (c *Case) Between(lo, hi int) int { return lo + int(c.rand.Uint64()%uint64(
 // Pick returns one of the choices at random.
 func Pick[T any](c *Case, choices ...T) T { return choices[c.Between(0, len(choices)-1)] }
 
-// Try records a step with whatever result ref gives. It is for random cases:
-// a vector states its result with Call or Fail.
+// Try records a step with whatever result ref gives. It is for inputs that are
+// made at random or by rule. Other steps state their result with Call or Fail.
 func (op Op[Input, Output]) Try(c *Case, in In) (Output, error) {
 	in = maps.Clone(in)
 	for _, m := range members(op.in) {
@@ -109,21 +126,26 @@ func (op Op[Input, Output]) Try(c *Case, in In) (Output, error) {
 	input, err := marshal(specCodec{}, in, op.in)
 	c.Require(err == nil, "%s: %v", op.Name, err)
 
-	typed, output, err := c.port.call(op.Name, input)
-	step := vectors.Step{Party: c.Party, Note: c.note, Op: op.Name, In: input, Out: output}
-	if err != nil {
+	typed, err := c.Replay(vectors.Step{Party: c.Party, Note: c.note, Op: op.Name, In: input})
+	out, _ := typed.(Output) // the zero value after an error
+	return out, err
+}
+
+// Replay records a step again, with whatever result ref gives it now.
+func (c *Case) Replay(step vectors.Step) (output any, err error) {
+	output, step.Out, err = c.port.call(step.Op, step.In)
+	if step.Error = ""; err != nil {
 		class := spec.ClassOf(err)
-		c.Require(class != 0, "%s: %v", op.Name, err)
+		c.Require(class != 0, "%s: %v", step.Op, err)
 		step.Error = class.Error()
 	}
 	if !c.quiet {
 		c.record.Steps, c.note = append(c.record.Steps, step), ""
-		if c.record.Error == "" {
-			c.record.Error = step.Error
+		if len(c.record.Steps) == c.most {
+			panic(enough{})
 		}
 	}
-	out, _ := typed.(Output) // the zero value after an error
-	return out, err
+	return output, err
 }
 
 // Call records a step that must succeed.
@@ -150,7 +172,7 @@ func Fields(value any) In {
 
 // Returned stops the case unless the last step's output is want.
 func (c *Case) Returned(want In) {
-	step := c.record.Steps[len(c.record.Steps)-1]
+	step := c.Last()
 	op := Lookup(step.Op)
 	stated, err := marshal(specCodec{}, want, op.out)
 	c.Require(err == nil, "%s: %v", op.Name, err)
@@ -158,15 +180,16 @@ func (c *Case) Returned(want In) {
 	c.Require(d == nil, "%s: ref's output is not the one stated: %+v", op.Name, d)
 }
 
-// Explain returns the smaller steps that the last of these steps is made of,
-// as ref computes them, or none if its operation has no parts.
+// Explain returns the first few hundred of the smaller steps that the last of
+// these steps is made of, as ref computes them, or none if it has no parts.
 func Explain(steps []vectors.Step) []vectors.Step {
 	last := steps[len(steps)-1]
 	op := Lookup(last.Op)
 	if op.parts == nil || last.Error != "" {
 		return nil
 	}
-	parts, err := build(vectors.Case{}, "", func(c *Case) {
+	parts, err := build(ref.New(), vectors.Case{}, "", func(c *Case) {
+		c.most = 600
 		for _, step := range steps[:len(steps)-1] {
 			if slices.Contains(op.Needs, step.Op) {
 				_, _ = c.port.Call(step.Op, step.In) // only the state that it leaves matters

@@ -1,7 +1,11 @@
 package suite
 
 import (
+	"bytes"
 	"fmt"
+	"io"
+	"iter"
+	"slices"
 	"strings"
 
 	"github.com/express/express/vectors"
@@ -10,22 +14,32 @@ import (
 // Format writes a vector file with one step a line, so that a change to it
 // reads well in a diff and grep finds whole steps.
 func Format(file *vectors.File) []byte {
-	cases := make([]string, len(file.Cases))
-	for i, c := range file.Cases {
-		cases[i] = formatCase(c)
+	var text bytes.Buffer
+	_ = Write(&text, file, slices.Values(file.Cases)) // a buffer takes everything
+	return text.Bytes()
+}
+
+// Write is [Format] for cases that are made one at a time.
+func Write(w io.Writer, file *vectors.File, cases iter.Seq[vectors.Case]) error {
+	text := "{\n"
+	if file.Schema != "" {
+		text += `  "$schema": ` + quote(file.Schema) + ",\n"
 	}
-	return fmt.Appendf(nil, `{
-  "$schema": %s,
-  "format": %d,
+	text += fmt.Sprintf(`  "format": %d,
   "version": %d,
   "suite": %d,
   "name": %s,
   "description": %s,
-  "cases": [
-%s
-  ]
-}
-`, quote(file.Schema), file.Format, file.Version, file.Suite, quote(file.Name), quote(file.Description), strings.Join(cases, ",\n"))
+  "cases": [`, file.Format, file.Version, file.Suite, quote(file.Name), quote(file.Description))
+	comma := ""
+	for c := range cases {
+		if _, err := io.WriteString(w, text+comma+"\n"+formatCase(c)); err != nil {
+			return err
+		}
+		text, comma = "", ","
+	}
+	_, err := io.WriteString(w, text+"\n  ]\n}\n")
+	return err
 }
 
 func formatCase(c vectors.Case) string {

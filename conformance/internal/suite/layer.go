@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/express/express/ref"
 	"github.com/express/express/spec"
 	"github.com/express/express/vectors"
 )
@@ -19,7 +20,13 @@ type Layer struct {
 	Order       int    // lower layers run first, so that the first failure is the deepest
 	Description string
 	// Long marks a layer that takes minutes. It runs only on request.
-	Long    bool
+	Long bool
+	// Recipes marks a layer whose steps are too many or too long for a file. It is
+	// committed as a digest of each case, and a run makes the steps again.
+	Recipes bool
+	// Large marks recipes whose steps take a port many seconds. A run makes them
+	// with fast, which the digests hold to what ref gives.
+	Large   bool
 	Vectors func(*File)
 	// Random holds kinds of fresh case, by name. Each call makes one case.
 	Random map[string]func(*Case)
@@ -40,9 +47,14 @@ func Layers() []*Layer { return slices.Clone(layers) }
 
 // A File collects the cases of a layer.
 type File struct {
-	file vectors.File
-	seen map[string]bool
-	err  error
+	name  string
+	plans []plan
+}
+
+// A plan is a case that has not been run yet.
+type plan struct {
+	record vectors.Case
+	steps  func(*Case)
 }
 
 const idPattern = `^[A-Za-z0-9-]+(/[A-Za-z0-9-]+)+$`
@@ -52,23 +64,56 @@ var validID = regexp.MustCompile(idPattern)
 // Case adds the case LAYER/name. The name is released for good, so it says
 // what the case is, never where it stands in the file.
 func (f *File) Case(name, section, comment string, steps func(*Case)) {
-	id := f.file.Name + "/" + name
-	record, err := build(vectors.Case{ID: id, Section: section, Comment: comment}, id, steps)
-	if err == nil && (f.seen[id] || !validID.MatchString(id) || len(record.Steps) == 0) {
-		err = fmt.Errorf("%s: a case needs steps, and an id of its own made of letters, digits and hyphens", id)
+	f.plans = append(f.plans, plan{vectors.Case{ID: f.name + "/" + name, Section: section, Comment: comment}, steps})
+}
+
+func (l *Layer) plans() []plan {
+	f := &File{name: l.Name}
+	l.Vectors(f)
+	return f.plans
+}
+
+func (p plan) run(impl spec.Implementation) (vectors.Case, error) {
+	return build(impl, p.record, p.record.ID, p.steps)
+}
+
+// each runs the layer's cases on ref. It fails if ref contradicts one.
+func (l *Layer) each(use func(vectors.Case)) (faults error) {
+	seen := map[string]bool{}
+	for _, p := range l.plans() {
+		id := p.record.ID
+		c, err := p.run(ref.New())
+		if err == nil && (seen[id] || !validID.MatchString(id) || len(c.Steps) == 0) {
+			err = fmt.Errorf("%s: a case needs steps, and an id of its own made of letters, digits and hyphens", id)
+		}
+		seen[id], faults = true, errors.Join(faults, err)
+		use(c)
 	}
-	f.seen[id], f.err = true, errors.Join(f.err, err)
-	f.file.Cases = append(f.file.Cases, record)
+	return faults
 }
 
 // Generate runs the layer's cases on ref. It fails if ref contradicts one.
 func (l *Layer) Generate() (*vectors.File, error) {
-	f := &File{seen: map[string]bool{}, file: vectors.File{
+	file := &vectors.File{
 		Schema: "schemas/" + l.Name + ".schema.json", Format: vectors.Format,
 		Version: spec.Version, Suite: spec.Suite, Name: l.Name, Description: l.Description,
-	}}
-	l.Vectors(f)
-	return &f.file, f.err
+	}
+	return file, l.each(func(c vectors.Case) { file.Cases = append(file.Cases, c) })
+}
+
+// Files returns what is committed of the layer, as ref computes it: its recipes,
+// or its vectors and their schema.
+func (l *Layer) Files() ([][]byte, error) {
+	if l.Recipes {
+		recipes, err := l.generateRecipes()
+		return [][]byte{recipes}, err
+	}
+	file, err := l.Generate()
+	if err != nil {
+		return nil, err
+	}
+	schema, err := Schema(file)
+	return [][]byte{Format(file), schema}, err
 }
 
 // RandomID names random case i of a kind.
@@ -77,5 +122,5 @@ func RandomID(kind string, i int) string { return "random/" + kind + "/" + strco
 // RandomCase makes case i of a kind. The same seed gives the same case.
 func (l *Layer) RandomCase(kind string, seed uint64, i int) (vectors.Case, error) {
 	id := RandomID(kind, i)
-	return build(vectors.Case{ID: id}, fmt.Sprint(seed, " ", id), l.Random[kind])
+	return build(ref.New(), vectors.Case{ID: id}, fmt.Sprint(seed, " ", id), l.Random[kind])
 }

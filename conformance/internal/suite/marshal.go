@@ -70,6 +70,8 @@ func (w *writer) value(v reflect.Value, t reflect.Type) {
 		w.text(strconv.FormatBool(v.Bool()))
 	case kindString:
 		w.text(quote(v.String()))
+	case kindHandle:
+		w.text(quote(v.Interface().(fmt.Stringer).String()))
 	case kindList:
 		w.text("[")
 		for i := range v.Len() {

@@ -21,6 +21,8 @@ type Operation struct {
 	Name    string
 	Section string   // where the specification defines it
 	Needs   []string // operations that a port must have if it has this one
+	// Essential marks an optional operation without which its cases are skipped whole.
+	Essential bool
 
 	in, out reflect.Type
 	// bind returns the operation on impl, or nil if impl does not have it.
@@ -64,6 +66,24 @@ func (op Op[Input, Output]) Parts(build func(*Case, Input)) {
 func (op Op[Input, Output]) Plain() Op[Input, Output] {
 	op.plain = true
 	return op
+}
+
+// Provided limits the operation to the Go implementations that pass a test. It is
+// for what the type of an implementation does not show.
+func (op Op[Input, Output]) Provided(test func(spec.Implementation) bool) Op[Input, Output] {
+	bind := op.bind
+	op.bind = func(candidate any) func(any) (any, error) {
+		if impl, ok := candidate.(spec.Implementation); !ok || !test(impl) {
+			return nil
+		}
+		return bind(candidate)
+	}
+	return op
+}
+
+// Extends says that the operation is an optional one on the state that start sets.
+func (op *Operation) Extends(start *Operation) {
+	op.Needs, op.Essential = append(op.Needs, start.Name), true
 }
 
 // Together says that the operations share state, so a port has all or none.
@@ -185,6 +205,9 @@ type Handle[T any] struct {
 type handle interface{ attach(p *Port, name string) }
 
 func (h *Handle[T]) attach(p *Port, name string) { h.port, h.name = p, name }
+
+// String returns the name.
+func (h Handle[T]) String() string { return h.name }
 
 // Set keeps state under the name.
 func (h Handle[T]) Set(state T) { h.port.state[h] = state }
