@@ -1,0 +1,41 @@
+package main
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestTheListOfEquivalentMutantsParses(t *testing.T) {
+	if list, err := parseExcuses(equivalent); err != nil || len(list) == 0 {
+		t.Errorf("%d entries: %v", len(list), err)
+	}
+	if _, err := parseExcuses("# A reason.\nf: a: dropped\n\nf: b: dropped"); err == nil {
+		t.Error("an entry without a reason is accepted")
+	}
+}
+
+func TestSurvivorsAndStaleEntriesFailTheRun(t *testing.T) {
+	const text = "# A reason.\n{f|g}: 2 * n: in * bits"
+	for _, test := range []struct {
+		alive []string
+		want  string
+		fails bool
+	}{
+		{[]string{"g: 2 * n: in 8 bits"}, "1 listed as equivalent, 0 survived", false},
+		{[]string{"f: 2 * n: in 8 bits", "f: 2 + n: in 8 bits"}, "SURVIVED  f: 2 + n", true},
+		{nil, "STALE", true},
+	} {
+		list, err := parseExcuses(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		all := []*quarry{{killer: "a case", excuse: list[0]}}
+		for _, name := range test.alive {
+			all = append(all, &quarry{Mutant: Mutant{Name: name}, excuse: list.find(name)})
+		}
+		var out strings.Builder
+		if err := report(&out, all, list); (err != nil) != test.fails || !strings.Contains(out.String(), test.want) {
+			t.Errorf("%q gives %v and:\n%s", test.alive, err, &out)
+		}
+	}
+}
