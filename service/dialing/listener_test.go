@@ -389,3 +389,47 @@ func TestAMoveOfTheServersIsRemembered(t *testing.T) {
 		}
 	})
 }
+
+// Decoys for it would be new cards after a restore, and its dials would be missing.
+func TestALostBoardHasNoBatch(t *testing.T) {
+	inWorld(t, func(w *world) {
+		options, journalist := ListenOptions{Accept: 1, Pad: true, Epochs: 1}, w.user()
+		succeed(t, journalist.listen(w.ctx, options))
+		w.pass(w.deployment.Dialing.Retained + 3)
+		succeed(t, journalist.listen(w.ctx, options))
+		if len(journalist.submitted) != w.deployment.Dialing.Retained || journalist.told("epochs 1 to 3") != 1 {
+			t.Errorf("%d cards were registered, with the notices %q", len(journalist.submitted), journalist.notices)
+		}
+	})
+}
+
+// A server must not end the padding of a recovery by withholding a board from one run.
+func TestMissedBoardsStayPaddedUntilTheyAreRead(t *testing.T) {
+	inWorld(t, func(w *world) {
+		journalist := w.user()
+		succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 2, Pad: true, Epochs: 1}))
+		w.pass(3)
+		journalist.withhold = func(uint64) error { return spec.ErrDiverged }
+		succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Epochs: 1}))
+		journalist.withhold = nil
+		succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Epochs: 3}))
+		if len(journalist.submitted) != 2*3 {
+			t.Errorf("%d cards were registered for 3 missed boards", len(journalist.submitted))
+		}
+	})
+}
+
+// Epochs begin again when the board gets another size, or both servers are restored.
+func TestAListenerFollowsABoardThatBeginsAgain(t *testing.T) {
+	for rows, epochs := range map[int]int{64: 1, 128: 6} {
+		inWorld(t, func(w *world) {
+			journalist := w.user()
+			succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Epochs: 5}))
+			w.locked(func() { w.boards, w.deployment.Dialing.Rows = make([][]spec.Row, 2), rows })
+			w.stranger(1)
+			w.pass(epochs)
+			succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Epochs: 1}))
+			journalist.wantCalls(1)
+		})
+	}
+}

@@ -333,3 +333,66 @@ func TestARunOutlastsItsDiskAndItsOutput(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyARefusalAtTheStartEndsARun(t *testing.T) {
+	for epoch, want := range map[uint64]error{1: spec.ErrMismatch, 2: nil} {
+		inWorld(t, func(w *world) {
+			source := w.user()
+			source.silent = func(now uint64) error {
+				if now == epoch {
+					return spec.ErrMismatch
+				}
+				return nil
+			}
+			if _, err := source.dial(w.ctx, w.home(), 0, DialOptions{}); !errors.Is(err, want) {
+				t.Errorf("a refusal in epoch %d gave %v", epoch, err)
+			}
+		})
+	}
+}
+
+func TestABadDialFailsBeforeAnyRequest(t *testing.T) {
+	inWorld(t, func(w *world) {
+		elsewhere := *w.id.Contact
+		elsewhere.Table.Deployment[0] ^= 1
+		for words, options := range map[string]DialOptions{
+			"at least 2":       {Epochs: 1},
+			"only queued":      {Stay: true, To: w.id.Contact},
+			"no number":        {Stay: true, Epochs: 9},
+			"at most 175":      {To: w.id.Contact, Introduction: strings.Repeat("x", 176)},
+			"is in deployment": {To: &elsewhere},
+		} {
+			source := w.user()
+			if _, err := source.dial(w.ctx, w.home(), 0, options); err == nil || !strings.Contains(err.Error(), words) || source.trace != nil {
+				t.Errorf("want %q, got %v after %v", words, err, source.trace)
+			}
+		}
+	})
+}
+
+func TestANewSourceFetchesNoEarlierBoard(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.pass(5)
+		source := w.user()
+		must(source.dial(w.ctx, w.home(), 0, DialOptions{}))
+		if trace := strings.Join(source.trace, "\n"); strings.Count(trace, "board") != DefaultEpochs {
+			t.Errorf("the requests were\n%s", trace)
+		}
+	})
+}
+
+func TestAnUnansweredDialCanBeQueuedForARunningCover(t *testing.T) {
+	inWorld(t, func(w *world) {
+		h := w.home()
+		if _, err := w.user().dial(w.ctx, h, 0, w.hello()); !errors.Is(err, ErrUnanswered) {
+			t.Fatal(err)
+		}
+		stop := w.user().keepCovering(h, 0)
+		w.pass(1)
+		_, _ = w.queue(h, "hello") // it is not answered
+		w.pass(3)
+		if stop(); len(w.dialed()) != 2 || strings.Count(w.bookText(h), "EXPRESS") != 1 {
+			t.Errorf("the dial is on boards %v, and left %s", w.dialed(), w.bookText(h))
+		}
+	})
+}

@@ -168,6 +168,7 @@ type user struct {
 	withhold func(epoch uint64) error          // why a board does not come
 	lie      func(*spec.EpochReply)            // what server B makes of its reply
 	refuse   func(*spec.RegisterRequest) error // a server's answer in place of the true one
+	silent   func(epoch uint64) error          // why the epoch is not told
 
 	trace     []string       // its requests and closes, with their times
 	submitted []spec.Address // the first of each card that it tried to register
@@ -190,7 +191,7 @@ func (u *user) Deployment() *deployment.Deployment { return u.deployment }
 
 func (u *user) Close() { u.record("close") }
 
-func (u *user) Epochs(context.Context) (replies [2]*spec.EpochReply, _ error) {
+func (u *user) Epochs(context.Context) (replies [2]*spec.EpochReply, err error) {
 	u.record("epochs")
 	u.locked(func() {
 		for b := range replies {
@@ -199,8 +200,11 @@ func (u *user) Epochs(context.Context) (replies [2]*spec.EpochReply, _ error) {
 		if u.lie != nil {
 			u.lie(replies[spec.B])
 		}
+		if u.silent != nil {
+			err = u.silent(u.epoch())
+		}
 	})
-	return replies, nil
+	return replies, err
 }
 
 func (u *user) Post(_ context.Context, row spec.Row) error {
