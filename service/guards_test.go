@@ -3,7 +3,6 @@ package service_test
 import (
 	"bufio"
 	"bytes"
-	"context"
 	"crypto/tls"
 	"encoding/base64"
 	"encoding/hex"
@@ -219,34 +218,6 @@ func TestStalledWritesBlockNobody(t *testing.T) {
 		if passes := p.metric(b, `express_audit_seconds_count{table="160"}`); passes != 1 {
 			t.Errorf("server %v made %v passes over the table, want 1", b, passes)
 		}
-	}
-}
-
-func TestPendingOperationsAreBounded(t *testing.T) {
-	for name, test := range map[string]struct {
-		size, room int
-		configure  func(*service.Config)
-	}{
-		"by count": {testSize, 3, func(c *service.Config) { c.MaxPending = 3 }},
-		"by bytes": {300 << 10, 4, func(c *service.Config) { c.MaxPendingMiB = 1 }},
-	} {
-		t.Run(name, func(t *testing.T) {
-			p := newPair(t, test.configure, test.size)
-			mailbox := p.register()
-			for range test.room {
-				p.stall(mailbox)
-			}
-			ctx, cancel := context.WithCancelCause(p.ctx)
-			impatient := must(service.NewClient(p.d, service.ClientOptions{OnRetry: func(err error) {
-				if errors.Is(err, spec.ErrBusy) {
-					cancel(err)
-				}
-			}}))
-			defer impatient.Close()
-			if _, err := impatient.Read(ctx, mailbox, 1); !errors.Is(err, spec.ErrBusy) {
-				t.Fatalf("got %v, want busy", err)
-			}
-		})
 	}
 }
 

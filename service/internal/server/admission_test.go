@@ -319,3 +319,18 @@ func TestWaitingAndEvictionKeepTheAuditsRules(t *testing.T) {
 		}
 	})
 }
+
+func TestTheBoardHasNoCapacityToAlertOn(t *testing.T) {
+	inBubble(t, 64, nil, func(p *bubble) {
+		page := httptest.NewRecorder()
+		p.servers[spec.A].MonitorHandler().ServeHTTP(page, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+		for series, want := range map[string]bool{
+			`express_mailboxes{table="64"} 1`: true, `express_dialing_rows{table="board"} 64`: true,
+			`express_mailboxes{table="board"}`: false, `express_mailbox_capacity{table="board"}`: false,
+		} {
+			if strings.Contains(page.Body.String(), series) != want {
+				p.Errorf("whether there is %s should be %v", series, want)
+			}
+		}
+	})
+}

@@ -1,12 +1,10 @@
 package server
 
 import (
-	"fmt"
 	"net"
 	"strings"
 	"time"
 
-	"github.com/express/express/service/internal/files"
 	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
 )
@@ -55,18 +53,6 @@ func DefaultConfig() Config {
 		ReplaySeconds:  30,
 		TimeoutSeconds: 30,
 	}
-}
-
-// loadConfig reads server.json. A missing member keeps its default.
-func loadConfig(path string) (Config, error) {
-	file := configFile{Config: DefaultConfig()}
-	if err := files.ReadJSON(path, 64<<10, &file, files.RefuseUnknown); err != nil {
-		return Config{}, err
-	}
-	if err := file.check(); err != nil {
-		return Config{}, fmt.Errorf("%s: %w", path, err)
-	}
-	return file.Config, nil
 }
 
 func (c Config) check() error {

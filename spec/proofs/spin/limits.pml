@@ -36,13 +36,14 @@ typedef Server {
 	byte line, places;	/* the limits */
 	mtype op[CLIENTS];	/* none, waiting or paired */
 	bit placed[CLIENTS];
-	byte leased[CLIENTS];	/* the leases' time that it has left, or 0 */
-	bit ended[CLIENTS];	/* that time has passed */
+	byte leased[CLIENTS];	/* how many leases must still pass before it can be evicted, or 0 */
+	bit ended[CLIENTS];	/* they have passed */
 	bit done[CLIENTS]
 }
 Server at[2];
 
-bit weak[CLIENTS], wanted[CLIENTS];	/* at B */
+bit weak[CLIENTS];			/* at B: it is in the line, and A has not offered it */
+bit wanted[CLIENTS];			/* at B: A has offered it, and it is not here */
 bit due[CLIENTS];			/* at A: something has changed since it was last offered */
 bit noPlace[CLIENTS];			/* at A: this exchange has no place left for it */
 bit gone[CLIENTS];			/* the client has vanished, and left what it had sent */
@@ -246,6 +247,7 @@ proctype servers() {
 	:: d_step { phase == HANDLE -> handle(); phase = TAKE; WITHIN(A); WITHIN(B) }
 	:: d_step { phase == TAKE -> take(1); phase = BUILD }
 	:: d_step { phase == TAKE && FAULT -> faults++; take(0); phase = BUILD }
+	:: d_step { FAULT -> faults = FAULTS }	/* a run need not have them all */
 
 	/* A lease outlasts every honest step, so one passes only when nothing else can happen. */
 	:: atomic {
