@@ -1,7 +1,7 @@
 package fast
 
 // LimitMemory has the server ask allow before its table takes more memory, which
-// it does some megabytes at a time. While allow says no, the table is full, just
+// it does about 2 MiB at a time. While allow says no, the table is full, just
 // as if its capacity were reached. The other server need not be told: a
 // registration takes effect only if it fits at both (section 11.3).
 //

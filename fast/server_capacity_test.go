@@ -44,7 +44,7 @@ func TestOneServerShortOfMemoryStaysInStep(t *testing.T) {
 			all = append(all, requests)
 		}
 		ask(a.Propose())
-		if ofA, ofB := a.Status(), b.Status(); ofA.Head != ofB.Head || ofA.Mailboxes != 96 || ofB.Mailboxes != 96 || !server.Full() {
+		if ofA, ofB := a.Status(), b.Status(); ofA.Head != ofB.Head || ofA.Mailboxes != 49 || ofB.Mailboxes != 49 || !server.Full() {
 			t.Fatalf("with server %v short: A has %+v and B has %+v", short, ofA, ofB)
 		}
 		if _, err := server.FromClient(all[149][short]); !errors.Is(err, spec.ErrFull) {

@@ -236,6 +236,34 @@ func TestDamageIsNamed(t *testing.T) {
 	p.wantRead(mailbox, 1, contents)
 }
 
+func TestADamagedMetaPageIsNoRollback(t *testing.T) {
+	p := newPair(t, nil)
+	mailbox := p.register()
+	contents := p.write(mailbox)
+	p.stopBoth()
+	// damage gives a function the two meta pages of B's database, and starts the servers.
+	damage := func(change func(newer, older []byte)) {
+		path, size := filepath.Join(p.state(spec.B), "express.db"), os.Getpagesize()
+		file := must(os.ReadFile(path))
+		newer, older := file[:size], file[size:2*size]
+		if binary.NativeEndian.Uint64(newer[64:]) < binary.NativeEndian.Uint64(older[64:]) { // their transactions
+			newer, older = older, newer
+		}
+		change(newer, older)
+		p.check(os.WriteFile(path, file, 0o600))
+		p.startBoth()
+	}
+
+	damage(func(newer, _ []byte) { clear(newer) })
+	p.wantRead(mailbox, 1, contents)
+	if !strings.Contains(p.logs.String(), "was damaged and has been rebuilt") {
+		t.Error("the damage was not logged")
+	}
+	p.stopBoth()
+	damage(func(newer, older []byte) { clear(newer); clear(older[len(older)/2:]) }) // and its spare
+	p.eventually("B names the cause", func() bool { return strings.Contains(p.problem(spec.B), "damaged meta page") })
+}
+
 func TestSecretsArePrivate(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows has no permission bits")

@@ -27,6 +27,8 @@ const (
 	stripeRows  = 4 * dpf.Tile
 	// slabBytes bounds one allocation, unless a single row is larger.
 	slabBytes = 32 << 20
+	// stepBytes is how much more memory a table asks for at a time.
+	stepBytes = 2 << 20
 	// firstRows is the capacity of a new table.
 	firstRows = 48
 	// keyBytes is what a mailbox takes beside its row: a point and an address.
@@ -45,6 +47,7 @@ type Table struct {
 	stripes  []*stripe // only appended to
 	length   int
 	reserved int       // the rows that are resident in memory
+	allowed  int       // the rows that it has been allowed to make resident
 	capacity int       // the rows that are allocated
 	queue    []*Write  // only appended to, or replaced
 	serial   uint64    // the number of writes ever queued
@@ -95,8 +98,8 @@ func (t *Table) Append(point spec.Point, address spec.Address) int {
 }
 
 // Reserve gets the memory for count mailboxes, so that appending up to that many
-// needs no more. It asks allow, unless that is nil, before each allocation, and
-// reports false if one is refused.
+// needs no more. It asks allow, unless that is nil, before each step of up to
+// stepBytes or one row, and reports false if one is refused.
 func (t *Table) Reserve(count int, allow func(bytes int) bool) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -105,13 +108,15 @@ func (t *Table) Reserve(count int, allow func(bytes int) bool) bool {
 
 func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
 	for ; t.reserved < count; t.reserved++ {
-		if t.reserved == t.capacity {
-			// Each slab doubles the capacity, up to slabBytes at a time.
-			n := min(max(t.capacity, firstRows), wholeTiles(slabBytes/(t.size+keyBytes)))
-			if allow != nil && !allow(n*(t.size+keyBytes)) {
+		if allow != nil && t.reserved >= t.allowed {
+			n := min(max(t.reserved, firstRows), max(stepBytes/(t.size+keyBytes), 1))
+			if !allow(n * (t.size + keyBytes)) {
 				return false
 			}
-			t.grow(n)
+			t.allowed = t.reserved + n
+		}
+		if t.reserved == t.capacity {
+			t.grow()
 		}
 		// The system supplies a page only when it is written. Left to the first
 		// flush, a table could outgrow the memory long after it was allowed.
@@ -121,8 +126,9 @@ func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
 	return true
 }
 
-// grow adds a slab of n rows.
-func (t *Table) grow(n int) {
+// grow adds a slab that doubles the capacity, up to slabBytes at a time.
+func (t *Table) grow() {
+	n := min(max(t.capacity, firstRows), wholeTiles(slabBytes/(t.size+keyBytes)))
 	slab := offheap.New(n * (t.size + keyBytes))
 	rows, keys := slab.Bytes[:n*t.size], slab.Bytes[n*t.size:]
 	points, addresses := offheap.Blocks[spec.Point](keys[:16*n]), offheap.Blocks[spec.Address](keys[16*n:])

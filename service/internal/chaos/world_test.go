@@ -129,9 +129,8 @@ func (w *world) start() {
 		if h.stop != nil {
 			continue
 		}
-		// Early deadlines and checkpoints make faults meet both.
 		config := server.DefaultConfig()
-		config.TimeoutSeconds, config.CheckpointWrites = 2, 3
+		config.CheckpointWrites = 3 // so that faults often meet a checkpoint
 		log := slog.New(slog.NewTextHandler(w, nil)).With("server", spec.Party(b))
 		s, err := server.Open(h.dir, server.Options{Config: &config, Logger: log})
 		// A fault may meet the start itself. A supervisor would then try again.

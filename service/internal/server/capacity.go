@@ -75,7 +75,7 @@ func (b *budget) remaining(size int) uint64 {
 // An allowance is one table's use of the budget.
 type allowance struct {
 	budget  *budget                   // nil for the dialing board, which does not grow
-	refused atomic.Pointer[time.Time] // when the table last was, unless it has grown since
+	refused atomic.Pointer[time.Time] // the time of the last refusal, or nil if the table has grown since
 }
 
 // remeasure is how long a refusal stands, so that a flood of registrations does
@@ -88,7 +88,7 @@ func (n *node) mayGrow(bytes int) bool {
 	if refused != nil && time.Since(*refused) < remeasure {
 		return false
 	}
-	if !n.budget.grow(uint64(bytes)/mailboxBytes(size)+1, size) {
+	if !n.budget.grow((uint64(bytes)-1)/mailboxBytes(size)+1, size) {
 		if n.refused.Store(new(time.Now())); refused == nil {
 			n.log.Warn("there is no memory for more mailboxes; answering full until there is")
 		}

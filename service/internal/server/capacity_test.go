@@ -8,9 +8,9 @@ import (
 	"github.com/express/express/internal/memory"
 )
 
-// Two tables grow in turn, by a slab at a time, until neither may.
+// Two tables grow in turn, a step at a time, until neither may.
 func TestTablesLeaveRoomUnderEachKindOfLimit(t *testing.T) {
-	const none, slab, process = math.MaxInt, 4 << 20, 20 << 20
+	const none, step, process = math.MaxInt, 4 << 20, 20 << 20
 	for _, limit := range []uint64{96 << 20, 1 << 30, 64 << 30} {
 		for name, room := range map[string]func(held uint64) memory.Room{
 			"a limit alone":      func(uint64) memory.Room { return memory.Room{Limit: limit, Free: none, Unmapped: none} },
@@ -24,7 +24,7 @@ func TestTablesLeaveRoomUnderEachKindOfLimit(t *testing.T) {
 			for grew := true; grew; {
 				grew = false
 				for _, size := range []int{160, 1 << 20} {
-					if n := slab / mailboxBytes(size); b.grow(n, size) {
+					if n := step / mailboxBytes(size); b.grow(n, size) {
 						held, grew = held+n*mailboxBytes(size), true
 					}
 				}

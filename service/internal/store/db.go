@@ -10,6 +10,8 @@
 //	table/NAME/registry  u64(offset): addresses and keys
 //	table/NAME/retained  address: an encoded ReadReply
 //
+// One of its first two pages also holds a spare copy of bbolt's newest [meta] record.
+//
 // A checkpoint is a snapshot of the state machine in the file
 // NAME.SERIAL.checkpoint. It counts from when the table's extent names it.
 package store
@@ -53,6 +55,7 @@ func damaged(path, format string, args ...any) error {
 
 // A DB is an open state directory.
 type DB struct {
+	// Repair is what [Open] found of the meta pages.
 	Repair Repair
 
 	dir  string

@@ -46,7 +46,7 @@ func (db *DB) RestoreBoard(name string, express *fast.Implementation, config spe
 func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*fast.Server, error)) (*Table, error) {
 	t := &Table{db: db, name: name}
 	err := db.bolt.view(func(tx *bbolt.Tx) error {
-		retained := count(tx, t.retainedBucket()) // now, since it maps all their pages
+		retained := count(tx, t.retainedBucket()) // before the table is loaded, since counting maps their pages
 		saved, err := t.saved(tx)
 		if err != nil {
 			return err
