@@ -26,12 +26,23 @@ const (
 // A call is one such call, which waits for its verdict.
 type call struct {
 	operation
-	path           string
-	offset, length int64 // of a write
+	path       string
+	descriptor uint64
+	data       struct{ address, length uint64 } // of a write, as a struct iovec
+	offset     int64
 }
 
-// A judge returns the error for a call. With none, a sync returns at once and any
-// other call goes ahead. A judge must not make or wait for a trapped call.
+// write does the work of a pwrite, by a call that is not trapped. Left to its own
+// thread, it could land at any time after its verdict, even after a crash.
+func (c call) write() {
+	n, _, errno := unix.Syscall6(unix.SYS_PWRITEV, uintptr(c.descriptor), uintptr(unsafe.Pointer(&c.data)), 1, uintptr(c.offset), 0, 0)
+	if errno != 0 || uint64(n) != c.data.length {
+		panic(fmt.Sprint("a real write failed: ", errno))
+	}
+}
+
+// A judge returns the error for a call. With none, a mapping goes ahead, and a sync
+// or a write is taken as done. A judge must not make or wait for a trapped call.
 type judge func(call) unix.Errno
 
 // judges holds the judge for the files under each directory.
@@ -93,27 +104,27 @@ func answerCall(listener uintptr) error {
 	if _, _, errno := unix.Syscall(unix.SYS_IOCTL, listener, unix.SECCOMP_IOCTL_NOTIF_RECV, uintptr(unsafe.Pointer(&trapped))); errno != 0 {
 		return errno
 	}
-	c, descriptor := call{operation: syncing}, trapped.arguments[0]
+	c := call{operation: syncing, descriptor: trapped.arguments[0]}
 	switch trapped.number {
 	case unix.SYS_PWRITE64:
-		c = call{operation: writing, length: int64(trapped.arguments[2]), offset: int64(trapped.arguments[3])}
+		c.operation, c.data.address, c.data.length, c.offset = writing, trapped.arguments[1], trapped.arguments[2], int64(trapped.arguments[3])
 	case unix.SYS_MMAP:
-		c.operation, descriptor = mapping, trapped.arguments[4]
+		c.operation, c.descriptor = mapping, trapped.arguments[4]
 	}
-	c.path, _ = os.Readlink(fmt.Sprint("/proc/self/fd/", descriptor)) // a call with no path has no judge
+	c.path, _ = os.Readlink(fmt.Sprint("/proc/self/fd/", c.descriptor)) // a call with no path has no judge
 
 	verdict := struct { // struct seccomp_notif_resp
-		id    uint64
-		_     int64
-		errno int32
-		flags uint32
+		id     uint64
+		result int64
+		errno  int32
+		flags  uint32
 	}{id: trapped.id, flags: unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE}
 	judges.Range(func(dir, decide any) bool {
 		if !strings.HasPrefix(c.path+"/", dir.(string)+"/") {
 			return true
 		}
-		if verdict.errno = -int32(decide.(judge)(c)); verdict.errno != 0 || c.operation == syncing {
-			verdict.flags = 0
+		if verdict.errno = -int32(decide.(judge)(c)); verdict.errno != 0 || c.operation != mapping {
+			verdict.result, verdict.flags = int64(c.data.length), 0
 		}
 		return false
 	})

@@ -80,7 +80,8 @@ func (w *world) judge(c call) unix.Errno {
 	case c.operation == syncing:
 		w.disk.sync(c.path)
 	case c.operation == writing && errno == 0:
-		w.disk.write(c.path, c.offset, c.length)
+		c.write()
+		w.disk.write(c.path, c.offset, int64(c.data.length))
 	}
 	return errno
 }
