@@ -45,6 +45,11 @@ goes on through failures, and if its output is blocked or closed.`,
 }
 
 func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) (err error) {
+	for _, name := range names {
+		if _, _, err := h.Card(name); err != nil {
+			return err
+		}
+	}
 	summaries, failures := h.List()
 	f.notes.to = cmd.ErrOrStderr()
 	if err := f.prepare(cmd, h, summaries); err != nil {

@@ -124,11 +124,11 @@ func (c *Client) exchange(ctx context.Context, b spec.Party, to target, request 
 	return c.servers[b].Exchange(ctx, call, request)
 }
 
-// errPending stands for the reply Pending where another was hoped for.
+// errPending is the reply Pending as an error.
 var errPending = errors.New("the operation is still waiting for the other server")
 
-// expect returns the reply of server b if it has the type that should end a step.
-// Any other but Pending is a transport failure (section 16.3).
+// expect returns server b's reply if it is of the type Reply. Pending gives errPending,
+// and a reply of any other type is a transport failure (section 16.3).
 func expect[Reply spec.Message](b spec.Party, reply spec.Message, err error) (none Reply, _ error) {
 	if err != nil {
 		return none, err
@@ -145,8 +145,8 @@ func expect[Reply spec.Message](b spec.Party, reply spec.Message, err error) (no
 // repeatable reports whether section 16.4 has a request sent again after err.
 func repeatable(err error) bool { return transient(err) || errors.Is(err, errPending) }
 
-// retry calls try until it succeeds, fails in a way that again refuses, or ctx
-// ends. In that case the error has both the last failure and the context's.
+// retry calls try until it succeeds, or until again returns false for its error. If ctx
+// ends first, the error wraps both the last failure and the context's cause.
 func (c *Client) retry(ctx context.Context, again func(error) bool, try func() error) error {
 	pause := remote.Backoff{Next: 50 * time.Millisecond, Most: 4 * time.Second}
 	last := errNoAnswer
@@ -183,9 +183,9 @@ type gaveUp struct{ last, cause error }
 func (e gaveUp) Error() string   { return fmt.Sprintf("%v (gave up: %v)", e.last, e.cause) }
 func (e gaveUp) Unwrap() []error { return []error{e.last, e.cause} }
 
-// atBoth runs step for both servers at once. The first failure cancels the
-// other, and is the result, unless it says only that ctx ended before an answer:
-// one server is often silent just because the other is in trouble.
+// atBoth runs step for both servers at once. The first failure cancels the other step,
+// and is returned. If that failure is only that a server had not answered, the other
+// server's is returned instead: one is often silent because the other is in trouble.
 func atBoth(ctx context.Context, step func(context.Context, spec.Party) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	var errs [2]error

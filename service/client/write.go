@@ -132,8 +132,8 @@ func (c *Client) deliver(ctx context.Context, to target, begin keyMaker, keep fu
 	return err
 }
 
-// prove is steps 1 to 3 of Deliver. Its keys go out of scope with it, so nothing
-// can send them again once there is a proof.
+// prove is steps 1 to 3 of Deliver. It does not return the write's keys, so nothing can
+// send them again once there is a proof.
 func (c *Client) prove(ctx context.Context, to target, begin keyMaker) (proofs [2]*spec.ProofRequest, _ error) {
 	requests, write, err := begin()
 	if err != nil {
@@ -212,7 +212,8 @@ func (c *Client) inquire(ctx context.Context, to target, receipt Receipt) error 
 // denied reports whether a server says that a write never takes effect.
 func denied(err error) bool { return errors.Is(err, spec.ErrAborted) || errors.Is(err, spec.ErrAudit) }
 
-// outcome is the table of section 10.2, for a write that not both servers deny.
+// outcome applies the table of section 10.2. The caller has dealt with a write that both
+// servers deny.
 func outcome(replies [2]*spec.Written, err error) error {
 	if a, b := replies[spec.A], replies[spec.B]; a != nil && b != nil && *a == *b {
 		return nil

@@ -99,8 +99,9 @@ func awaitWork(work, stop <-chan struct{}) bool {
 	}
 }
 
-// store saves the state as it would be with the typed text said and the inbox
-// taken, and only then makes it so. One goroutine at a time may call it.
+// store moves typed text to the outbox, and received text to what waits to be shown. It
+// saves the result before it changes the state in memory, so that no frame carries or
+// acknowledges text that a crash could lose. One goroutine at a time may call it.
 func (c *Chat) store(post func(Event)) error {
 	c.mu.Lock()
 	side, reads, typed, strays, unshown := c.side, c.reads, slices.Clone(c.typed), slices.Clone(c.strays), c.unshown
@@ -139,8 +140,8 @@ func (c *Chat) store(post func(Event)) error {
 	c.mu.Unlock()
 	poke(c.showable)
 
-	// The counter goes last. If it stays behind, the read is repeated or skipped,
-	// and if it ran ahead, a frame would be lost unnoticed.
+	// The read counter is saved last. After a crash, one that is too low is noticed and
+	// mended, while one that is ahead of the inbox would lose a frame unnoticed.
 	if c.record.Slots[0].Reads == reads {
 		return nil
 	}

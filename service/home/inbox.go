@@ -143,8 +143,8 @@ func (r *record) messagePath(n int) string {
 	return filepath.Join(r.messageDir(), fmt.Sprintf("%06d.msg", n))
 }
 
-// keep saves a document under the next number. It replaces no other, and saves
-// none twice if an interrupted call got as far as this.
+// keep saves a document under the next free number. If a file there already has these
+// bytes, an interrupted call saved it, and it is not saved twice.
 func (in *inbox) keep(data []byte) (string, error) {
 	for n := in.Received + 1; ; n++ {
 		path := in.record.messagePath(n)

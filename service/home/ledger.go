@@ -105,7 +105,7 @@ func (l *ledger) intact() bool {
 		!slices.ContainsFunc(l.Unfinished, bad)
 }
 
-// save leaves out documents of which nothing can have arrived.
+// save stores the ledger. It leaves out the documents that no write has been tried for.
 func (l *ledger) save() error {
 	stored := *l
 	stored.Unfinished = slices.DeleteFunc(slices.Clone(l.Unfinished), func(p *progress) bool {

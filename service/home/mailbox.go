@@ -94,8 +94,8 @@ func (h *Home) Keep(ctx context.Context, d *deployment.Deployment, name string, 
 	return r.save()
 }
 
-// register stores a card with fresh keys and registers it. If the name has a
-// record already and resume accepts it, that takes the card's place.
+// register stores a card with fresh keys and registers it. If the name has a record
+// already, resume says whether to go on with that one, or to report [ErrExists].
 func (h *Home) register(ctx context.Context, client *client.Client, name string, card *spec.Card, resume func(*record) bool) (*spec.Card, error) {
 	fresh, err := h.newRecord(client.Deployment(), name, card)
 	if err != nil {

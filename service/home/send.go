@@ -61,7 +61,8 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	}
 	l, p := t.ledger, t.progress
 	defer l.unlock()
-	// As cover does, so that storing the receipt replaces a file here too.
+	// Cover saves its ledger before it connects. Doing the same makes the receipt take as
+	// long to store, which a server can time.
 	if err := l.save(); err != nil {
 		return err
 	}
@@ -100,7 +101,8 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	if options.Delivered != nil {
 		options.Delivered(Delivery{Parts: len(t.messages), Earlier: earlier, Next: l.Next + 1, Free: card.Count - l.Unread})
 	}
-	// The queue goes first. Once the ledger has forgotten, its copy would be a new message.
+	// The queued copy is removed before the ledger forgets the document. In the other
+	// order, a crash would leave a copy that looks unsent.
 	if err = h.unqueue(card, document); err == nil {
 		err = t.finish()
 	}
@@ -145,7 +147,8 @@ func (h *Home) begin(ctx context.Context, d *deployment.Deployment, card *spec.C
 	return t, nil
 }
 
-// makeRoom sees to it that the rest of the document fits, after ahead other writes.
+// makeRoom checks that enough mailboxes are known to be empty for the rest of the document
+// and for ahead queued parts before it. If not, it asks whether they may be reused.
 func (t *transfer) makeRoom(ahead int, options SendOptions) error {
 	l, need := t.ledger, ahead+t.left()
 	if options.Start < 0 || options.Start > l.count {

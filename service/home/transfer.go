@@ -11,7 +11,7 @@ import (
 )
 
 // A transfer is one document on its way to a card. Every write that a home makes
-// outside a conversation, real or cover, is a [transfer.next].
+// outside a conversation, real or cover, comes from one.
 type transfer struct {
 	ledger   *ledger
 	card     *spec.Card
