@@ -13,13 +13,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-const (
-	// maxLead is how long before a round the queue is looked at.
-	maxLead = 5 * time.Second
-	// warmUp is the time that the first look at the queue is given. Whoever knows when the
-	// command started would otherwise see whether there was a document to load.
-	warmUp = 100 * time.Millisecond
-)
+// maxLead is how long before a round the queue is looked at.
+const maxLead = 5 * time.Second
 
 // Cover makes one write to the table of this size in each round (section 19.1):
 // the next part of a document that [Home.Queue] left, or else a cover write. It
@@ -88,10 +83,7 @@ func (c *coverer) start(ctx context.Context, began time.Time) error {
 		}
 	})
 	c.doubted = c.home.unsettled(c.table)
-	sleepUntil(ctx, began.Add((time.Since(began)/warmUp+1)*warmUp))
-	// A queued document's ledger exists already. Storing a receipt must replace a file for
-	// cover too.
-	if err := c.own.save(); err != nil {
+	if err := c.own.warmUp(ctx, began); err != nil {
 		return err
 	}
 	return c.prepareCover()

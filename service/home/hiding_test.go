@@ -113,7 +113,6 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 				_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(1), s.report)
 				return
 			}
-			time.Sleep(100 * time.Millisecond) // a server does not know when a command was started
 			_ = s.mine.Send(ctx, hide(c), card, text(9), home.SendOptions{Timeout: timeout, Delivered: func(home.Delivery) { s.Output() }})
 		}),
 		"cover, with a queue or none": scenario(func(s scene, queued bool) {
@@ -156,7 +155,6 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 		}),
 		"watch, of messages or none": scenario(func(s scene, filled bool) {
 			card := s.card(s.mine, "tips", 2)
-			ctx, c := s.Watch()
 			var source sync.WaitGroup
 			defer source.Wait()
 			if filled {
@@ -166,6 +164,7 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 					s.send(s.theirs, card, 1)
 				})
 			}
+			ctx, c := s.Watch()
 			connect := func(*deployment.Deployment) (home.Servers, error) { return hide(c), nil }
 			_ = s.mine.Watch(ctx, connect, nil, schedule(3), s.report)
 		}),

@@ -21,6 +21,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/service/client"
@@ -58,10 +59,11 @@ const Variable = "EXPRESS_HOME"
 type Home struct {
 	dir   string
 	write func(path string, data []byte, mode fs.FileMode) error // durably
+	pause time.Duration                                          // see [ledger.warmUp]
 }
 
 // At returns the home in dir.
-func At(dir string) *Home { return &Home{dir, files.Write} }
+func At(dir string) *Home { return &Home{dir, files.Write, 100 * time.Millisecond} }
 
 // Default returns the home that [Variable] names, or else "express" in the
 // user's configuration directory.

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
@@ -117,6 +118,18 @@ func (l *ledger) save() error {
 		return err
 	}
 	return l.home.store(l.path, append(data, bytes.Repeat([]byte(" "), max(0, ledgerBytes-len(data)))...))
+}
+
+// warmUp is the last step before [Home.Send] or [Home.Cover] connects, so that a server
+// sees both start alike (G20).
+//
+// It waits until a whole number of pauses has passed since the call began. That hides
+// whether there was a document to load, and lets the process fall idle. It then saves the
+// ledger, so that storing a receipt always replaces a file, with code that has run before.
+func (l *ledger) warmUp(ctx context.Context, began time.Time) error {
+	pause := l.home.pause
+	sleepUntil(ctx, began.Add((time.Since(began)/pause+1)*pause))
+	return l.save()
 }
 
 func (l *ledger) find(document string) *progress {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/express/express/service/client"
@@ -51,8 +52,9 @@ type Delivery struct {
 // same for a document that [Home.Queue] left, and takes that out of the queue.
 //
 // It first asks the servers about every write to the table that the home has left in
-// doubt, to whichever card.
+// doubt, to whichever card. Like [Home.Cover], it waits a tenth of a second before it connects.
 func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
+	began := time.Now()
 	waiting, cancel := within(ctx, options.Timeout)
 	defer cancel()
 	t, err := h.begin(waiting, servers.Deployment(), card, document)
@@ -61,19 +63,20 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	}
 	l, p := t.ledger, t.progress
 	defer l.unlock()
-	// Cover saves its ledger before it connects. Doing the same makes the receipt take as
-	// long to store, which a server can time.
-	if err := l.save(); err != nil {
+	others := h.unsettled(card.Table)
+	release := sync.OnceFunc(func() {
+		for _, other := range others {
+			other.unlock()
+		}
+	})
+	defer release()
+	if err := l.warmUp(ctx, began); err != nil {
 		return err
 	}
-	others := h.unsettled(card.Table)
 	inquiring, cancel := within(ctx, options.Timeout)
 	defer cancel()
 	err = settle(inquiring, servers, card.Table, append(others, l), options.Again)
-	for _, other := range others {
-		other.unlock()
-	}
-	if err != nil && (l.Pending == nil || l.Pending.Document != p.Document) {
+	if release(); err != nil && (l.Pending == nil || l.Pending.Document != p.Document) {
 		// Not wrapped: there is no doubt about this document.
 		return fmt.Errorf("nothing was sent, because an earlier write is not settled: %s", err.Error())
 	} else if err != nil {

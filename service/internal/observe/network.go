@@ -19,10 +19,12 @@ type machine struct {
 	watched bool
 }
 
-// Jitter depends only on the time, so that both runs of a scenario draw the same,
+// Jitter depends only on the time in the view, so that both runs of a scenario draw the same,
 // in whatever order their goroutines ask.
 func (m machine) Jitter(n time.Duration) time.Duration {
-	return time.Duration(rand.New(rand.NewPCG(uint64(time.Now().UnixNano()), uint64(n))).Int64N(int64(n)))
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Duration(rand.New(rand.NewPCG(uint64(time.Since(m.start)), uint64(n))).Int64N(int64(n)))
 }
 
 // Dial connects to a server at once, unless the script says otherwise.
