@@ -112,7 +112,7 @@ func (r Result) String() string {
 	verdict := "no leak found"
 	switch {
 	case r.Error != "":
-		return fmt.Sprintf("%-15s %-32s NOT MEASURED\n", r.Pair, r.Secret)
+		return fmt.Sprintf("%-15s %-32s NOT MEASURED\n    %s\n", r.Pair, r.Secret, r.Error)
 	case r.Flagged && r.Control:
 		verdict = "flagged, as it must be"
 	case r.Flagged:
