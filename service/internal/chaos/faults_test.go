@@ -29,7 +29,7 @@ var (
 		{name: "power loss that tears what is not synced", hit: func(w *world, h *host) { h.crash(w.losePower(h, 0.5)) }},
 		{name: "power loss that drops a little", hit: func(w *world, h *host) { h.crash(w.losePower(h, 0.9)) }},
 		{name: "kill", unsynced: true, hit: func(w *world, h *host) { h.crash(w.kill(h)) }},
-		{name: "power loss, and a wrong byte in a meta page", hit: func(w *world, h *host) {
+		{name: "power loss, and a wrong byte in a meta page", settled: true, hit: func(w *world, h *host) {
 			h.crash(w.losePower(h, 0.5))
 			h.database()[pageSize*w.choices.Int64N(2)+16+w.choices.Int64N(64)] ^= byte(1 + w.choices.IntN(255))
 		}},

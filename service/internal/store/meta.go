@@ -20,10 +20,21 @@ type meta [64]byte
 
 func (m *meta) transaction() uint64 { return native.Uint64(m[48:]) }
 
-func (m *meta) valid() bool {
+func (m *meta) sum() uint64 {
 	sum := fnv.New64a()
 	_, _ = sum.Write(m[:56]) // never fails
-	return sum.Sum64() == native.Uint64(m[56:])
+	return sum.Sum64()
+}
+
+func (m *meta) valid() bool { return m.sum() == native.Uint64(m[56:]) }
+
+// standIn returns what takes the place of the record before this one, if that is
+// lost: the same tree, under the number of the transaction before.
+func (m *meta) standIn() meta {
+	older := *m
+	native.PutUint64(older[48:], m.transaction()-1)
+	native.PutUint64(older[56:], older.sum())
+	return older
 }
 
 // metaPages is the start of an open database file.
@@ -64,12 +75,21 @@ func (p metaPages) keepSpare(newest uint64) error {
 // settle makes sure that the newest transaction is on the disk, and not only in
 // the system's cache: its last sync may have failed, or its process been killed
 // just before. Linux does not try a failed page again unless it is written again.
+//
+// It also leaves two valid records, and no spare but the newest's. A crash can leave
+// the spare of a transaction that it undid, whose number will be used again.
 func (p metaPages) settle(newest uint64) error {
 	m, err := p.read(p.recordAt(newest))
-	if err != nil {
+	older, failure := p.read(p.recordAt(newest - 1))
+	if err = errors.Join(err, failure); err != nil {
 		return err
 	}
-	return errors.Join(p.write(m, p.recordAt(newest)), p.write(m, p.spareAt(newest)), p.file.Sync())
+	if !older.valid() {
+		older = m.standIn()
+	}
+	return errors.Join(
+		p.write(m, p.recordAt(newest)), p.write(meta{}, p.spareAt(newest+1)),
+		p.write(older, p.recordAt(newest-1)), p.write(m, p.spareAt(newest)), p.file.Sync())
 }
 
 // A Repair says what [Open] found of the database's meta pages.
@@ -88,9 +108,15 @@ const (
 // diagnose examines the record that bbolt did not choose, given the transaction
 // that it did. If the repair is Mended, it also returns what should stand there.
 func (p metaPages) diagnose(chosen uint64) (Repair, meta, error) {
-	other, err := p.read(p.recordAt(chosen + 1))
-	if err != nil || other.valid() {
+	m, err := p.read(p.recordAt(chosen))
+	other, failure := p.read(p.recordAt(chosen + 1))
+	switch err = errors.Join(err, failure); {
+	case err != nil:
 		return Intact, other, err
+	case other == m.standIn(): // an earlier start found the damage, and nothing was stored since
+		return Unmended, other, nil
+	case other.valid():
+		return Intact, other, nil
 	}
 	spare, err := p.read(p.spareAt(chosen + 1))
 	if err != nil || (spare.valid() && spare.transaction() == chosen+1) {

@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"testing"
 )
@@ -37,6 +38,8 @@ func TestADamagedMetaPageLosesNothing(t *testing.T) {
 	opens("no damage", Intact, want, asVersion1)
 	opens("the newer page wiped", Mended, want, func(file []byte) { wipe(file, newest) })
 	opens("the older page wiped", Unmended, want, func(file []byte) { wipe(file, newest-1) })
+	onceDamaged, err := os.ReadFile(path)
+	check(t, err)
 	opens("the newer page wiped, with no spare", Unmended, previous, func(file []byte) { asVersion1(file); wipe(file, newest) })
 	for i := int64(0); i < int64(len(meta{})); i += 3 {
 		for _, transaction := range []uint64{newest, newest - 1} {
@@ -45,6 +48,14 @@ func TestADamagedMetaPageLosesNothing(t *testing.T) {
 				file[pages.recordAt(transaction)+i] ^= byte(1 + 4*i)
 			})
 		}
+	}
+
+	// A start leaves the file ready for more damage.
+	check(t, os.WriteFile(path, onceDamaged, 0o600))
+	pages.file, err = os.OpenFile(path, os.O_RDWR, 0)
+	check(t, errors.Join(err, pages.write(meta{}, pages.recordAt(newest)), pages.file.Close()))
+	if got, err := reopened(t, dir); err != nil || !bytes.Equal(got, want) {
+		t.Errorf("with one page wiped after the other: the state differs, or %v", err)
 	}
 }
 
