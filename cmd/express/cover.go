@@ -50,5 +50,6 @@ func (f *coverFlags) run(cmd *cobra.Command, h *home.Home, _ []string) error {
 	}
 	defer client.Close()
 	cli.SayProxy(cmd, client)
+	f.warnIfHasty(cmd)
 	return h.Cover(cmd.Context(), client, chosenSize(cmd, f.size, d), f.Schedule, f.printer(cmd))
 }

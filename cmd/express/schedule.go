@@ -25,6 +25,16 @@ func (f *scheduleFlags) add(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.json, "json", false, "print a line of JSON for each event")
 }
 
+// leastHiding is the shortest period that leaves an ordinary machine time to finish its
+// work on secrets between two rounds.
+const leastHiding = time.Second
+
+func (f *scheduleFlags) warnIfHasty(cmd *cobra.Command) {
+	if f.Every > 0 && f.Every < leastHiding && f.Rounds != 1 {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Warning: with rounds less than %v apart, a server may be able to time the work between them.\n", leastHiding)
+	}
+}
+
 // printer returns the function that shows events, with errors on standard error.
 func (f *scheduleFlags) printer(cmd *cobra.Command) func(home.Event) {
 	return func(event home.Event) {

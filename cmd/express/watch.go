@@ -60,6 +60,7 @@ func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) (err 
 	} else if isTerminal(cmd.ErrOrStderr()) {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Reading every %v. Stop with Ctrl-C.\n", f.Every)
 	}
+	f.warnIfHasty(cmd)
 	connect := func(d *service.Deployment) (home.Servers, error) {
 		if f.newer != nil && f.newer.ID() == d.ID() {
 			d = f.newer
