@@ -11,6 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/express/express/service"
 	"github.com/express/express/spec"
 )
@@ -118,4 +120,18 @@ func BenchmarkASecondClient(b *testing.B) {
 			b.ReportMetric(float64(written.Load()-before)/float64(len(times)), "crowd-writes/op")
 		})
 	}
+}
+
+// More clients come at once than may have a connection, or a handshake.
+func TestACrowdBeyondTheConnectionsIsServed(t *testing.T) {
+	const limit, readers = 32, 100
+	p := newPair(t, func(c *service.Config) { c.MaxConnections = limit })
+	var reading errgroup.Group
+	p.check(p.client.RegisterMany(p.ctx, testSize, readers, func(mailboxes []spec.Mailbox) {
+		for _, mailbox := range mailboxes {
+			client := p.newClient(p.d)
+			reading.Go(func() error { _, err := client.Read(p.ctx, mailbox, 1); return err })
+		}
+	}))
+	p.check(reading.Wait())
 }

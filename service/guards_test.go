@@ -160,7 +160,7 @@ func TestClientsCannotLockOutThePeer(t *testing.T) {
 		}
 	}
 	var silent []net.Conn
-	for range limit + 1 {
+	for range 4*limit + 1 { // one more than may wait for a handshake
 		conn := must(net.Dial("tcp", p.d.Servers[spec.B].Address))
 		defer func() { _ = conn.Close() }()
 		silent = append(silent, conn)

@@ -237,6 +237,28 @@ func TestAQuietClientGoesAheadOfACrowd(t *testing.T) {
 	}
 }
 
+func TestABusySourceKeepsItsBatchesSmallForAQuietOne(t *testing.T) {
+	inBubble(t, 64, nil, func(p *bubble) {
+		n, crowd, busy := p.nodes[spec.A], p.from(crowdHost), fair.SourceOf(crowdHost+":1")
+		var proofs [][2]*spec.ProofRequest
+		for range 4 {
+			proofs = append(proofs, sure(crowd.prove(p.cover())))
+		}
+		for _, proof := range proofs[:2] { // which B never audits, so they stay undecided
+			go func() { _, _ = crowd.once(p.ctx, spec.A, proof[spec.A]) }()
+		}
+		synctest.Wait()
+		n.auditTime.Store(int64(10 * time.Millisecond))
+		alone := n.crowdsOut(busy)
+		sure(p.from(quietHost).prove(p.cover()))
+		beside := n.crowdsOut(busy)
+		time.Sleep(time.Second)
+		if later := n.crowdsOut(busy); alone || !beside || later {
+			p.Errorf("the crowd waits: %v alone, %v beside a quiet client, %v once that has stalled", alone, beside, later)
+		}
+	})
+}
+
 func TestAStalledTableIsNotReady(t *testing.T) {
 	inBubble(t, 64, nil, func(p *bubble) {
 		stuck := &fair.Claim{Weight: 1}

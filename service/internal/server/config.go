@@ -25,8 +25,8 @@ type Config struct {
 	MaxPending    int `json:"max_pending"`     // operations under way
 	MaxPendingMiB int `json:"max_pending_mib"` // the keys of writes and the replies to reads
 
-	// MaxConnections bounds, at each listener, the clients' connections, and again
-	// those that have made no request yet.
+	// MaxConnections bounds, at each listener, the clients' connections that stay
+	// open. Five times as many may be on their way to a first reply.
 	MaxConnections int `json:"max_connections"`
 
 	// ReplaySeconds is how long a restart may take to repeat a table's log before

@@ -151,7 +151,7 @@ func (n *node) advanced(proposal *spec.Proposal, reply spec.Message) {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		if op := n.ops[m.Attempt.ID]; op != nil {
-			op.waiting = time.Time{}
+			op.answered = true
 			op.wake()
 		}
 	}

@@ -58,7 +58,8 @@ type operation struct {
 	id      spec.ID
 	changed chan struct{} // closed, and replaced, when its reply may differ
 	waiters int
-	active  time.Time // when a request last waited on it
+	since   time.Time // when a request last began to wait on it
+	active  time.Time // when one last stopped
 
 	inLine, place   fair.Claim
 	paired, evicted bool
@@ -68,16 +69,18 @@ type operation struct {
 	registration, write bool
 
 	// Of a write:
-	key     *spec.WriteRequest
-	token   spec.Token
-	audited *spec.Seed // the attempt whose pass over the table is done
-	waiting time.Time  // since when it has awaited the other server's pass, if it does
+	key       *spec.WriteRequest
+	token     spec.Token
+	audited   *spec.Seed // the attempt whose pass over the table is done
+	auditedAt time.Time
+	answered  bool // the other server has audited it too
+	proofs    int  // those that wait for its pass
 
 	// At A:
-	due, since time.Time // when to call Advance next, if at all, and since when that has been in vain
-	alone      bool      // B lacked its half at the last offer
-	crowded    bool      // B had no place for it at the last offer
-	ahead      int64     // what its source would hold before it, while offers are sorted
+	due     time.Time // when to call Advance next, if at all
+	alone   bool      // B lacked its half at the last offer
+	crowded bool      // B had no place for it at the last offer
+	ahead   int64     // what its source would hold before it, while offers are sorted
 }
 
 // wake has the requests that wait on an operation ask again. The caller holds node.mu.

@@ -23,12 +23,14 @@ func (n *node) audit(ctx context.Context, proof *spec.ProofRequest) error {
 		return nil
 	}
 	op.waiters++
+	op.proofs++
 	n.places.Keep(&op.place) // it now waits for this server, and not for its client
 	turn := op.turn
 	n.mu.Unlock()
 	err := n.auditInTurn(ctx, op, turn, proof)
 	n.mu.Lock()
 	op.waiters--
+	op.proofs--
 
 	switch {
 	case err == nil:
@@ -53,7 +55,7 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 		return errNoTurn
 	}
 	defer n.auditor.Release(claim)
-	n.keepPace(ctx)
+	n.keepPace(ctx, op.place.Source)
 	n.pass.Lock()
 	defer n.pass.Unlock()
 	if err := n.roomInLog(); err != nil {
@@ -69,7 +71,7 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 	n.metrics.audits.Observe(took.Seconds())
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	op.waiting = time.Now()
+	op.auditedAt, op.answered = time.Now(), false
 	return nil
 }
 
@@ -83,22 +85,54 @@ func (n *node) lastAudit() time.Duration { return time.Duration(n.auditTime.Load
 // between two steps of an operation.
 func (n *node) slowPasses() time.Duration { return 16 * n.lastAudit() }
 
-// keepPace holds back the faster server, whose audits would otherwise run so far
-// ahead that they lose their leaves. A write that the other server has not
-// audited within a few passes' time counts no more: it may have no proof there.
-func (n *node) keepPace(ctx context.Context) {
-	ahead := func() (writes int) {
-		n.mu.Lock()
-		defer n.mu.Unlock()
-		recently := time.Now().Add(-6 * n.lastAudit())
-		for _, op := range n.ops {
-			if op.waiting.After(recently) {
-				writes++
-			}
+// keepPace holds back the next audit, which is for this source, while it would do harm.
+func (n *node) keepPace(ctx context.Context, from fair.Source) {
+	for ctx.Err() == nil && (n.aheadOfPeer() || n.crowdsOut(from)) {
+		time.Sleep(min(max(n.lastAudit()/16, 100*time.Microsecond), 10*time.Millisecond))
+	}
+}
+
+// aheadOfPeer reports whether this server has audited so many more writes than the
+// other that they would lose their leaves. One that the other has not audited
+// within a few passes' time counts no more: it may have no proof there.
+func (n *node) aheadOfPeer() bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	ahead, recently := 0, time.Now().Add(-6*n.lastAudit())
+	for _, op := range n.ops {
+		if !op.answered && op.auditedAt.After(recently) {
+			ahead++
 		}
-		return writes
 	}
-	for ctx.Err() == nil && ahead() >= n.machine.MaxUndecided() {
-		time.Sleep(min(n.lastAudit()/16, 10*time.Millisecond))
+	return ahead >= n.machine.MaxUndecided()
+}
+
+// crowdsOut reports whether a busy source should let its audited writes be decided
+// before it has another audited, for the sake of a much quieter one's operation.
+// Turns at the audit are not enough for that: the operation needs several exchanges,
+// and each lasts as long as the work on all the writes that share it.
+func (n *node) crowdsOut(busy fair.Source) bool {
+	const (
+		quieter = 4                      // a quiet source holds at most this fraction of the places that a busy one does
+		batch   = 5 * time.Millisecond   // the audits that a busy source may have undecided, if that is more than two
+		round   = 500 * time.Millisecond // beyond its passes, the longest that an operation or an audit counts
+	)
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	own, recently := n.places.Load(busy), time.Now().Add(-round-n.slowPasses())
+	undecided, quiet := 0, false
+	for _, op := range n.ops {
+		switch source := op.place.Source; {
+		case source == busy:
+			if op.auditedAt.After(recently) {
+				undecided++
+			}
+		case (op.since.After(recently) || op.proofs > 0) && quieter*max(n.places.Load(source), op.place.Weight) <= own:
+			if op.proofs > 0 { // it waits behind this very audit
+				return false
+			}
+			quiet = true
+		}
 	}
+	return quiet && undecided >= 2 && time.Duration(undecided)*n.lastAudit() >= batch
 }

@@ -23,7 +23,7 @@ const (
 	// its part of the budget.
 	bodyChunk = 32 << 10
 	// briefHold is the longest that a request without a seat is held.
-	briefHold = time.Second
+	briefHold = 4 * time.Second
 )
 
 var (
