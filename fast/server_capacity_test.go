@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/express/express/conformance/local"
@@ -61,5 +62,40 @@ func TestOneServerShortOfMemoryStaysInStep(t *testing.T) {
 		allowed = 1
 		_, err = pair.Register(nil)
 		check(err)
+	}
+}
+
+// A malicious A proposes one registration twice, and B finds memory in between.
+func TestARegistrationIsJudgedOnceInAProposal(t *testing.T) {
+	check := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	pair, err := local.New(fast.Default(), spec.Table{Size: 8}, rand.Reader)
+	check(err)
+	a, b := pair.Servers[spec.A], pair.Servers[spec.B].(*fast.Server)
+	for range 2 {
+		requests, err := pair.Client.Register(pair.Table, nil, rand.Reader)
+		check(err)
+		_, err = b.FromClient(requests[spec.B])
+		pending, failure := a.FromClient(requests[spec.A])
+		check(errors.Join(err, failure))
+		offer, err := a.Advance(pending.(*spec.Pending).ID)
+		accept, failure := b.FromPeer(offer)
+		check(errors.Join(err, failure))
+		_, err = a.FromPeer(accept)
+		check(err)
+	}
+	proposal, err := a.Propose()
+	check(err)
+	proposal.Entries = append(proposal.Entries, proposal.Entries[1])
+
+	asked := 0
+	b.LimitMemory(func(int) bool { asked++; return asked > 1 })
+	decision, err := b.FromPeer(proposal)
+	if check(err); !slices.Equal(decision.(*spec.Decision).Applied, []bool{true, false, false}) {
+		t.Errorf("got %+v", decision)
 	}
 }

@@ -73,10 +73,12 @@ func (s *Server) onProposal(p *spec.Proposal) (spec.Message, error) {
 			return nil, spec.ErrDiverged.Errorf("the logs differ: server A's has %d entries and server B's has %d", p.Position, s.position)
 		}
 		applied := make([]bool, len(p.Entries))
-		taken, claimed := map[*operation]bool{}, claims{}
+		// Only an operation's first entry counts, since commit forgets it there. A
+		// registration that does not fit then could find memory by a later one.
+		judged, claimed := map[*operation]bool{}, claims{}
 		for i, entry := range p.Entries {
-			if op := s.current(entry); op != nil && op.stage == ready && !taken[op] && s.fit(op, claimed) {
-				applied[i], taken[op] = true, true
+			if op := s.current(entry); op != nil && op.stage == ready && !judged[op] {
+				applied[i], judged[op] = s.fit(op, claimed), true
 			}
 		}
 		ops := s.operations(p.Entries, applied)
