@@ -92,6 +92,13 @@ func (f *clientFlags) newClient(d *service.Deployment) (*service.Client, error) 
 	return service.NewClient(d, service.ClientOptions{Tokens: tokens, Proxy: f.proxy, OnRetry: retryNotices(&f.notes)})
 }
 
+// sayProxyIsNotKept is for a command that only queues something for sender to send.
+func sayProxyIsNotKept(cmd *cobra.Command, client *service.Client, sender string) {
+	if client.Proxy() != "" {
+		fmt.Fprintf(cmd.ErrOrStderr(), "Warning: the proxy in this environment does not apply to what is queued. That goes the way of '%s', so give the proxy to it.\n", sender)
+	}
+}
+
 // connect calls use with the deadline of --timeout and a client of --deployment,
 // or of known if that was not given.
 func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use func(context.Context, *service.Client) error) error {
@@ -106,7 +113,11 @@ func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use
 	}
 	defer f.notes.wait(cmd.Context())
 	defer client.Close()
-	cli.SayProxy(cmd, client)
+	if queue, _ := cmd.Flags().GetBool("queue"); queue { // false if there is no such flag
+		sayProxyIsNotKept(cmd, client, "express cover")
+	} else {
+		cli.SayProxy(cmd, client)
+	}
 	ctx, cancel := cli.WithTimeout(cmd, f.timeout)
 	defer cancel()
 	if err = use(ctx, client); errors.Is(err, spec.ErrUnauthorized) && cmd.Flags().Lookup("token-a") != nil {

@@ -145,6 +145,11 @@ func (f *dialFlags) changeQueue(cmd *cobra.Command, h *home.Home, show func(*spe
 		fmt.Fprintf(cmd.ErrOrStderr(), "Dials withdrawn: %d. One that was posted already may still reach the journalist.\n", n)
 		return nil
 	}
+	client, err := f.newClient(d)
+	if err != nil {
+		return err
+	}
+	sayProxyIsNotKept(cmd, client, "express dial --cover")
 	if err = dialing.Queue(cmd.Context(), h, d, f.To, f.Introduction, show); errors.Is(err, dialing.ErrUnanswered) {
 		return cli.Exit(exitUnanswered, errors.New("the dial is queued, and has no answer yet; keep 'express dial --cover --stay' running, and run the same command again later for the card"))
 	}

@@ -90,6 +90,14 @@ func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	case err != nil:
 		return err
 	}
+	if f.options.Skip && found.Damaged > 0 {
+		// The mailbox may not have been emptied, and the home's count may now be one too high.
+		advice := fmt.Errorf("gave up on a read, and what it held may be lost. Run 'express read %s --resync' before anyone sends again", args[0])
+		if found.Message == nil {
+			return cli.Exit(exitDamaged, advice)
+		}
+		fmt.Fprintf(cmd.ErrOrStderr(), "Note: %v.\n", advice)
+	}
 	_, err = readResult(found)
 	return err
 }

@@ -28,7 +28,7 @@ func (h *Home) Cover(ctx context.Context, servers Servers, size int, schedule Sc
 	if size < spec.SealOverhead {
 		return spec.ErrLimit.Errorf("a mailbox of %d bytes holds no message, so there is nothing to cover", size)
 	}
-	own, err := h.openLedger(atOnce, "cover-"+tableName(table), 1)
+	own, err := h.openLedger(atOnce, coverLedger(table), 1)
 	if errors.Is(err, errLocked) {
 		return fmt.Errorf("another command is sending cover to this table from %s", h.dir)
 	} else if err != nil {
@@ -139,28 +139,35 @@ func (c *coverer) digest(next time.Time, err error) error {
 	}
 	err = c.events.failure("", errors.Join(err, c.prepareCover()))
 
-	c.doubted = slices.DeleteFunc(c.doubted, func(l *ledger) bool {
-		if l.Pending == nil {
-			l.unlock()
-		}
-		return l.Pending == nil
-	})
 	if part != nil && part.ledger.Pending != nil {
 		c.doubted, part = append(c.doubted, part.ledger), nil
 	}
 	if c.ready == nil {
+		var settled []*ledger
+		c.doubted = slices.DeleteFunc(c.doubted, func(l *ledger) bool {
+			if l.Pending == nil {
+				settled = append(settled, l)
+			}
+			return l.Pending == nil
+		})
 		c.ready = make(chan *queued, 1)
-		go c.clerk(part, refused, next, c.ready)
+		go c.clerk(settled, part, refused, next, c.ready)
 	}
 	return err
 }
 
-// clerk tidies up after the last round's part, if any, and looks for one for the next.
-func (c *coverer) clerk(last *queued, refused bool, next time.Time, ready chan<- *queued) {
+// clerk tidies up after the ledgers that were settled and after the last round's part, if
+// any. It then looks for a part for the next round.
+func (c *coverer) clerk(settled []*ledger, last *queued, refused bool, next time.Time, ready chan<- *queued) {
+	var err error
+	for _, l := range settled {
+		err = errors.Join(err, l.release())
+	}
 	if last != nil {
-		if err := c.events.failure("", last.tidy(refused)); err != nil {
-			c.untidy = err
-		}
+		err = errors.Join(err, last.tidy(refused))
+	}
+	if c.events.failure("", err) != nil {
+		c.untidy = err
 	}
 	if next.IsZero() || !sleepUntil(c.running, next.Add(-min(maxLead, c.schedule.Every/2))) {
 		ready <- nil
@@ -191,7 +198,7 @@ func (c *coverer) finish() error {
 		part.ledger.unlock()
 	}
 	for _, l := range c.doubted {
-		l.unlock()
+		c.untidy = errors.Join(c.untidy, l.release())
 	}
 	return c.untidy
 }

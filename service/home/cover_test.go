@@ -2,6 +2,7 @@ package home
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"io/fs"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
 
@@ -256,8 +258,77 @@ func TestEveryLedgerHasTheSameLength(t *testing.T) {
 	name := strings.Repeat("f", 32)
 	l.Next, l.Unread, l.Queued, l.Mark = 255, 256, slices.Repeat([]string{name}, maxQueued), mark{name, name}
 	l.Pending = &pending{name, make([]byte, 32), make([]byte, 16), 1 << 63, name + "-16777216", 256}
-	l.Unfinished = slices.Repeat([]*progress{{name, make([]byte, 16), 256, true}}, 2*maxUnfinished)
+	l.Unfinished = slices.Repeat([]*progress{{name, make([]byte, 16), 256, true, true}}, 2*maxUnfinished)
 	if succeed(t, l.save()); must(os.Stat(l.path)).Size() != ledgerBytes {
 		t.Errorf("the largest ledger has %d bytes", must(os.Stat(l.path)).Size())
+	}
+}
+
+func TestAPartWhoseFateIsUnknownWaitsForItsUser(t *testing.T) {
+	for _, f := range []fate{vanishes, landsUnheard} {
+		synctest.Test(t, func(t *testing.T) {
+			owner, writer, card := meet(t, 4)
+			succeed(t, writer.queue(card, document(1), SendOptions{}))
+			writer.fates, writer.expired = []fate{f}, true
+			_ = writer.cover(4) // its first round fails
+			if err := writer.queue(card, document(1), SendOptions{}); len(writer.queued()) != 1 || !errors.Is(err, ErrMayBeUnread) {
+				t.Fatalf("%q are queued, and queueing again gave %v", writer.queued(), err)
+			}
+			succeed(t, writer.queue(card, document(1), SendOptions{Reuse: yes}))
+			succeed(t, writer.cover(1))
+			owner.expect("tips", document(1))
+		})
+	}
+}
+
+// keyRefuser answers a write's keys with audit.
+type keyRefuser struct{ *user }
+
+func (keyRefuser) Write(context.Context, spec.Address, []byte, func(client.Receipt) error) error {
+	return spec.ErrAudit
+}
+
+func TestAClaimOfAnAuditBeforeAnyProofSetsNothingAside(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, writer, card := meet(t, 1)
+		succeed(t, writer.queue(card, document(1), SendOptions{}))
+		err := writer.Cover(t.Context(), keyRefuser{writer}, testSize, Schedule{Every: time.Minute, Rounds: 2}, writer.report)
+		if !errors.Is(err, spec.ErrDiverged) || len(writer.queued()) != 1 {
+			t.Errorf("got %v, and %q are queued", err, writer.queued())
+		}
+	})
+}
+
+func TestADirectSendDoesNotWaitForCover(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, writer, card := meet(t, 4)
+		succeed(t, writer.queue(card, document(1), SendOptions{}))
+		writer.latency = 10 * time.Second
+		time.AfterFunc(time.Second, func() {
+			if err := writer.send(card, document(2), SendOptions{}); !errors.Is(err, errLocked) || time.Since(writer.start) != time.Second {
+				t.Errorf("got %v after %v", err, time.Since(writer.start))
+			}
+		})
+		succeed(t, writer.cover(1))
+	})
+}
+
+func TestAnOlderLedgerIsNoticedAfterAWriteInDoubt(t *testing.T) {
+	for name, write := range map[string]func(*user, *spec.Card) error{
+		"cover": func(u *user, _ *spec.Card) error { return u.cover(1) },
+		"send":  func(u *user, card *spec.Card) error { return u.send(card, document(2*testRoom), SendOptions{}) },
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			_, writer, card := meet(t, 4)
+			succeed(t, writer.queue(card, document(2*testRoom), SendOptions{}))
+			path := filepath.Join(writer.ledgerDir(), ledgerName(card)+".json")
+			backup := must(os.ReadFile(path))
+			writer.fates = []fate{landsUnheard}
+			_ = write(writer, card) // it ends in doubt
+			succeed(t, os.WriteFile(path, backup, 0o600))
+			if succeed(t, writer.cover(2)); writer.writesTo(card) != 1 {
+				t.Errorf("after %s there were %d writes", name, writer.writesTo(card))
+			}
+		})
 	}
 }

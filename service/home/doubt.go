@@ -60,6 +60,17 @@ func settle(ctx context.Context, servers Servers, table spec.Table, ledgers []*l
 func (l *ledger) conclude(outcome error) error {
 	p := cmp.Or(l.find(l.Pending.Document), &progress{})
 	ledgerBefore, progressBefore := *l, *p
+	l.apply(outcome)
+	err := l.save()
+	if err != nil {
+		*l, *p = ledgerBefore, progressBefore
+	}
+	return err
+}
+
+// apply is conclude in memory.
+func (l *ledger) apply(outcome error) {
+	p := cmp.Or(l.find(l.Pending.Document), &progress{})
 	if p.InDoubt = errors.Is(outcome, client.ErrInDoubt); outcome == nil {
 		p.Sent++
 	}
@@ -67,9 +78,4 @@ func (l *ledger) conclude(outcome error) error {
 		l.skip(1)
 	}
 	l.Pending = nil
-	err := l.save()
-	if err != nil {
-		*l, *p = ledgerBefore, progressBefore
-	}
-	return err
 }

@@ -4,10 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
-	"strconv"
-	"strings"
 	"unicode/utf8"
 
 	"github.com/express/express/service/internal/files"
@@ -29,8 +26,7 @@ func (in *inbox) file(post func(Event)) error {
 		return err
 	}
 	for _, path := range paths {
-		number, err := strconv.ParseUint(strings.TrimSuffix(filepath.Base(path), ".json"), 10, 64)
-		if err != nil || number > in.record.Sweeps {
+		if number := sweepNumber(path); number == 0 || number > in.record.Sweeps {
 			continue // not a sweep, or one whose reads will be made again
 		}
 		if err := in.fileSweep(path, post); err != nil {

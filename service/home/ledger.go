@@ -60,6 +60,7 @@ type progress struct {
 	ID       []byte `json:"id"`
 	Sent     int    `json:"sent"`
 	InDoubt  bool   `json:"in_doubt,omitempty"` // the next part may have been written, and no one can tell
+	Released bool   `json:"released,omitempty"` // it was in doubt, and keeps its id so that the owner drops a repeat
 }
 
 // digest names data in a way that says nothing without the card.
@@ -72,6 +73,9 @@ func digest(card *spec.Card, label string, data []byte) string {
 }
 
 func ledgerName(card *spec.Card) string { return digest(card, "ledger", []byte{byte(card.Count)}) }
+
+// coverLedger names the ledger of a table's cover writes.
+func coverLedger(table spec.Table) string { return "cover-" + tableName(table) }
 
 func (h *Home) ledgerDir() string { return filepath.Join(h.dir, "sending") }
 
@@ -90,6 +94,7 @@ func (h *Home) openLedger(ctx context.Context, name string, count int) (*ledger,
 		err = fmt.Errorf("%s: %w: a number is out of range", l.path, files.ErrDamaged)
 	}
 	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		l.distrustIfRestored()
 		return l, nil
 	}
 	l.unlock()
@@ -110,7 +115,7 @@ func (l *ledger) intact() bool {
 func (l *ledger) save() error {
 	stored := *l
 	stored.Unfinished = slices.DeleteFunc(slices.Clone(l.Unfinished), func(p *progress) bool {
-		return p.Sent == 0 && !p.InDoubt && (l.Pending == nil || l.Pending.Document != p.Document)
+		return p.Sent == 0 && !p.InDoubt && !p.Released && (l.Pending == nil || l.Pending.Document != p.Document)
 	})
 	stored.Unfinished = stored.Unfinished[max(0, len(stored.Unfinished)-maxUnfinished):]
 	data, err := files.EncodeChecked(&stored)

@@ -53,3 +53,13 @@ func (l *ledger) saveMarked() (err error) {
 	}
 	return files.Remove(l.markPath(old))
 }
+
+// release unlocks a ledger that may have moved on, and first gives it a new mark if it
+// has queued documents.
+func (l *ledger) release() error {
+	defer l.unlock()
+	if len(l.Queued) == 0 {
+		return nil
+	}
+	return l.saveMarked()
+}

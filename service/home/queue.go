@@ -43,8 +43,8 @@ func (h *Home) queueDir(table spec.Table) string {
 // Of the options, only Start and Reuse count.
 //
 // Cover holds a document back if its mailboxes may be unread: because the card was also
-// used directly, or because the queue was restored from a backup. Queueing the same
-// document again releases it, if Reuse agrees.
+// used directly, because the queue was restored from a backup, or because no one can
+// tell whether a part arrived. Queueing the same document again releases it, if Reuse agrees.
 func (h *Home) Queue(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte, options SendOptions) (waiting int, _ error) {
 	t, err := h.begin(ctx, d, card, document)
 	if err != nil {
@@ -66,10 +66,18 @@ func (h *Home) Queue(ctx context.Context, d *deployment.Deployment, card *spec.C
 		return 0, spec.ErrLimit.Errorf("%d documents are queued already; is 'express cover' running?", len(paths))
 	case waiting > card.Count:
 		return 0, spec.ErrLimit.Errorf("with what is queued already, this takes %d mailboxes, and the card has %d", waiting, card.Count)
-	case path != "" && slices.Contains(l.Queued, t.progress.Document) && (waiting == 0 || t.fits(waiting)):
+	case path != "" && !t.progress.InDoubt && slices.Contains(l.Queued, t.progress.Document) && (waiting == 0 || t.fits(waiting)):
 		return 0, errors.New("this document is queued for this card already")
 	case path == "":
 		path = filepath.Join(h.queueDir(card.Table), fmt.Sprintf("%09d%s", lastPlace(paths)+1, queueSuffix(card)))
+	}
+	options.Reuse = askOnce(options.Reuse, func() {})
+	if p := t.progress; p.InDoubt {
+		warning := fmt.Errorf("part %d of this document may have arrived already: %w", p.Sent+1, ErrMayBeUnread)
+		if !options.Reuse(warning) {
+			return 0, warning
+		}
+		p.InDoubt, p.Released, options.Start = false, true, 0
 	}
 	if err := t.makeRoom(ahead, options); err != nil {
 		return 0, err
@@ -159,8 +167,9 @@ func loadQueued(path string) (file queueFile, err error) {
 
 // The reasons for which cover holds a queued document back.
 var (
-	errUnsettled = errors.New("an interrupted write to its card is not settled; run that send again, or restart cover")
-	errRestored  = errors.New("the queue was copied or restored from a backup, so it may have been sent already")
+	errUnsettled   = errors.New("an interrupted write to its card is not settled; run that send again, or restart cover")
+	errPartInDoubt = errors.New("the servers do not agree, or can no longer say, whether its last part arrived")
+	errRestored    = errors.New("the queue was copied or restored from a backup, so it may have been sent already")
 )
 
 // A queued write is the next part of a document in the queue. Its ledger is locked.
@@ -177,11 +186,11 @@ func (h *Home) nextQueued(d *deployment.Deployment, table spec.Table, skipped fu
 		skipped(err)
 	}
 	for _, path := range paths {
-		w, err := h.nextPart(d, table, path, skipped)
+		w, err := h.nextPart(d, table, path)
 		if w != nil {
 			return &queued{w, path}
 		}
-		if errors.Is(err, errRestored) || errors.Is(err, ErrMayBeUnread) {
+		if errors.Is(err, errRestored) || errors.Is(err, errPartInDoubt) || errors.Is(err, ErrMayBeUnread) {
 			err = fmt.Errorf("%w. Once the recipient has read what was sent, release it by running its 'express send --queue' again with --reuse, or withdraw it by deleting that file", err)
 		}
 		if err != nil && !errors.Is(err, errLocked) && !errors.Is(err, os.ErrNotExist) { // or it has just been sent
@@ -193,7 +202,7 @@ func (h *Home) nextQueued(d *deployment.Deployment, table spec.Table, skipped fu
 
 // nextPart returns the next write of the document at path, with its ledger locked. If
 // no part is left, it takes the document out of the queue and returns nil.
-func (h *Home) nextPart(d *deployment.Deployment, table spec.Table, path string, skipped func(error)) (w *write, _ error) {
+func (h *Home) nextPart(d *deployment.Deployment, table spec.Table, path string) (w *write, _ error) {
 	file, err := loadQueued(path)
 	if err != nil {
 		return nil, err
@@ -214,16 +223,13 @@ func (h *Home) nextPart(d *deployment.Deployment, table spec.Table, path string,
 	if _, err = os.Stat(path); err == nil && file.old { // it may have gone while it was loading
 		err = t.enqueue(path, file.Document)
 	}
-	if err == nil && p.InDoubt && l.Pending == nil {
-		p.Sent, p.InDoubt = p.Sent+1, false
-		skipped(fmt.Errorf("it is not known whether part %d of a queued document arrived; it is not sent again", p.Sent))
-		err = l.save()
-	}
 	switch {
 	case err != nil:
 		return nil, err
 	case l.Pending != nil:
 		return nil, errUnsettled
+	case p.InDoubt:
+		return nil, errPartInDoubt
 	case t.left() == 0:
 		return nil, t.dequeue(path)
 	case !slices.Contains(l.Queued, p.Document):

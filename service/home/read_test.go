@@ -242,3 +242,20 @@ func TestKeepStoresACardOnce(t *testing.T) {
 		t.Errorf("got %v and %v", taken, short)
 	}
 }
+
+func TestARestoredRecordKeepsTheSweepsStoredSince(t *testing.T) {
+	for sweeps := 1; sweeps <= 3; sweeps++ {
+		owner, writer, card := meet(t, 1)
+		path := must(owner.load("tips")).path()
+		backup := must(os.ReadFile(path))
+		var want [][]byte
+		for n := range sweeps {
+			want = append(want, document(n+1))
+			succeed(t, writer.send(card, want[n], SendOptions{Reuse: yes}))
+			must(owner.sweepNow(t.Context(), owner, "tips", ReadOptions{}))
+		}
+		succeed(t, os.WriteFile(path, backup, 0o600))
+		must(owner.sweepNow(t.Context(), owner, "tips", ReadOptions{Resync: true}))
+		owner.expect("tips", want...)
+	}
+}

@@ -4,7 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
+	"path/filepath"
 	"time"
 
 	"github.com/express/express/service/client"
@@ -55,28 +55,29 @@ type Delivery struct {
 // doubt, to whichever card. Like [Home.Cover], it waits a tenth of a second before it connects.
 func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
 	began := time.Now()
-	waiting, cancel := within(ctx, options.Timeout)
-	defer cancel()
-	t, err := h.begin(waiting, servers.Deployment(), card, document)
+	t, err := h.beginSend(ctx, servers.Deployment(), card, document, options.Timeout)
 	if err != nil {
 		return err
 	}
 	l, p := t.ledger, t.progress
-	defer l.unlock()
-	others := h.unsettled(card.Table)
-	release := sync.OnceFunc(func() {
-		for _, other := range others {
-			other.unlock()
+	options.Reuse = askOnce(options.Reuse, func() { began = time.Now() })
+	if err := t.foresee(options); err != nil {
+		l.unlock()
+		return err
+	}
+	ledgers := append(h.unsettled(card.Table), l)
+	defer func() {
+		for _, l := range ledgers {
+			_ = l.release() // a failure leaves the old mark, which is still valid
 		}
-	})
-	defer release()
+	}()
 	if err := l.warmUp(ctx, began); err != nil {
 		return err
 	}
 	inquiring, cancel := within(ctx, options.Timeout)
 	defer cancel()
-	err = settle(inquiring, servers, card.Table, append(others, l), options.Again)
-	if release(); err != nil && (l.Pending == nil || l.Pending.Document != p.Document) {
+	err = settle(inquiring, servers, card.Table, ledgers, options.Again)
+	if err != nil && (l.Pending == nil || l.Pending.Document != p.Document) {
 		// Not wrapped: there is no doubt about this document.
 		return fmt.Errorf("nothing was sent, because an earlier write is not settled: %s", err.Error())
 	} else if err != nil {
@@ -115,6 +116,56 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	return nil
 }
 
+// beginSend is begin for [Home.Send]. It waits for another Send, but not for [Home.Cover].
+// That holds a card only around a real write, for as long as a server likes, so a send
+// that connected just afterwards would show that the write was real.
+func (h *Home) beginSend(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte, timeout time.Duration) (*transfer, error) {
+	t, err := h.begin(atOnce, d, card, document)
+	if !errors.Is(err, errLocked) {
+		return t, err
+	}
+	unlock, covering := lockFile(atOnce, filepath.Join(h.ledgerDir(), coverLedger(card.Table)+".lock"), "")
+	if covering != nil {
+		return nil, fmt.Errorf("%w while cover is running, and nothing was sent; use --queue, or try again later", err)
+	}
+	unlock()
+	waiting, cancel := within(ctx, timeout)
+	defer cancel()
+	return h.begin(waiting, d, card, document)
+}
+
+// askOnce returns a function that calls ask and then asked the first time, and gives the
+// same answer from then on. If ask is nil, the answer is no.
+func askOnce(ask func(error) bool, asked func()) func(error) bool {
+	var answer bool
+	return func(warning error) bool {
+		if ask != nil {
+			answer, ask = ask(warning), nil
+			asked()
+		}
+		return answer
+	}
+}
+
+// foresee tries makeRoom on a copy, for each outcome that the pending write can have. The
+// user is thus asked before the servers are. A question or a refusal after the inquiry
+// would show a server that this send has the same card as that write.
+func (t *transfer) foresee(options SendOptions) error {
+	for _, outcome := range []error{nil, spec.ErrAborted, client.ErrInDoubt} {
+		l, p := *t.ledger, *t.progress
+		if l.Unfinished = []*progress{&p}; l.Pending != nil {
+			l.apply(outcome)
+		}
+		if p.InDoubt && !options.Again {
+			continue // nothing would be written
+		}
+		if err := (&transfer{&l, t.card, &p, t.messages}).makeRoom(0, options); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // step writes the next message.
 func (t *transfer) step(ctx context.Context, servers Servers, timeout time.Duration) error {
 	w, err := t.next()
@@ -141,7 +192,6 @@ func (h *Home) begin(ctx context.Context, d *deployment.Deployment, card *spec.C
 	if l.Pending != nil { // version 1 did not store these
 		l.Pending.Table, l.Pending.Count = tableName(card.Table), card.Count
 	}
-	l.distrustIfRestored()
 	t, err := l.begin(card, document)
 	if err != nil {
 		l.unlock()

@@ -167,3 +167,24 @@ func TestAWritersDiskIsPrivateAndNamesNothing(t *testing.T) {
 		return err
 	}))
 }
+
+// After an inquiry, a question or a refusal would show that the card is the same.
+func TestReuseIsDecidedBeforeAnInquiry(t *testing.T) {
+	for _, f := range []fate{landsUnheard, vanishes} {
+		for _, consent := range []bool{false, true} {
+			_, writer, card := meet(t, 1)
+			writer.fates = []fate{f}
+			_ = writer.send(card, document(1), SendOptions{}) // it ends in doubt
+			before, questions := len(writer.seen()), 0
+			err := writer.send(card, document(2), SendOptions{Reuse: func(error) bool {
+				if questions++; len(writer.seen()) > before {
+					t.Errorf("the question came after %q", writer.seen())
+				}
+				return consent
+			}})
+			if questions != 1 || (err == nil) != consent || (len(writer.seen()) > before) != consent {
+				t.Errorf("got %v after %d questions and %q", err, questions, writer.seen())
+			}
+		}
+	}
+}

@@ -11,6 +11,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -73,11 +75,39 @@ func loadSweep(path string, card *spec.Card) (s sweep, err error) {
 
 func (r *record) sweepDir() string { return filepath.Join(r.dir, "unfiled") }
 
+// sweepNumber returns the number in the name of a sweep's file, or 0 if it is not one.
+func sweepNumber(path string) uint64 {
+	number, err := strconv.ParseUint(strings.TrimSuffix(filepath.Base(path), ".json"), 10, 63)
+	if err != nil {
+		return 0
+	}
+	return number
+}
+
+// lastSweep returns the highest number among the stored sweeps, or 0.
+func (r *record) lastSweep() (last uint64, _ error) {
+	paths, err := listJSON(r.sweepDir())
+	for _, path := range paths {
+		last = max(last, sweepNumber(path))
+	}
+	return last, err
+}
+
 // sweep reads every mailbox, and stores what it got even if some reads fail. Of the
 // options, only Resync and Skip count. The caller holds the record's lock.
 func (r *record) sweep(ctx context.Context, servers Servers, options ReadOptions) error {
 	contents := make([][]byte, len(r.Slots))
 	counters := make([]uint64, len(r.Slots))
+	// A record that was restored from a backup does not know of the sweeps stored since, and
+	// must not write over them. Only the very next one can instead be left from a crash, and
+	// then the servers repeat its reads.
+	last, err := r.lastSweep()
+	if err != nil {
+		return err
+	}
+	if last > r.Sweeps+1 {
+		r.Sweeps = last
+	}
 	width := maxInFlight
 	if options.Resync {
 		width = 1 // each search saves the record, and starts from the result of the one before
@@ -86,7 +116,7 @@ func (r *record) sweep(ctx context.Context, servers Servers, options ReadOptions
 		var find *search
 		if options.Resync {
 			find = &search{near: counters[max(i-1, 0)], store: func(reads uint64) error {
-				r.Slots[i].Reads = reads
+				r.Slots[i].Reads, r.Sweeps = reads, max(r.Sweeps, last)
 				return r.save()
 			}}
 		}

@@ -81,6 +81,10 @@ func (w *write) deliver(ctx context.Context, servers Servers, more bool) error {
 	if outcome != nil || !more {
 		disconnect(servers)
 	}
+	if l.Pending == nil && errors.Is(outcome, spec.ErrAudit) {
+		// No proof was sent, so there was no audit, and nothing is wrong with the card.
+		return spec.ErrDiverged.Errorf("a server claims an audit that did not take place (%s)", outcome.Error())
+	}
 	if l.Pending == nil || errors.Is(outcome, client.ErrInDoubt) {
 		return outcome
 	}
