@@ -37,7 +37,8 @@ func (e express) onlyAddress(card *spec.Card) spec.Address {
 	return must(v, err)
 }
 
-// suits reports whether a card can be the other side's.
+// suits reports whether theirs can be the other side's card: it must name one
+// mailbox, in the table of mine and at another address.
 //
 // Spec: section 19.3. Paper: section 2.3.
 func (e express) suits(theirs, mine *spec.Card) bool {
@@ -102,8 +103,8 @@ func (e express) Speak(side spec.Side, rand io.Reader) (spec.Address, []byte, sp
 		return e.onlyAddress(cover), contents, side, err
 	}
 
-	// Steps 3 and 4. The paper has a second write destroy the first; this one
-	// cancels it and takes its place (C4).
+	// Steps 3 and 4. In the paper, a second write destroys an unread first one. Here
+	// the contents are the new frame XOR the last, so an unread frame is replaced (C4).
 	sealed, err := e.Seal(side.Theirs, 0, frame, rand)
 	if err != nil {
 		return spec.Address{}, nil, spec.Side{}, err
@@ -141,7 +142,8 @@ func (e express) Hear(side spec.Side, contents []byte) (spec.Side, error) {
 	return side, nil
 }
 
-// hearFrame is the rest of Hear, once something has opened.
+// hearFrame is steps 3 to 9 of Hear, given the sealed frame that Open accepted and
+// the message in it.
 //
 // Spec: Algorithm 85 (Hear). Paper: section 2.3.
 func (e express) hearFrame(side spec.Side, sealed, message []byte) (spec.Side, error) {

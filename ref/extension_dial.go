@@ -13,12 +13,13 @@ import (
 // Spec: section 17. Paper: section 6.2.
 func Dialing() spec.ExactDialing { return express{} }
 
-// SealsFromRand marks SealDial as reproducible.
+// SealsFromRand declares that SealDial takes all its randomness from rand, so that
+// its rows can be reproduced.
 //
 // Spec: Algorithm 61 (SealDial). Paper: none.
 func (express) SealsFromRand() {}
 
-// Publish returns what a journalist prints beside their name.
+// Publish returns an identity's public contact, which sources dial.
 //
 // Spec: Algorithm 60 (Publish). Paper: section 6.2.
 func (express) Publish(identity *spec.Identity) (*spec.Contact, error) {
@@ -95,8 +96,8 @@ func (e express) OpenDial(identity *spec.Identity, epoch uint64, row spec.Row) (
 	return spec.Dial{Secret: [32]byte(padded[:32]), Introduction: body[:length]}, nil
 }
 
-// mark says, to those who know a card's master secret, that its mailboxes are
-// registered. To anyone else it is noise (D7).
+// mark returns the 16 bytes that tell a source that its card's mailboxes are
+// registered. Without the card's master secret, they look random (D7).
 //
 // Spec: Algorithm 63 (Acknowledge). Paper: none.
 func mark(card *spec.Card, enc [32]byte) [16]byte {
@@ -139,7 +140,8 @@ func (express) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, error)
 		items = append(items, filler)
 	}
 
-	// Steps 5 and 6. A mark's place says nothing about the others (D8).
+	// Steps 5 and 6. The order is random, so a source cannot tell from the place of
+	// its mark how many others dialed (D8).
 	r := make([]byte, 32)
 	if err := random(rand, r); err != nil {
 		return spec.Row{}, err

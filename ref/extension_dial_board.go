@@ -53,8 +53,8 @@ func (express) CombineBoard(board spec.Board, epoch uint64, shares [2]*spec.Shar
 		return nil, spec.ErrMismatch.Errorf("a share is of another epoch or board")
 	}
 
-	// Steps 3 and 4. The honest server vouches for the other's commitment (D2),
-	// which it had before its own share was out (D1).
+	// Steps 3 and 4. Each reply holds both commitments, so the honest server vouches
+	// for its peer's (D2). It stored that one before publishing its own share (D1).
 	if A.Writes != B.Writes || A.Head != B.Head || A.Commitments != B.Commitments {
 		return nil, spec.ErrDiverged.Errorf("the servers describe the epoch differently")
 	}

@@ -18,8 +18,8 @@ func (e express) DialedKeys(seed spec.KeySeed, card *spec.Card, i int) (k [2]spe
 	return k, nil
 }
 
-// Decoys derives the secrets of the cards that pad one board's dials. A journalist
-// who reads that board again gets the same ones, as it gets the same dials (D12).
+// Decoys derives the secrets of the cards that pad one board's dials. Reading that
+// board again gives the same decoys, just as it gives the same dials (D12).
 //
 // Spec: Algorithm 74 (Decoys). Paper: none.
 func (express) Decoys(identity *spec.Identity, epoch uint64, rows []spec.Row, n int) ([][32]byte, error) {

@@ -48,7 +48,8 @@ func (e express) NewBoardServer(config spec.BoardConfig, rand io.Reader) (spec.B
 	return s, nil
 }
 
-// FromClient takes writes, and publishes the epochs that are opened.
+// FromClient takes writes, and answers requests for the current epoch and for this
+// server's share of an opened one.
 //
 // Spec: Algorithm 69 (OnBoardRequest). Paper: section 6.2.
 func (s *boardServer) FromClient(request spec.Message) (spec.Message, error) {
@@ -89,7 +90,8 @@ func (s *boardServer) epochID(label string, epoch uint64) spec.ID {
 	return spec.ID(hash(label, s.board.Bytes(), u64(epoch)))
 }
 
-// raise holds a request that this server makes of itself.
+// raise makes a pending operation of a request to close or open an epoch. Such a
+// request comes from this server itself, and not from a client.
 //
 // Spec: section 17.5. Paper: none.
 func (s *boardServer) raise(id spec.ID, request spec.Message) error {
@@ -145,7 +147,8 @@ func (s *boardServer) pledge() *spec.Pledge {
 	return &spec.Pledge{Epoch: s.closed.Epoch, Commitment: s.closed.Commitments[s.config.Party]}
 }
 
-// FromPeer takes the other server's commitment, and passes on all else.
+// FromPeer takes the other server's commitment, and leaves every other message to
+// the embedded server.
 //
 // Spec: Algorithm 71 (OnPledge). Paper: section 6.2.
 func (s *boardServer) FromPeer(message spec.Message) (spec.Message, error) {

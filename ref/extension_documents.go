@@ -66,7 +66,8 @@ func (express) Split(card *spec.Card, id spec.DocumentID, document []byte) ([][]
 }
 
 // Place picks the mailboxes for m messages. The paper leaves it to the owner to
-// read before they are all used; here the writer stops and asks (C1).
+// read before they are all used. Here the writer stops before a mailbox that may be
+// unread (C1).
 //
 // Spec: Algorithm 81 (Place). Paper: section 2.4.
 func (express) Place(card *spec.Card, cursor spec.Cursor, m int) ([]int, spec.Cursor, error) {
@@ -117,7 +118,7 @@ func decodePart(card *spec.Card, message []byte) (*spec.Part, int, error) {
 	return part, total, nil
 }
 
-// separate returns the parts that have this id, and the others.
+// separate divides the parts into those that have this id and those that do not.
 //
 // Spec: Algorithm 82 (Gather). Paper: none.
 func separate(held []spec.Part, id spec.DocumentID) (with, without []spec.Part) {

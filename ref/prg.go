@@ -8,8 +8,9 @@ import (
 	"github.com/express/express/spec"
 )
 
-// Three kinds of value have 16 bytes, and must not be mixed up. A [spec.Block] is only
-// bytes. The exported methods take and give all three in that form, and convert.
+// A node, a leaf and raw bytes (a [spec.Block]) all have 16 bytes. Each has its own
+// type here, so that they cannot be mixed up. The exported methods take and return
+// nodes and leaves as blocks, and convert them.
 type (
 	// A node of the DPF's tree is a control bit and a seed of 127 bits.
 	node [16]byte

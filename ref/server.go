@@ -14,7 +14,7 @@ type server struct {
 
 	// Where a board's server differs from a table's (section 17.5).
 	depth   int                // of a write's key
-	applied func(spec.Message) // is told each request that takes effect, if set
+	applied func(spec.Message) // if set, is called with each request that takes effect
 
 	// Durable state.
 	position  uint64
@@ -52,10 +52,10 @@ type result struct {
 type state int
 
 const (
-	held     state = iota // the request is here
+	held     state = iota // the request has arrived
 	offered               // A has drawn its nonce
-	paired                // both servers hold a write's keys, and the seed is out
-	proved                // the proof is here, and the sums are known
+	paired                // each server holds its key of a write, and the seed is fixed
+	proved                // the proof share has arrived, and the sums are computed
 	queried               // A has drawn the query point
 	rejected              // the audit failed
 	ready                 // it may go into the log
@@ -176,8 +176,9 @@ func (s *server) Restart() {
 	}
 }
 
-// SetWindow gives the server another window, as an operator may at a restart.
-// The horizon stays where it is, since what was forgotten does not come back (G19).
+// SetWindow changes the number of log entries for which results are kept, as an
+// operator may at a restart. The horizon stays where it is, since results that were
+// forgotten do not come back (G19).
 //
 // Spec: section 11. Paper: none.
 func (s *server) SetWindow(window int) error {

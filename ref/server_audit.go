@@ -17,8 +17,9 @@ func (op *operation) write() *spec.WriteRequest {
 //
 // Spec: Algorithm 38 (OnProof). Paper: section 4.1, section 5.
 func (s *server) onProof(r *spec.ProofRequest) (spec.Message, error) {
-	// Steps 1 to 4. The other server knows the id, and may have had a key of its
-	// own applied under it. That attempt had another seed (G16).
+	// Steps 1 to 4. A malicious peer knows the write's id, and may have had a key of
+	// its own applied under that id. So a result counts only if its seed is the
+	// proof's (G16).
 	if result := s.results[r.ID]; result.write && result.seed == r.Challenge.Seed {
 		return &spec.Written{Position: result.position}, nil
 	}
@@ -60,8 +61,9 @@ func (s *server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 	return &spec.Pending{ID: op.id}, nil
 }
 
-// lost is step 8: the attempt is gone, and has no result here. That shows it to
-// have failed only if every result since its start is still held (G19).
+// lost is step 8, for a proof whose attempt is not pending and has no result here.
+// The write is known to have failed only if this server still holds every result
+// since the attempt began (G19).
 //
 // Spec: Algorithm 38 (OnProof). Paper: none.
 func (s *server) lost(r *spec.ProofRequest) error {

@@ -19,8 +19,9 @@ func (op *operation) newAddress() (v spec.Address, registers bool) {
 	return spec.Address(hash("assigned address", op.seed[:])[:16]), registers
 }
 
-// fits reports whether an operation can follow those taken before it. Each
-// server refuses a duplicate for itself (G9).
+// fits reports whether an operation can follow those already taken into a proposal.
+// A registration needs room in the table and an unused point. Each server checks
+// that itself, and does not rely on the other (G9).
 //
 // Spec: section 11.3. Paper: section 4.2.
 func (s *server) fits(op *operation, taken []*operation) bool {

@@ -11,7 +11,8 @@ func (s *server) appendMailbox(v spec.Address, k spec.MailboxKey) {
 	s.mailboxes = append(s.mailboxes, box)
 }
 
-// lookUp is the page table. It returns the mailbox that has v's point, or nil.
+// lookUp returns the mailbox that has v's point, or nil. It stands for the paper's
+// page table.
 //
 // Spec: section 11. Paper: section 4.2.
 func (s *server) lookUp(v spec.Address) *mailbox {

@@ -22,7 +22,8 @@ func (e express) Coefficient(seed spec.Seed, v spec.Address) spec.Element {
 	return e.Reduce(r)
 }
 
-// weight reads a leaf as an element of the field. No two leaves give the same (G15).
+// weight reads a leaf as an element of the field. Different leaves give different
+// elements (G15).
 //
 // Spec: Algorithm 16 (Sketch). Paper: section 4.1.
 func weight(l leaf) spec.Element { return element(integer(spec.Block(l))) }

@@ -61,8 +61,8 @@ func (w *write) Finish(challenges [2]*spec.Challenge, rand io.Reader) (requests 
 	}
 	w.finished = true
 
-	// Step 2. If the honest server used another seed than the proof, the failed
-	// audit would name the mailbox (G7).
+	// Step 2. If the proof were made for another seed than the honest server's, the
+	// failed audit would reveal the mailbox (G7).
 	challenge := *challenges[spec.A]
 	if *challenges[spec.B] != challenge {
 		return requests, spec.ErrDiverged.Errorf("the servers sent different challenges")

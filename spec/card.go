@@ -53,10 +53,11 @@ func formatText(prefix string, m Message) (string, error) {
 	return prefix + "-" + cardAlphabet.EncodeToString(x), nil
 }
 
-// header is how the version and the suite start in base32.
+// header is the first three base32 characters of every encoded message. They come
+// from its version and suite.
 const header = "AEA"
 
-// parseText undoes formatText. Its errors call the message by this name.
+// parseText undoes formatText. name, such as "card", is for its error messages.
 func parseText[M Message](prefix, name, text string) (none M, _ error) {
 	if len(text) > MaxCardText {
 		return none, ErrLimit.Errorf("the text has %d bytes, and a %s has at most %d", len(text), name, MaxCardText)

@@ -133,7 +133,8 @@ func (c *codec) number(name string, n uint64, width int) uint64 {
 	return binary.BigEndian.Uint64(buf[:])
 }
 
-// count is number for a value with limits. It returns 0 after a fault.
+// count is like [codec.number], and also checks that the value is from lo to hi. It
+// returns 0 after a fault.
 func (c *codec) count(name string, n, width int, lo, hi int64) int {
 	v := int64(c.number(name, uint64(n), width))
 	if c.err == nil {
@@ -152,7 +153,8 @@ func set[T any](c *codec, field *T, value T) {
 	}
 }
 
-// list handles n items, allocating them only if their width bytes each are there.
+// list reads or writes n items of width bytes each. When reading, it allocates them
+// only if the input is long enough to hold them all.
 func list[T any](c *codec, name string, items *[]T, n, width int, item func(*T)) {
 	if c.reading() && c.has(name, n*width) {
 		*items = make([]T, n)

@@ -41,8 +41,8 @@ type Dial struct {
 	Introduction []byte   // at most MaxIntroduction bytes, from anyone at all
 }
 
-// Dialing is section 17: ref and fast each provide it, on the terms of an
-// [Implementation].
+// Dialing is section 17. Packages ref and fast each provide it, and the rules stated
+// for an [Implementation] apply.
 type Dialing interface {
 	// Publish is Algorithm 60.
 	Publish(identity *Identity) (*Contact, error)
@@ -58,7 +58,7 @@ type Dialing interface {
 	// Acknowledged is Algorithm 64.
 	Acknowledged(card *Card, row Row) (bool, error)
 
-	// BeginPost is Algorithm 65. The write goes on as one to a mailbox does.
+	// BeginPost is Algorithm 65. The post then continues like a write to a mailbox.
 	BeginPost(board Board, row Row, rand io.Reader) ([2]*WriteRequest, Write, error)
 	// CombineBoard is Algorithm 67.
 	CombineBoard(board Board, epoch uint64, replies [2]*ShareReply) ([]Row, error)
@@ -71,12 +71,12 @@ type Dialing interface {
 // so that its rows can be compared byte for byte. ref's is one, and fast's is not.
 type ExactDialing interface {
 	Dialing
-	// SealsFromRand does nothing but say so.
+	// SealsFromRand does nothing. It only marks a type as an ExactDialing.
 	SealsFromRand()
 }
 
 // A BoardServer is one party's state machine for a board (section 17.5). Its
-// FromClient is Algorithm 69, and its FromPeer also has Algorithm 71.
+// FromClient is Algorithm 69, and its FromPeer also runs Algorithm 71.
 type BoardServer interface {
 	Server
 
@@ -105,7 +105,7 @@ func (c BoardConfig) Config() Config {
 	}
 }
 
-// Check reports why no server can have this configuration, if none can.
+// Check returns an error if the configuration is not valid.
 func (c BoardConfig) Check() error {
 	if err := c.Board.Check(); err != nil {
 		return err

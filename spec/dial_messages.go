@@ -1,7 +1,7 @@
 package spec
 
-// An Identity is a journalist's private key, with the shape of the cards that
-// its dials make.
+// An Identity is a journalist's private key. It also fixes the table and the number
+// of mailboxes of the card that each dial to it gets.
 type Identity struct {
 	Table  Table
 	Count  int      // the mailboxes on each card, from 1 to MaxCardMailboxes
@@ -58,7 +58,7 @@ func (c *codec) commitments(field *[2]Commitment) {
 	c.fixed("commitment", field[B][:])
 }
 
-// An EpochRequest asks a board's server how far it has got.
+// An EpochRequest asks a board's server which epoch it is in, and which boards it has.
 type EpochRequest struct {
 	Board Board
 	Party Party
@@ -108,8 +108,8 @@ type ShareReply struct {
 	Epoch       uint64
 	Writes      uint64
 	Head        Head          // the log's head just after the epoch closed
-	Commitments [2]Commitment // both servers', as this one had them before it opened
-	Blind       [32]byte      // what kept this server's commitment from giving its share away
+	Commitments [2]Commitment // A's and B's, as this server stored them before publishing its share
+	Blind       [32]byte      // the random bytes that hid this server's share in its commitment
 	Depth       int
 	Rows        []byte // 2^Depth rows, end to end
 }

@@ -5,9 +5,9 @@ package spec
 // derived from the identity's secret (D11).
 type KeySeed [32]byte
 
-// DialRecovery is what lets a journalist get back, from a backup and the boards,
-// the cards that it has registered since (section 17.6). ref and fast each provide
-// it, on the terms of an [Implementation].
+// DialRecovery lets a journalist use a backup and the boards to get back the cards
+// that were registered after the backup was made (section 17.6). Packages ref and
+// fast each provide it, and the rules stated for an [Implementation] apply.
 type DialRecovery interface {
 	// DialedKeys is Algorithm 73: the mailbox keys, for A and for B, of the card's
 	// mailbox i.

@@ -125,7 +125,7 @@ type Config struct {
 	Window   int // for how many log entries results are remembered: at least 1
 }
 
-// Check reports why no server can have this configuration, if none can.
+// Check returns an error if the configuration is not valid.
 func (c Config) Check() error {
 	if c.Party > B {
 		return ErrMalformed.Errorf("the party is neither 0 nor 1")

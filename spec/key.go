@@ -36,8 +36,8 @@ func (k *Key) Public() ([]byte, error) {
 	return encode(k.capacity(), k.publicFields)
 }
 
-// capacity is enough bytes for any message that holds the key. Growing a buffer
-// to that size would be a fifth of a writer's time.
+// capacity returns enough bytes for any message that holds the key, so that the buffer
+// is allocated once. Growing it step by step would take a fifth of a writer's time.
 func (k *Key) capacity() int {
 	return 128 + 17*min(len(k.Corrections), MaxDepth) + min(len(k.W), MaxSize)
 }
@@ -59,8 +59,8 @@ func (k *Key) publicFields(c *codec) {
 	c.bytes("payload correction", &k.W, size)
 }
 
-// wordFields handles the correction words as one field. A field for each would
-// be a sixth of a writer's time.
+// wordFields handles the correction words as one field. Handling each on its own
+// would take a sixth of a writer's time.
 func (k *Key) wordFields(c *codec, depth int) {
 	if c.err != nil {
 		return

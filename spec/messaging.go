@@ -11,7 +11,7 @@ const (
 )
 
 // Messaging is what clients build on writes and reads (sections 18 and 19): ref
-// and fast each provide it. The terms are those of an [Implementation], except
+// and fast each provide it. The rules stated for an [Implementation] apply, except
 // that a result may share bytes with an argument. No method changes its
 // arguments, so a caller can go back to an earlier state.
 type Messaging interface {
@@ -26,7 +26,7 @@ type Messaging interface {
 	// CoverCard is Algorithm 83.
 	CoverCard(table Table, rand io.Reader) (*Card, error)
 
-	// Speak is Algorithm 84. The new state holds once the write has succeeded.
+	// Speak is Algorithm 84. If the write fails, keep the old state and not the new.
 	Speak(side Side, rand io.Reader) (to Address, contents []byte, after Side, err error)
 	// Hear is Algorithm 85.
 	Hear(side Side, contents []byte) (Side, error)
@@ -52,10 +52,10 @@ func (m *Part) fields(c *codec) {
 	c.bytes("data", &m.Data, c.count("length of the data", len(m.Data), 4, 0, MaxSize))
 }
 
-// A Cursor is a writer's place in the circle of a card's mailboxes.
+// A Cursor is a writer's place among a card's mailboxes, which it uses in rotation.
 type Cursor struct {
 	Next   int // the index to write to next
-	Unread int // how many mailboxes before it may hold an unread message
+	Unread int // how many of the mailboxes just before Next may hold an unread message
 }
 
 // An Assembly is what an owner keeps between the parts of a card's documents.
@@ -65,18 +65,18 @@ type Assembly struct {
 	Finished []DocumentID // oldest first
 }
 
-// Gathered is the result of one more message.
+// Gathered is the result of adding one message to an [Assembly].
 type Gathered struct {
 	Assembly  Assembly
 	Whole     bool // whether the message finished a document, which may be empty
 	Document  []byte
-	Abandoned []Part // of one unfinished document, for which there is no more room
+	Abandoned []Part // the parts of the oldest unfinished document, if it was dropped to make room
 }
 
 // A Frame is all that one side of a conversation has to tell the other.
 type Frame struct {
-	From   Card   // the sender's own
-	Lost   bool   // whether the sender needs a whole frame
+	From   Card   // the sender's own card
+	Lost   bool   // whether the sender failed to open a frame, and needs one that is not XORed with the last
 	Taken  uint64 // how many bytes of the receiver's stream the sender has taken
 	Offset uint64 // where Text starts in the sender's stream
 	Text   []byte
@@ -106,5 +106,5 @@ type Side struct {
 	Said    []byte // the last frame written
 	Written []byte // the same, sealed
 	Seen    []byte // the last sealed frame opened
-	Lost    bool   // whether something has failed to open since then
+	Lost    bool   // whether a read has failed to open since Seen
 }

@@ -1,6 +1,6 @@
 package spec
 
-// An Offer asks B whether it holds the other half of an operation.
+// An Offer asks B whether it, too, holds a client's request for an operation.
 type Offer struct {
 	ID    ID
 	Nonce Nonce
@@ -30,7 +30,8 @@ func (m *Accept) fields(c *codec) {
 	c.u64("position", &m.Position)
 }
 
-// An Attempt is one pairing of an operation's two halves.
+// An Attempt is one pairing of an operation's two requests, the one at A and the one
+// at B. An operation that is paired again gets a new seed.
 type Attempt struct {
 	ID   ID
 	Seed Seed

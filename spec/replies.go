@@ -66,7 +66,8 @@ type Refusal struct {
 }
 
 // Refuse returns the refusal that reports err. An error without a class may
-// name local files or worse, so it becomes [ErrUnavailable] with no detail.
+// name local files or other private details, so it becomes [ErrUnavailable] with
+// no detail.
 func Refuse(err error) *Refusal {
 	class := ClassOf(err)
 	if !class.valid() {

@@ -45,8 +45,8 @@ func (b Party) String() string {
 }
 
 type (
-	// A Block is a node or leaf of the DPF's tree. Its control bit is the
-	// lowest bit of byte 0.
+	// A Block is 16 bytes, such as a node or leaf of the DPF's tree, or the encoding
+	// of an [Element]. A node's or leaf's control bit is the lowest bit of byte 0.
 	Block [16]byte
 	// A Salt selects the PRG's keys for one write.
 	Salt [16]byte

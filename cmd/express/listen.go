@@ -53,10 +53,10 @@ gets back the mailboxes of all dials whose boards the servers still have.`,
 			options.Notify = func(sentence string) { fmt.Fprintln(cmd.ErrOrStderr(), sentence) }
 			return f.connect(cmd, id.Deployment, func(ctx context.Context, c *client.Client) error {
 				err := id.Listen(ctx, c, options, func(call dialing.Call) error { return printCall(cmd, call, asJSON) })
-				if wasStopped(ctx, err) { // being stopped is how it ends
+				if wasStopped(ctx, err) { // a stop is the normal way for listen to end
 					err = nil
 				}
-				if err == nil { // the identity has remembered it already
+				if err == nil { // the identity's own file has the deployment already
 					f.remember(cmd, h, c.Deployment())
 				}
 				return err

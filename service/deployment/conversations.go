@@ -6,7 +6,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// DefaultConversationEpoch holds where a deployment file sets none (section 19.3).
+// DefaultConversationEpoch is the length of a conversation's epoch if the deployment
+// file sets none (section 19.3).
 const DefaultConversationEpoch = 10 * time.Second
 
 // ConversationSettings are those that all sides of a deployment's conversations
@@ -15,8 +16,8 @@ type ConversationSettings struct {
 	EpochMS int64 `json:"epoch_ms"`
 }
 
-// Check reports why no deployment can have these settings, if none can. Having
-// none is valid.
+// Check returns an error if the settings are out of range. A nil s is valid, and
+// means the defaults.
 func (s *ConversationSettings) Check() error {
 	if s != nil && (s.EpochMS < 100 || s.EpochMS > (24*time.Hour).Milliseconds()) {
 		return spec.ErrLimit.Errorf("conversations: an epoch lasts %d ms, and must last from 100 ms to a day", s.EpochMS)

@@ -27,8 +27,8 @@ func (s DialingSettings) Epoch() time.Duration { return time.Duration(s.EpochMS)
 
 func (s DialingSettings) depth() int { return bits.Len(uint(s.Rows)) - 1 }
 
-// Check reports why no deployment can have these settings, if none can. Having
-// none, and so no dialing, is valid.
+// Check returns an error if the settings are out of range. A nil s is valid, and
+// means that the deployment has no dialing.
 func (s *DialingSettings) Check() error {
 	if s == nil {
 		return nil

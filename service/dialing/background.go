@@ -8,8 +8,9 @@ import (
 // graceTime is how long a client that was told to stop waits for its output.
 const graceTime = 2 * time.Second
 
-// A background runs a job from a goroutine of its own whenever it is poked, so that
-// a slow disk or a blocked terminal cannot hold up the requests (G20).
+// A background runs a job in a goroutine of its own, once after each call to poke, so
+// that a slow disk or a blocked terminal cannot hold up the requests (G20). Pokes that
+// come while the job is running count as one.
 type background struct {
 	poked, ending, ended chan struct{}
 	err                  error // of the job's last run

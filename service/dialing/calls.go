@@ -13,7 +13,7 @@ import (
 	"strings"
 )
 
-// A Call is a dial that a journalist has taken up.
+// A Call is a dial that a journalist has taken up: its card is registered and stored.
 type Call struct {
 	Mailbox string `json:"mailbox"` // its name in the home
 	Epoch   uint64 `json:"epoch"`   // of the board that it was on
@@ -22,8 +22,8 @@ type Call struct {
 	Introduction []byte `json:"introduction"`
 }
 
-// A callFile records a card that has been dealt with. Decoy is also set for a dial
-// whose addresses are someone else's.
+// A callFile records a card whose registration is over. Decoy is set for a decoy, and
+// also for a dial that was refused because one of its addresses is someone else's.
 type callFile struct {
 	Call
 	Decoy bool `json:"decoy"`
@@ -31,7 +31,8 @@ type callFile struct {
 	old bool // it has no checksum yet
 }
 
-// mailbox names a dial's card. The name is keyed, so a dialer cannot choose it.
+// mailbox returns the name in the home for a dial's card. The name is a MAC under the
+// identity's secret, so a dialer cannot choose it.
 func (id *Identity) mailbox(secret key) string {
 	digest := hmac.New(sha256.New, id.secret.Secret[:])
 	digest.Write(append([]byte("Express dial name"), secret[:]...))
@@ -42,7 +43,8 @@ func (id *Identity) callPath(mailbox string) string {
 	return filepath.Join(id.dir, "dials", mailbox+".json")
 }
 
-// callFiles returns those that load, and why the others do not.
+// callFiles returns the identity's call files that can be loaded, and the errors of
+// those that cannot.
 func (id *Identity) callFiles() (calls []callFile, failures error) {
 	entries, err := os.ReadDir(filepath.Join(id.dir, "dials"))
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -1,6 +1,7 @@
 // Package dialing is the source's and the journalist's side of dialing (section
-// 17.6). Both fetch every board and post a row, whatever they have to say or have
-// found. Neither waits for its disk or its output while it talks to the servers.
+// 17.6). Both fetch every board and post one row in each epoch, whether or not they
+// have a dial to make or have found one. Neither waits for its disk or its output
+// while it talks to the servers.
 //
 // Their state is in a [home.Home], so either can be stopped at any moment:
 //

@@ -50,8 +50,9 @@ func makeParent(path string) error {
 	return nil
 }
 
-// lock keeps other processes from what name stands for, until it is released. If
-// another has it for longer than wait, the error is inUse.
+// lock locks the file name+".lock" against other processes, until release is called.
+// If another process still holds it after wait, or when ctx ends, lock fails with the
+// text inUse.
 func lock(ctx context.Context, name string, wait time.Duration, inUse string) (release func(), _ error) {
 	if err := makeParent(name); err != nil {
 		return nil, err

@@ -42,7 +42,8 @@ type identityFile struct {
 	Made time.Time `json:"made"`
 }
 
-// A name leaves room for the suffix of a mailbox's.
+// An identity's name is short enough to leave room for the suffix that
+// [Identity.mailbox] adds to it.
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,47}$`)
 
 func identityAt(h *home.Home, name string) (*Identity, error) {
@@ -130,7 +131,7 @@ func (id *Identity) read() (file identityFile, _ error) {
 }
 
 // upgrade gives an identity of version 1 its seed and its checksum, and reports
-// whether it did. It reads the file again, since another process may have been first.
+// whether it did. It reads the file again, since another process may have upgraded it.
 func (id *Identity) upgrade() (seeded bool, err error) {
 	if id.file, err = id.read(); err != nil || id.file.Seed != (key{}) {
 		return false, err
@@ -139,7 +140,8 @@ func (id *Identity) upgrade() (seeded bool, err error) {
 	return true, save(id.path(), id.file)
 }
 
-// remember stores a deployment in which the servers have answered, if it has changed.
+// remember stores d in the identity's file, if it differs from the deployment there.
+// It is called only once d's servers have answered.
 func (id *Identity) remember(d *deployment.Deployment) error {
 	if reflect.DeepEqual(d, id.file.Deployment) {
 		return nil

@@ -11,8 +11,8 @@ import (
 )
 
 // FindContact returns the contact in up to 64 KiB of text, such as a page that
-// quotes it. It makes up for look-alike characters where the checksum confirms that.
-// Two different contacts are [spec.ErrConflict].
+// quotes it. It corrects look-alike characters if the checksum then matches. Text
+// with two different contacts is [spec.ErrConflict].
 func FindContact(text string) (*spec.Contact, error) { return paste.Contact(text) }
 
 // LoadContact is [FindContact] of a text file in UTF-8 or UTF-16.

@@ -25,11 +25,12 @@ type ListenOptions struct {
 	// Accept is the most dials taken up for each epoch, from 1 to
 	// [spec.MaxAcknowledged]. The others wait their turn.
 	Accept int
-	// Pad makes up that number with decoys for every epoch, also for those that the
-	// listener has missed, so that registrations do not show when someone has dialed.
-	// A decoy's mailboxes stay for good.
+	// Pad registers Accept cards for every epoch, with decoys in place of the dials
+	// that did not come, so that registrations do not show when someone has dialed.
+	// It covers the epochs that the listener missed too. A decoy's mailboxes are
+	// never freed.
 	Pad bool
-	// Epochs is how many to post in, or 0 for no end.
+	// Epochs is the number of epochs to post in, or 0 to go on until stopped.
 	Epochs int
 	// Notify, if set, is given sentences about the run's progress.
 	Notify func(string)
@@ -47,9 +48,9 @@ type ListenOptions struct {
 // Listen fails at its start if a server wants a token that the client lacks. Later,
 // a card that cannot be registered is tried again in each epoch.
 //
-// Announce and Notify are called from one other goroutine, and no request waits for
-// them. An error from announce ends the run, unless the run pads: ending would then
-// show that a dial came, so the call is announced again later.
+// announce and options.Notify are called from one background goroutine, and no request
+// waits for them. An error from announce ends the run, unless options.Pad is set. Ending
+// would then show that a dial came, so the call is announced again later instead.
 func (id *Identity) Listen(ctx context.Context, client *client.Client, options ListenOptions, announce func(Call) error) error {
 	l, err := id.newListener(client, options, announce)
 	if err != nil {
@@ -69,9 +70,10 @@ type listener struct {
 	adopt    func(context.Context, *home.Home, string, *spec.Card) error // for a [found] dial that is Begun
 	stop     context.CancelCauseFunc
 
-	// The session's lock guards these.
+	// The session's lock guards state and taken. Only the goroutine that makes the
+	// requests uses spent.
 	state listenerFile    // apart from its cursor, which is the session's
-	taken map[string]fate // the cards that are filed, by name
+	taken map[string]fate // the cards that have a [callFile], by name
 
 	spent map[string]bool // the cards that count against the budget, by name
 }
@@ -128,7 +130,7 @@ func (l *listener) listen(ctx context.Context) error {
 	if ctx.Err() == nil && talking.Err() != nil {
 		err = context.Cause(talking)
 	}
-	if saved := l.save(); err == nil { // without the calls that were announced last
+	if saved := l.save(); err == nil { // records which calls were announced after the last save
 		err = saved
 	}
 	return err
@@ -161,8 +163,9 @@ func (l *listener) arrive(now spec.EpochReply) {
 	l.cursor.Next, l.state.PadFrom = now.Oldest, now.Epoch-min(since, now.Epoch)
 }
 
-// backlogged leaves out the cards that only wait for the disk, unless that has been
-// failing for so long that the state would grow too large to load.
+// backlogged reports whether too many cards are waiting to be registered. Cards that
+// wait only to be stored do not count, unless the disk has been failing for so long
+// that the state would grow too large to load.
 func (l *listener) backlogged() bool {
 	return len(l.unregistered()) >= maxWaiting || len(l.state.Due) >= 4*maxWaiting
 }
@@ -176,7 +179,8 @@ func (l *listener) scan(epoch uint64, rows []spec.Row) error {
 		if row == (spec.Row{}) {
 			continue
 		}
-		// This goes on after a match, whose place would tell which row is the listener's.
+		// Every row is hashed, even after a match. Otherwise the time taken would show
+		// which row the listener posted.
 		intact = sha256.Sum256(row[:]) == l.state.Posted.Row || intact
 		dial, err := express.OpenDial(l.id.secret, epoch, row)
 		if errors.Is(err, spec.ErrDamaged) {
@@ -197,15 +201,16 @@ func (l *listener) scan(epoch uint64, rows []spec.Row) error {
 	return l.batch(epoch, rows)
 }
 
-// queue has a dial wait for a batch, unless its card is known. It reports whether
-// there was room.
+// queue adds a dial to those that wait for a batch, unless the listener has its card
+// already. It returns false if the dial was dropped because the queue is full.
 func (l *listener) queue(dial *found) bool {
 	same := func(other *found) bool { return other.Secret == dial.Secret }
 	if slices.ContainsFunc(l.state.Waiting, same) || slices.ContainsFunc(l.state.Due, same) {
 		return true
 	}
-	// A card that was filed from this very board is not known: the state is older than
-	// the card's file, and the board must give the batch that it gave before (D12).
+	// A card that was filed from this same board is queued again. In that case the
+	// listener's state is older than the card's file, so the board is being scanned a
+	// second time, and it must give the same batch as before (D12).
 	if earlier, known := l.taken[l.id.mailbox(dial.Secret)]; known && earlier.epoch != dial.Epoch {
 		if earlier.usable { // its source missed the answer
 			l.owe(dial.Secret)
@@ -219,12 +224,12 @@ func (l *listener) queue(dial *found) bool {
 	return true
 }
 
-// batch makes a board's batch due: the dials whose turn it is, and decoys for the
-// places that they leave empty.
+// batch chooses the cards to register for one board, and appends them to Due. They are
+// the first dials in Waiting and, when padding, decoys for the places left empty.
 func (l *listener) batch(epoch uint64, rows []spec.Row) error {
 	n, pad := l.options.Accept, l.options.Pad
 	if missed := epoch < l.arrived; missed && l.state.Padding > 0 {
-		n, pad = l.state.Padding, true // this may be a recovery, whatever the options are now
+		n, pad = l.state.Padding, true // this may be a recovery, which must pad as the last run did
 	}
 	if pad && epoch < min(l.state.PadFrom, l.arrived) {
 		return nil
@@ -247,7 +252,8 @@ func (l *listener) batch(epoch uint64, rows []spec.Row) error {
 		}
 		batch = append(batch, card)
 	}
-	// Dials come first so far. The order of the addresses tells a server nothing new.
+	// Up to here the dials come before the decoys, which would give them away. Sorted
+	// by address, the batch tells a server nothing that the addresses do not.
 	slices.SortFunc(batch, func(x, y *found) int {
 		a, b := addresses[x], addresses[y]
 		return bytes.Compare(a[:], b[:])
@@ -256,7 +262,8 @@ func (l *listener) batch(epoch uint64, rows []spec.Row) error {
 	return nil
 }
 
-// owe has a filed card acknowledged, if there is room.
+// owe adds a filed card to those that wait to be acknowledged, unless it is among them
+// already or the list is full.
 func (l *listener) owe(secret key) {
 	if owed := l.state.Unacknowledged; len(owed) < maxWaiting && !slices.Contains(owed, secret) {
 		l.state.Unacknowledged = append(owed, secret)
@@ -273,7 +280,7 @@ func (l *listener) row(uint64) (spec.Row, error) {
 	return row, err
 }
 
-// show announces the calls that wait for that, oldest first.
+// show passes each unannounced call to announce, oldest first.
 func (l *listener) show() error {
 	l.mu.Lock()
 	calls := slices.Clone(l.state.Unannounced)

@@ -11,7 +11,9 @@ import (
 	"github.com/express/express/spec"
 )
 
-// A dial goes through a listenerFile's lists in the order in which they stand here.
+// A listenerFile is the contents of listener.json. A dial moves from Waiting to Due,
+// and from there to both Unannounced and Unacknowledged. It makes that last move when
+// its card is filed, which means stored in the home together with its [callFile].
 type listenerFile struct {
 	Cursor cursor `json:"cursor"`
 	// Padding is the size of the last run's batches, if that run padded them.
@@ -23,17 +25,18 @@ type listenerFile struct {
 	Due     []*found `json:"due"`     // in a batch, and not yet both registered and filed
 	// Unannounced are the calls that the user has not been told of.
 	Unannounced []Call `json:"unannounced"`
-	// Unacknowledged are the secrets of the cards that are filed, and not yet on an
-	// intact row.
+	// Unacknowledged are the secrets of the filed cards whose acknowledgement has not
+	// yet been seen on a board.
 	Unacknowledged []key `json:"unacknowledged"`
-	// The last post, which acknowledged the first Posted.Cards of them.
+	// Posted is the last post. It acknowledged the first Posted.Cards of Unacknowledged.
 	Posted struct {
 		Row   key `json:"row"` // its SHA-256
 		Cards int `json:"cards"`
 	} `json:"posted"`
 }
 
-// A found card is a dial's or a decoy's, on its way to being filed.
+// A found is the card of a dial or of a decoy, from when its board is scanned until it
+// is filed.
 type found struct {
 	Secret       key    `json:"secret"`
 	Epoch        uint64 `json:"epoch"`
@@ -42,7 +45,7 @@ type found struct {
 	// Begun marks a card that version 1 was registering, under random keys.
 	Begun bool `json:"begun,omitempty"`
 
-	verdict verdict // not stored: asking again gives the same
+	verdict verdict // not stored, since registering the card again gives the same verdict
 }
 
 // A verdict is what both servers have said of a card's registration.
@@ -117,8 +120,9 @@ func (l *listener) store(ctx context.Context) error {
 	return errors.Join(failure, l.save())
 }
 
-// file stores a card and its call. Only then is a dial acknowledged. A decoy takes
-// the same steps on the disk, so that a dialer cannot time what else was in its batch.
+// file stores a card and its call. Only then is a dial acknowledged. A decoy takes the
+// same steps on the disk, so that the delay before an acknowledgement does not tell a
+// dialer which other cards in its batch were real.
 func (l *listener) file(ctx context.Context, card *found) error {
 	call := Call{Mailbox: l.id.mailbox(card.Secret), Epoch: card.Epoch, Introduction: card.Introduction}
 	if card.verdict == confirmed {

@@ -19,8 +19,8 @@ const MaxDefaultBudget = 4096
 // registerTime is how long one attempt to register a card may take.
 const registerTime = 2 * time.Minute
 
-// checkTokens fails if a server will not let this client register. It asks each for
-// the dummy's address, which every table has already, so that nothing is registered.
+// checkTokens fails if a server will not let this client register. It asks each server
+// to register the dummy's address. That is always taken, so no mailbox is added.
 func (l *listener) checkTokens(ctx context.Context) error {
 	if _, err := l.await(ctx, func(spec.EpochReply) bool { return true }); err != nil {
 		return err
@@ -93,7 +93,8 @@ func (l *listener) prepare(ctx context.Context) {
 	}
 }
 
-// registerWithin registers cards in order, while fewer than budget have been begun.
+// registerWithin registers cards in order. It stops at the first new card that would
+// take the identity over budget, which is a number of cards.
 func (l *listener) registerWithin(ctx context.Context, budget int, cards []*found) (failure error) {
 	for _, card := range cards {
 		// A card counts from its first attempt, which may register some of its mailboxes.
@@ -141,7 +142,8 @@ func (l *listener) register(ctx context.Context, name string, dial *found) (verd
 		return confirmed, err
 	}
 
-	// That is one server's word. Find the address, and hear both.
+	// Perhaps only one server said "duplicate". Ask both about each address in turn,
+	// and give up the card only if both refuse the same one (D13).
 	for _, pair := range requests {
 		errs := l.ask(ctx, pair)
 		if errors.Is(errs[spec.A], spec.ErrDuplicate) && errors.Is(errs[spec.B], spec.ErrDuplicate) {

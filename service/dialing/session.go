@@ -14,10 +14,11 @@ import (
 )
 
 const (
-	// step is the unit to which the time of a computation on secrets is rounded up.
+	// step hides how long a computation on secrets takes: the client sleeps after it
+	// until a whole number of steps has passed.
 	step = 5 * time.Millisecond
-	// startStep is that unit for loading the state, which whoever knows when a command
-	// is started could time.
+	// startStep hides how long loading the state takes, from anyone who knows when the
+	// command was started: the first request waits for the clock's next multiple of it.
 	startStep = 100 * time.Millisecond
 	// maxNotices is how many sentences wait for blocked output. Later ones are dropped.
 	maxNotices = 1024
@@ -30,9 +31,10 @@ type role interface {
 
 	// arrive takes the state of the board as the run begins.
 	arrive(now spec.EpochReply)
-	// backlogged reports whether the next board must wait.
+	// backlogged reports whether the role has too much work to take another board.
 	backlogged() bool
-	// scan takes an epoch's board, or nil if the boards up to that one are lost.
+	// scan takes an epoch's board. rows is nil if the servers have discarded the boards
+	// up to and including that epoch's.
 	scan(epoch uint64, rows []spec.Row) error
 	// row returns what to post in an epoch.
 	row(epoch uint64) (spec.Row, error)
@@ -48,9 +50,9 @@ type role interface {
 	show() error
 }
 
-// A cursor is how far a client has read.
+// A cursor records which boards a client has scanned.
 type cursor struct {
-	Rows int    `json:"rows"` // of the board; one of another size has other epochs
+	Rows int    `json:"rows"` // the board's size; a board of another size numbers its epochs anew
 	Next uint64 `json:"next"` // the first epoch not yet scanned, or 0 before any
 }
 
@@ -113,13 +115,16 @@ func (s *session) run(ctx context.Context, r role, talk func() error) error {
 	return cmp.Or(stored, err, s.output.finish(ctx))
 }
 
-// say tells the user something that the servers know, and never waits.
+// say queues a notice for the user and has it shown at once, without waiting for that.
+// It is only for what the servers know already.
 func (s *session) say(format string, args ...any) {
 	s.confide(format, args...)
 	s.output.poke()
 }
 
-// confide has a secret told to the user when the connections are next closed.
+// confide queues a notice that depends on a secret. Unlike say, it does not wake the
+// output. The notice is shown when something else does, at the latest when the
+// connections are next closed.
 func (s *session) confide(format string, args ...any) {
 	if s.notify == nil {
 		return
@@ -130,8 +135,8 @@ func (s *session) confide(format string, args ...any) {
 	}
 }
 
-// trouble tells the user of a failure that the run outlasts, unless it is the same
-// as the last on that topic. If err is nil, the topic has no trouble any more.
+// trouble tells the user of a failure that does not end the run, unless it repeats
+// the last failure on that topic. A nil err clears the topic.
 func (s *session) trouble(topic, what string, err error) {
 	var sentence string
 	if err != nil {
@@ -142,7 +147,8 @@ func (s *session) trouble(topic, what string, err error) {
 	}
 }
 
-// evenly runs work on the role's state, and returns a whole number of steps later.
+// evenly runs work with the session locked, and then sleeps until the time since the
+// call is a multiple of [step].
 func (s *session) evenly(ctx context.Context, work func() error) error {
 	began := time.Now()
 	s.mu.Lock()
@@ -154,7 +160,8 @@ func (s *session) evenly(ctx context.Context, work func() error) error {
 // agree returns the state of the board as far as both servers vouch for it, and
 // whether they are in one epoch and have opened the one before.
 func (s *session) agree(a, b spec.EpochReply) (spec.EpochReply, bool) {
-	// A board is lost only if two of these three say so (D13).
+	// The median decides: a board counts as discarded only if two of A, B and the
+	// deployment's number of retained boards say so (D13).
 	oldest := []uint64{a.Oldest, b.Oldest, a.Epoch - min(a.Epoch, uint64(s.settings.Retained))}
 	slices.Sort(oldest)
 	now := spec.EpochReply{Epoch: a.Epoch, Writes: min(a.Writes, b.Writes), Oldest: min(max(oldest[1], 1), a.Epoch)}
@@ -226,7 +233,7 @@ func (s *session) catchUp(ctx context.Context, r role) (uint64, error) {
 		} else if rows, err = s.servers.Board(ctx, epoch); ctx.Err() != nil {
 			return 0, context.Cause(ctx)
 		} else if s.trouble("board", fmt.Sprintf("The board of epoch %d will be asked for again in each epoch, and later boards wait for it", epoch), err); err != nil {
-			break // it may hold a dial or an answer, and one server is enough to withhold it (D13)
+			break // do not skip the board: it may hold a dial or an answer, and one server can withhold it (D13)
 		}
 		next = epoch + 1
 		if err := s.evenly(ctx, func() error {
@@ -279,7 +286,8 @@ func (s *session) post(ctx context.Context, r role, epoch uint64) error {
 		return err
 	}
 	s.posted = epoch
-	// A server can make any post fail, or only say that it failed. The board will tell.
+	// A server can make any post fail, or only say that it failed. Whether the row
+	// arrived is seen on the board.
 	if err := s.servers.Post(ctx, row); ctx.Err() != nil {
 		return context.Cause(ctx)
 	} else if err != nil {

@@ -17,11 +17,12 @@ import (
 // another length stands out.
 const DefaultEpochs = 4
 
-// maxLead is the number of epochs, at a run's start, from which the first that may
-// carry a dial is drawn (D9).
+// maxLead bounds the cover with which a run begins. The first epoch that may carry a
+// dial is drawn at random from at most the run's first maxLead (D9).
 const maxLead = 8
 
-// noTable is the table in cover's contacts and cards, which never leave the source.
+// noTable is the table of the made-up contacts and cards that cover uses. It is never
+// sent anywhere.
 var noTable = spec.Table{Size: 1}
 
 // ErrUnanswered is reported for a dial that has not been acknowledged.
@@ -32,7 +33,7 @@ type DialOptions struct {
 	// To is the journalist. If it is nil, the run is cover.
 	To           *spec.Contact
 	Introduction string
-	// Epochs is how many the run takes part in: at least 2, or 0 for [DefaultEpochs].
+	// Epochs is the run's length in epochs: at least 2, or 0 for [DefaultEpochs].
 	Epochs int
 	// Notify, if set, is given sentences about the run's progress. It is called from
 	// another goroutine, and no request waits for it.
@@ -41,7 +42,7 @@ type DialOptions struct {
 	Stay bool
 }
 
-// Dial takes part in a fixed number of epochs, and then passes deliver the card
+// Dial takes part in a fixed number of epochs, and then passes the card to deliver
 // if the journalist has acknowledged it (G10). Otherwise it reports
 // [ErrUnanswered], and a later call with the same contact and introduction goes
 // on with the same dial. The home forgets the card once deliver has returned nil.
@@ -63,9 +64,9 @@ type source struct {
 	options DialOptions
 	lead    int // how many more posts must be cover
 
-	dials  []*sought // those in the book, when it was last stored
+	dials  []*sought // the dials that the book held when it was last read or stored
 	own    *sought   // the dial of options.To, if there is one
-	stored bool      // whether own has reached the book
+	stored bool      // whether own has been written to the book
 }
 
 // A sought dial is an unfinished one, whose answer a run looks for on every board.
@@ -127,7 +128,7 @@ func (c *source) dial(ctx context.Context, deliver func(*spec.Card) error) error
 		}
 		c.own.to, c.own.Introduction = to, []byte(c.options.Introduction)
 	}
-	if c.own == nil || !c.own.Answered { // or an earlier run saw the answer
+	if c.own == nil || !c.own.Answered { // no run is needed if an earlier one saw the answer
 		err = c.run(ctx, c, func() error { return c.talk(ctx) })
 	}
 	switch {
@@ -136,7 +137,7 @@ func (c *source) dial(ctx context.Context, deliver func(*spec.Card) error) error
 	case !c.own.Answered:
 		return ErrUnanswered
 	}
-	// Even if the disk has failed: the card is good, and may be nowhere else.
+	// Deliver the card even if storing failed: it is valid, and may be the only copy.
 	return c.book.hand(ctx, c.own.unfinished, deliver)
 }
 
@@ -165,7 +166,8 @@ func (c *source) find(purpose key) *sought {
 	return nil
 }
 
-// adopt makes the book's dials the run's, and keeps what the run knows of each.
+// adopt replaces the run's list of dials with the book's. A dial that the run has
+// already keeps its record of posts and answers.
 func (c *source) adopt(book []unfinished) {
 	var dials []*sought
 	for _, entry := range book {
@@ -180,8 +182,9 @@ func (c *source) adopt(book []unfinished) {
 	c.dials = dials
 }
 
-// store writes the cursor and the answers into the book, and takes from it the dials
-// that were queued. A dial is thus posted only once it is on the disk.
+// store writes the run's own dial, the cursor and the answers into the book, and then
+// adopts the book's dials, newly queued ones included. The run posts only dials that it
+// has adopted, so a dial is on the disk before it is posted.
 func (c *source) store(ctx context.Context) error {
 	var dials []unfinished
 	err := c.book.edit(ctx, func(file *sourceFile) error {
@@ -228,7 +231,8 @@ func (c *source) due(d *sought, epoch uint64) bool {
 	return d.to != nil && !d.Answered && (d.posted == 0 || d.posted > epoch || (d.intact && epoch-d.posted >= patience))
 }
 
-// row is a dial that is due, and otherwise a dial to no one.
+// row returns a dial that is due. If there is none, it returns cover: a dial to a
+// random contact.
 func (c *source) row(epoch uint64) (spec.Row, error) {
 	nobody, err := express.Publish(&spec.Identity{Table: noTable, Count: 1, Secret: randomKey()})
 	if err != nil {
@@ -247,7 +251,8 @@ func (c *source) row(epoch uint64) (spec.Row, error) {
 }
 
 // scan looks for each dial's last row and for its answer. A server can fill a board
-// and time the search, so it is always for maxUnfinished dials, and never stops early.
+// and time the search. So scan always looks for maxUnfinished dials, with made-up ones
+// after the real ones, and never stops early.
 func (c *source) scan(epoch uint64, rows []spec.Row) error {
 	lost := rows == nil
 	rows = slices.DeleteFunc(rows, func(row spec.Row) bool { return row == spec.Row{} })

@@ -21,7 +21,7 @@ const maxUnfinished = 16
 
 // Queue leaves a dial for the home's runs of [Dial] to post in place of cover, and
 // reports [ErrUnanswered]. It makes no request. Once a run has seen the answer, a
-// call with the same contact and introduction passes deliver the card instead.
+// call with the same contact and introduction passes the card to deliver instead.
 //
 // Until the answer, the home holds the contact and the introduction in the clear.
 func Queue(ctx context.Context, h *home.Home, d *deployment.Deployment, to *spec.Contact, introduction string, deliver func(*spec.Card) error) error {
@@ -91,10 +91,10 @@ type sourceFile struct {
 	Dials  []unfinished `json:"dials"`
 }
 
-// An unfinished dial is one whose card its user has not been given.
+// An unfinished dial is one whose card has not yet been handed to the user.
 type unfinished struct {
 	Card     string `json:"card"`
-	Purpose  key    `json:"purpose"` // lets the same contact and introduction find it again
+	Purpose  key    `json:"purpose"` // a MAC of the contact and introduction, by which a repeated command finds the dial
 	Answered bool   `json:"answered"`
 	// These are stored only for a queued dial, and only until it is answered.
 	Contact      string `json:"contact,omitempty"`
@@ -148,7 +148,7 @@ func (b book) edit(ctx context.Context, change func(*sourceFile) error) error {
 	return save(string(b), file)
 }
 
-// hand passes deliver the card of an answered dial, and then forgets the dial.
+// hand calls deliver with the card of an answered dial, and then forgets the dial.
 func (b book) hand(ctx context.Context, answered unfinished, deliver func(*spec.Card) error) error {
 	if err := deliver(answered.card); err != nil {
 		return err

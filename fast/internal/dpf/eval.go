@@ -66,7 +66,7 @@ type Evaluator struct {
 	tree   *kernel.Tree
 	depth  int
 	levels int          // how many levels are expanded
-	top    []spec.Block // all nodes that are so many levels down
+	top    []spec.Block // all nodes of the last expanded level
 }
 
 // maxTopLevels keeps the expanded nodes to 1 MiB. Beyond that, a cache miss
@@ -78,8 +78,8 @@ const maxTopLevels = 16
 func NewEvaluator(k kernel.Kernel, key *spec.Key, n int) *Evaluator {
 	c := treeCipher(k, key.Salt)
 	depth := len(key.Corrections)
-	// One more level pays while it has at most an eighth as many nodes as
-	// there are points.
+	// Expanding a level saves time as long as it has at most an eighth as many
+	// nodes as there are points.
 	levels := min(max(bits.Len(uint(n))-4, 0), maxTopLevels, depth-1)
 	top := make([]spec.Block, 1<<levels)
 	top[0] = root(key)
@@ -111,8 +111,8 @@ func descend(c *kernel.Cipher, nodes []spec.Block, corrections []spec.Correction
 // Leaves sets leaves[i] to the leaf at points[i], which must be below 2^depth.
 func (e *Evaluator) Leaves(leaves []spec.Block, points []spec.Point) {
 	leaves = leaves[:len(points)]
-	// The levels above the top lie within 8 bytes. The loop is kept short so
-	// that many of its cache misses overlap.
+	// The bits of a point that select its node in top lie within 8 bytes, so one load
+	// gets them. The loop is kept short so that many of its cache misses overlap.
 	first := spec.MaxDepth - e.depth
 	at := min(first/8, 8)
 	shift, top := uint(64-(first-8*at)-e.levels), e.top

@@ -3,8 +3,8 @@ package field
 import "github.com/express/express/spec"
 
 // Moments returns Σ w, Σ w·r and Σ w·r·r over two lists of equal length, whose
-// blocks are integers that need not be reduced. Only w·r is folded for each
-// item. The sums grow as integers, and are reduced once.
+// blocks are integers that need not be reduced. For each item, only w·r is brought
+// back to 128 bits, by [fold]. The sums grow as integers, and are reduced once.
 func Moments(w, r []spec.Block) (m, c1, c2 Element) {
 	var a0, a1, a2, b0, b1, b2, s0, s1, s2, s3, s4 uint64
 	r = r[:len(w)]

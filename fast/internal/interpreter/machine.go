@@ -13,9 +13,9 @@ type Public struct{ To *byte }
 // Secret is an integer argument that is secret.
 type Secret uint32
 
-// A region is what one pointer leads to. Region i starts at the address (i+1)<<32.
-// An argument's is the caller's own memory, so a guard page beside it works as it
-// does for the real assembly.
+// A region is the memory that one pointer leads to. Region i starts at the address
+// (i+1)<<32. An argument's region is the caller's own memory, so a guard page beside
+// it works as it does for the real assembly.
 type region struct {
 	start  unsafe.Pointer
 	secret bool   // for an argument
@@ -132,7 +132,8 @@ func (m *machine) locate(o *operand) word {
 	return word{base.value + index.value + o.value, base.secret || index.secret}
 }
 
-// address is locate, for an address that memory will see.
+// address is like locate, for an operand that is about to be accessed. It faults if
+// the address depends on a secret.
 func (m *machine) address(o *operand) uint64 {
 	at := m.locate(o)
 	if at.secret {
@@ -141,8 +142,8 @@ func (m *machine) address(o *operand) uint64 {
 	return at.value
 }
 
-// access returns n bytes of memory, and whether any of them is secret. If they are
-// to be written, written says whether what will be put there is.
+// access returns n bytes of memory, and whether any of them is secret. For a read,
+// written is nil. For a write, *written says whether the new contents are secret.
 func (m *machine) access(o *operand, n int, aligned bool, written *bool) (data []byte, secret bool) {
 	at := m.address(o)
 	r, offset := &m.regions[at>>32-1], int(uint32(at))

@@ -55,8 +55,8 @@ type operand struct {
 	symbol          string // or the label
 }
 
-// Beside the machine's general registers there are Go's frame pointer, and one that
-// is always 0.
+// generals names the machine's general registers, then Go's frame pointer, and last
+// a made-up register that is always 0.
 var generals = strings.Fields("AX CX DX BX SP BP SI DI R8 R9 R10 R11 R12 R13 R14 R15 FP zero")
 
 const dx, sp, fp, zero = 2, 4, 16, 17

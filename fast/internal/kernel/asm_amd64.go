@@ -15,8 +15,9 @@ func assembly() (kernels []Kernel) {
 		kernels = append(kernels, k.vaes)
 	}
 	if cpuid.CPU.Supports(cpuid.AESNI, cpuid.AVX) {
-		// Six points fill the AES unit only on Intel's cores from Skylake on, the
-		// first of them to have XGETBV1. Elsewhere it is deeper, or there are two.
+		// The lean kernel walks six points at a time. That fills the AES unit only on
+		// Intel's cores from Skylake on, which are Intel's first to have XGETBV1. Other
+		// cores have a deeper AES pipeline, or two AES units.
 		if cpuid.CPU.VendorID == cpuid.Intel && cpuid.CPU.Supports(cpuid.XGETBV1) {
 			kernels = append(kernels, k.lean, k.avx)
 		} else {

@@ -9,7 +9,7 @@ func assembly() []Kernel {
 		return []Kernel{{&loops{
 			name: "armv8", width: 8, tableLanes: 1,
 			subWord: subWord, encrypt: encryptARMv8, iterate: iterateARMv8, payloads: payloadsARMv8,
-			walk: [2]walkLoop{walkARMv8, walkARMv8}, // a comparison serves for either offset
+			walk: [2]walkLoop{walkARMv8, walkARMv8}, // one loop serves for either control bit of the tree's offset
 		}}}
 	}
 	return nil

@@ -51,8 +51,8 @@ func (c *Cipher) Encrypt(dst, src []spec.Block) {
 // Blocks are as many blocks as keep any kernel's pipelines full.
 type Blocks [maxWidth]spec.Block
 
-// Iterate encrypts each block times times over, in registers. It is the
-// fastest that the kernel can do AES, and the yardstick for everything else.
+// Iterate encrypts each block repeatedly, as often as times says, in registers. It is
+// the fastest that the kernel can do AES, and the yardstick for everything else.
 func (c *Cipher) Iterate(blocks *Blocks, times int) {
 	if c.kernel.portable() {
 		for range times {

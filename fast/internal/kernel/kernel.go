@@ -4,7 +4,8 @@
 //
 // No loop branches on, or indexes memory by, a key, a node or a leaf. The walk
 // does index by its points. The assembly trusts its arguments, so the methods
-// here check every length first.
+// here check every length first. The portable kernel uses crypto/aes, which is not
+// constant time where it has no AES instructions to use.
 package kernel
 
 import (
@@ -30,12 +31,13 @@ type loops struct {
 	subWord func(uint32) uint32
 	// encrypt encrypts n blocks.
 	encrypt encryptLoop
-	// iterate encrypts width blocks times times over.
+	// iterate encrypts width blocks repeatedly, as often as times says.
 	iterate iterateLoop
 	// walk takes n nodes, a multiple of width, down the last levels of a [Tree]. The
-	// index is the control bit of the tree's offset.
+	// array has a loop for each value of the control bit of the tree's offset.
 	walk [2]walkLoop
-	// payloads adds the whole blocks of n payloads to as many rows of size bytes.
+	// payloads adds n payloads to n rows of size bytes. It leaves out a row's last
+	// block if that has fewer than 16 bytes.
 	payloads payloadLoop
 	// columns, if there is one, does the same faster for rows of under shortRow
 	// bytes. Its n is a multiple of columnRows.

@@ -8,8 +8,8 @@ import (
 )
 
 // MaxMoments is the most items that [Kernel.Moments] takes. The loop with MULX has
-// room on its stack for so many. In the one with IFMA, an item adds less than 6·2^52
-// to a limb, so that limb's lanes together stay below 2^64.
+// room on its stack for that many. In the one with IFMA, an item adds less than 6·2^52
+// to a limb, so the sum of a limb's lanes stays below 2^64.
 const MaxMoments = 384
 
 // A layout says how a loop stores its three sums, one after another. Each is a

@@ -51,8 +51,8 @@ func walkPortable(t *Tree, nodes []spec.Block, points []spec.Point, from int) {
 }
 
 // addPayloadsFrom is AddPayloads for the bytes of each row from an offset on,
-// which is a multiple of 16. The assembly leaves it a last block that is not
-// whole.
+// which is a multiple of 16. The assembly kernels use it for a row's last block, if
+// that has fewer than 16 bytes.
 func (c *Cipher) addPayloadsFrom(offset int, rows []byte, leaves []spec.Block, w []byte) {
 	scratch := make([]spec.Block, min(len(leaves), 2*maxWidth))
 	for start := 0; start < len(leaves); start += len(scratch) {
@@ -74,7 +74,7 @@ func (c *Cipher) addPayloadsFrom(offset int, rows []byte, leaves []spec.Block, w
 	}
 }
 
-// xorPrefix XORs into dst, which has at most 16 bytes, as many bytes of w.
+// xorPrefix XORs the first len(dst) bytes of w into dst, which has at most 16.
 func xorPrefix(dst []byte, w Word) {
 	for len(dst) >= 8 {
 		binary.LittleEndian.PutUint64(dst, binary.LittleEndian.Uint64(dst)^w.Lo)

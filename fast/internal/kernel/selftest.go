@@ -28,7 +28,8 @@ func (k Kernel) answer() string {
 	}
 	corrections := make([]spec.Correction, spec.MaxDepth)
 
-	// These two keys give a tree's offset each of its two control bits.
+	// The control bit of the tree's offset is 0 under one of these keys and 1 under
+	// the other, so both walk loops run.
 	for _, key := range [][16]byte{{0}, {1}} {
 		c := k.NewCipher(key)
 		c.Encrypt(blocks, blocks)
@@ -45,7 +46,8 @@ func (k Kernel) answer() string {
 		leaves := unsafe.Slice(&blocks[0][0], 16*n)
 		digest.Write(leaves)
 
-		// With these sizes, a row has a run of each length, in both forms of the pass.
+		// The assembly takes a row in runs of several lengths. These sizes need a run
+		// of each length, in both the columns loop and the payloads loop.
 		c.AddPayloads(rows, blocks[:columnRows+1], leaves[:shortRow-1])
 		c.AddPayloads(rows, blocks[:2], rows[len(rows)-2*shortRow+1:])
 		digest.Write(rows)

@@ -16,9 +16,9 @@ import (
 //	y = rounds 1 to 10 of z, with z ⊕ bit(x)·correction[d] as the last key
 //
 // so the feed-forward, the correction and both of those round keys cost no
-// instruction of their own. It reads a table whose rows have a vector for each
-// combination of its lanes' directions. Row 0 holds entry, row 1 the offset,
-// and the rest the corrections, from the last level up.
+// instruction of their own. The assembly reads a table, in which each row has one
+// vector for each combination of directions that a vector's lanes can take. Row 0
+// holds entry, row 1 the offset, and the rest the corrections, from the last level up.
 type Tree struct {
 	cipher      *Cipher
 	corrections []spec.Correction

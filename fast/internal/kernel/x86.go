@@ -4,7 +4,8 @@ package kernel
 type x86 struct{ aesni, avx, lean, vaes, vaes512 Kernel }
 
 // linkX86 puts the kernels together from their functions, which symbol finds by name.
-// On amd64 those are the assembly. The tests, on any machine, pass an interpreter's.
+// On amd64, symbol returns the assembly functions. Tests, on any machine, can instead
+// return functions that run the same assembly in an interpreter.
 func linkX86(symbol func(name string) any, hasMULX bool) x86 {
 	link := func(name string, width, tableLanes int, aes, walk, payloads string) Kernel {
 		return Kernel{&loops{

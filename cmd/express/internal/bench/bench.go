@@ -31,8 +31,8 @@ func Time(f func() error) (float64, error) {
 	return max(time.Since(start), time.Nanosecond).Seconds(), err
 }
 
-// Repeat returns the results of calling sample at least rounds times, and on
-// until span has passed or there are enough for any statistic.
+// Repeat calls sample at least rounds times, and returns the results. It goes on
+// beyond rounds until span has passed or there are 10,000 results.
 func Repeat(ctx context.Context, rounds int, span time.Duration, sample func() (float64, error)) ([]float64, error) {
 	const enough = 10000
 	var samples []float64
@@ -56,8 +56,8 @@ func Median(samples []float64) float64 {
 	return (samples[(n-1)/2] + samples[n/2]) / 2
 }
 
-// rawAES returns the seconds that a block takes, when each of so many threads
-// runs about n of them.
+// rawAES has each of threads goroutines encrypt about n blocks, and returns the
+// elapsed seconds divided by the total number of blocks.
 func rawAES(threads, n int) float64 {
 	var blocks atomic.Int64
 	run := func() { blocks.Add(int64(workload.RawAES(n))) }

@@ -6,8 +6,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// timeClient returns the seconds that a client's write takes: the mean of enough
-// of them to pay for collecting their garbage.
+// timeClient returns the seconds that a client's write takes. It is the mean over
+// enough writes to include the cost of collecting their garbage.
 func timeClient(client spec.Client, size int) (float64, error) {
 	card, message := &spec.Card{Table: spec.Table{Size: size}, Count: 1}, make([]byte, size)
 	writes := 1 + (1<<20)/(size+2048)

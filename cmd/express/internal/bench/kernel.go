@@ -51,7 +51,8 @@ func (c Config) Check() error {
 }
 
 // A Result is what [Kernel] measured. Other load on a machine only ever adds
-// time, so a figure is that of its fastest sample unless it says otherwise.
+// time, so a figure is that of its fastest sample unless it says otherwise. The
+// "limit" is the time of raw AES on as many blocks as a write needs at one mailbox.
 type Result struct {
 	Kernel    string `json:"kernel"`
 	Processor string `json:"processor"`
@@ -76,7 +77,7 @@ type Result struct {
 	AESSpeedup float64 `json:"aes_speedup"`
 	// Ratio is NsPerMailbox over the limit, which is shared among the threads.
 	Ratio float64 `json:"ratio"`
-	// MedianRatio is that of the median round to the median AES sample.
+	// MedianRatio is Ratio, computed from the median round and the median AES sample.
 	MedianRatio float64 `json:"median_ratio"`
 
 	AppendNs        float64 `json:"append_ns"` // adding a mailbox between two writes; a median
@@ -165,7 +166,7 @@ func (r *run) sampleAES() {
 	}
 }
 
-// round runs a batch of writes, and returns the seconds for one at one mailbox.
+// round runs a batch of writes, and returns the seconds per write and mailbox.
 func (r *run) round(ctx context.Context, batch int) (float64, error) {
 	var audit float64
 	for range batch {

@@ -36,7 +36,7 @@ type demo struct {
 	received   []byte
 }
 
-// Run runs the demo, and tells out about it.
+// Run runs the demo, and writes its narration to out.
 func Run(ctx context.Context, options Options, stdin io.Reader, out io.Writer) (err error) {
 	d := &demo{out: out, express: fast.Default()}
 	if d.plan, err = newPlan(options, stdin); err != nil {

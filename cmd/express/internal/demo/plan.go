@@ -25,7 +25,8 @@ type Options struct {
 	File, Out       string
 }
 
-// A plan is a demo that is known to fit.
+// A plan is the demo's message and table. The message is known to fit a mailbox, and
+// the table to fit in memory.
 type plan struct {
 	message   []byte
 	mailboxes int

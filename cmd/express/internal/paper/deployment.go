@@ -85,7 +85,7 @@ func (d *deployment) apart(f func() error) (elapsed, slower float64, err error) 
 	return max(seconds-min(a.busy, b.busy).Seconds(), 1e-9), max(a.busy, b.busy, 1).Seconds(), err
 }
 
-// write makes so many writes, and has the servers finish all their work.
+// write makes the given number of writes, and has the servers finish all their work.
 func (d *deployment) write(ctx context.Context, writes int) error {
 	for range writes {
 		if err := errors.Join(ctx.Err(), d.Write(d.mailbox.Address, d.contents)); err != nil {

@@ -11,13 +11,13 @@ import (
 )
 
 // The paper's prices, in US dollars: two servers for a day, and the traffic of
-// a million messages. Ours sends less, and is charged the same.
+// a million messages. This implementation sends less, but is charged the same.
 const (
 	hostingPerDay     = 24.68
 	trafficPerMillion = 0.05
 )
 
-// median returns the median of at least so many samples.
+// median calls sample at least rounds times, and returns the median result.
 func (r *runner) median(ctx context.Context, rounds int, sample func() (float64, error)) (float64, error) {
 	samples, err := bench.Repeat(ctx, rounds, r.span, sample)
 	if err != nil {
@@ -26,8 +26,8 @@ func (r *runner) median(ctx context.Context, rounds int, sample func() (float64,
 	return bench.Median(samples), nil
 }
 
-// communication measures what depends on no clock, and the audit, which depends
-// on no message size.
+// communication counts the bytes of one write. It also times the audit, whose cost
+// is the same for every message size and so is measured only here.
 func (r *runner) communication(ctx context.Context, d *deployment, variant string, n int) error {
 	bytes, err := d.traffic(ctx)
 	if err != nil {
@@ -104,7 +104,8 @@ func (r *runner) speed(ctx context.Context, d *deployment, variant string, n int
 	return nil
 }
 
-// dollars is the paper's cost of a million messages at so many a second.
+// dollars returns the cost of a million messages at the paper's prices, given the
+// number of messages a second.
 func dollars(perSecond float64) float64 {
 	return hostingPerDay*1e6/perSecond/(24*time.Hour).Seconds() + trafficPerMillion
 }

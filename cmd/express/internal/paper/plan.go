@@ -61,8 +61,8 @@ type Plan struct {
 	skipped     []string
 }
 
-// NewPlan chooses the tables: of each power of ten from 100 mailboxes, and the
-// largest asked for.
+// NewPlan chooses the numbers of mailboxes to measure: each power of ten from 100
+// that is below c.Mailboxes, and c.Mailboxes itself.
 func NewPlan(c Config) (*Plan, error) {
 	if err := c.Check(); err != nil {
 		return nil, err
@@ -89,7 +89,8 @@ func NewPlan(c Config) (*Plan, error) {
 	return p, nil
 }
 
-// measuring is what measuring a table counts for, in registrations.
+// measuring estimates the work of measuring a table of n mailboxes, for reporting
+// progress. Its unit is the work of one registration.
 func (e experiment) measuring(n int) int { return 10_000 + n*(e.size+2048)/10_000 }
 
 // Work returns the total of the amounts that [Plan.Run] reports as done.
@@ -110,7 +111,7 @@ type runner struct {
 	span time.Duration
 }
 
-// Run makes the measurements, and tells progress of each amount of work done.
+// Run makes the measurements, and calls progress with each amount of work done.
 // Even when it fails, it returns the results so far.
 func (p *Plan) Run(ctx context.Context, progress func(done int)) (*Results, error) {
 	impl, err := fast.New(p.config.Options)

@@ -11,7 +11,7 @@ import (
 
 const (
 	secretBytes = 16 * mailboxes // what each operation may take its secret from
-	mailboxes   = 24             // as many as the widest kernel walks at once
+	mailboxes   = 24             // as many as the vaes kernel walks at once
 	size        = 300            // whole runs of payload, and a part of a block
 )
 
@@ -80,7 +80,7 @@ func (s *subject) leakyGen(secret []byte) error {
 	return s.gen(secret)
 }
 
-// eval varies the root, and so every node. A branch on one would be learnt by
+// eval varies the root, and so every node. A branch on a node would be learnt by
 // the processor for the fixed root, and mispredicted for the others.
 func (s *subject) eval(secret []byte) error {
 	s.key.Root = spec.Block(secret)

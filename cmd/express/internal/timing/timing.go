@@ -45,7 +45,7 @@ type Report struct {
 	Findings       []Finding `json:"findings"`
 }
 
-// CheckSamples reports whether [Run] can take so many samples.
+// CheckSamples returns an error if the number of samples is out of range for [Run].
 func CheckSamples(samples int) error {
 	if samples < MinSamples || samples > MaxSamples {
 		return fmt.Errorf("--samples is %d, and must be from %d to %d", samples, MinSamples, MaxSamples)
@@ -53,7 +53,7 @@ func CheckSamples(samples int) error {
 	return nil
 }
 
-// Run times each operation so many times.
+// Run takes the given number of timings of each operation.
 func Run(ctx context.Context, impl spec.Implementation, samples int) (*Report, error) {
 	if err := CheckSamples(samples); err != nil {
 		return nil, err
@@ -141,7 +141,8 @@ func welch(a, b moments) float64 {
 	return math.Abs(a.mean-b.mean) / math.Sqrt(max(variance, 1e-9))
 }
 
-// Err reports a leak, or a control that the run could not see.
+// Err returns an error if an operation leaked, or if the control, which leaks on
+// purpose, was not seen to.
 func (r *Report) Err() error {
 	var faults []error
 	for _, f := range r.Findings {
