@@ -144,15 +144,6 @@ func (l *lab) run(c command) (string, error) {
 	return l.execute(ctx, c)
 }
 
-func (l *lab) runAll(commands ...command) error {
-	for _, c := range commands {
-		if _, err := l.run(c); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func (l *lab) execute(ctx context.Context, c command) (string, error) {
 	var stdout, stderr bytes.Buffer
 	process := exec.CommandContext(ctx, l.program, c.args...)

@@ -138,7 +138,7 @@ func Rehearse(ctx context.Context, program string) error {
 			var happened bool
 			if _, happened, err = run(side == 1); happened == (side == 1) {
 				side++
-			} else if err == nil && tries >= 100 {
+			} else if err == nil && tries >= 30 {
 				err = errors.New("it does not do what the coin says")
 			}
 		}

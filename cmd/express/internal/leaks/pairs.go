@@ -59,7 +59,7 @@ var pairs = []pair{
 }
 
 const (
-	every     = "50ms" // between the two rounds of a schedule
+	every     = "1s" // the shortest period in which the work between two rounds surely ends
 	exitEmpty = 3
 )
 
@@ -96,8 +96,8 @@ func sending(secondSize int, commands func(first, second string) [2]command) fun
 	}
 }
 
-// covering runs cover in a copy of one of two homes. Each has a message queued for some
-// of two mailboxes, and only the first home has one for the first mailbox.
+// covering runs cover in one of two new homes. Each has a message queued for some of two
+// mailboxes, and only the first home has one for the first mailbox.
 func covering(rounds int, queued [2][]int) func(*lab) (sampler, error) {
 	return func(l *lab) (sampler, error) {
 		first, err := l.newMailbox(size)
@@ -105,34 +105,38 @@ func covering(rounds int, queued [2][]int) func(*lab) (sampler, error) {
 		if err = errors.Join(err, err2); err != nil {
 			return nil, err
 		}
-		homes := [2]string{rand.Text(), rand.Text()}
-		for i, home := range homes {
-			commands := []command{in(home, "cover", "--deployment", relayed, "--rounds", "1")} // so that neither home is new
+		var queue []command
+		for i, home := range twoHomes {
 			for _, n := range queued[i] {
-				commands = append(commands, command{home: home, args: append(send(pick(n == 0, first, second).file, "").args, "--queue"), input: message})
-			}
-			if err := l.runAll(commands...); err != nil {
-				return nil, err
+				queue = append(queue, command{home: home, args: append(send(pick(n == 0, first, second).file, "").args, "--queue"), input: message})
 			}
 		}
 		return func(secret bool) (trace, bool, error) {
-			seen, _, err := l.observeCopy(homes, secret, in("", "cover", "--deployment", relayed, "--rounds", fmt.Sprint(rounds), "--every", every))
+			seen, err := l.observeEither(queue, secret, in("", "cover", "--deployment", relayed, "--rounds", fmt.Sprint(rounds), "--every", every))
 			arrived, err2 := first.holds()
 			return seen, arrived, errors.Join(err, err2)
 		}, nil
 	}
 }
 
-// observeCopy copies two homes, and observes a command in the first copy or the second.
-func (l *lab) observeCopy(homes [2]string, first bool, c command) (trace, string, error) {
-	for _, home := range homes {
-		to := l.home(home + "-copy")
-		if err := errors.Join(os.RemoveAll(to), os.CopyFS(to, os.DirFS(l.home(home)))); err != nil {
-			return nil, "", err
+var twoHomes = [2]string{"with", "without"}
+
+// observeEither makes both of twoHomes anew with the commands in setUp, and observes a
+// command in the first or the second. Copies would not do: a copied queue is held back.
+func (l *lab) observeEither(setUp []command, first bool, c command) (trace, error) {
+	for _, home := range twoHomes {
+		if err := errors.Join(os.RemoveAll(l.home(home)), os.Mkdir(l.home(home), 0o700)); err != nil {
+			return nil, err
 		}
 	}
-	c.home = pick(first, homes[0], homes[1]) + "-copy"
-	return l.observe(c)
+	for _, step := range setUp {
+		if _, err := l.run(step); err != nil {
+			return nil, err
+		}
+	}
+	c.home = pick(first, twoHomes[0], twoHomes[1])
+	seen, _, err := l.observe(c)
+	return seen, err
 }
 
 // newOwner makes a home with the mailbox m, and returns its name and the card.

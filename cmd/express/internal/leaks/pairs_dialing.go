@@ -131,22 +131,20 @@ func dialing(against contrast) func(*lab) (sampler, error) {
 	}
 }
 
-// dialingQueued runs dial --cover in a copy of one of two homes. The first has a dial
-// queued. Neither has run before, or each copy would fetch all the boards since then.
+// dialingQueued runs dial --cover in one of two new homes. The first has a dial queued.
 func dialingQueued(l *lab) (sampler, error) {
 	j, err := l.newJournalist()
 	if err != nil {
 		return nil, err
 	}
-	homes := [2]string{rand.Text(), rand.Text()}
-	queue := command{home: homes[0], args: []string{"dial", "--deployment", relayed, "--to", j.text, "--queue"}, exit: exitUnanswered}
+	queue := command{home: twoHomes[0], args: []string{"dial", "--deployment", relayed, "--to", j.text, "--queue"}, exit: exitUnanswered}
 	return func(secret bool) (seen trace, happened bool, _ error) {
 		err := l.within(func(ctx context.Context) error {
 			epoch, err := l.nextEpoch(ctx)
 			if err != nil {
 				return err
 			}
-			if seen, _, err = l.observeCopy(homes, secret, dial("", "--cover")); err != nil {
+			if seen, err = l.observeEither([]command{queue}, secret, dial("", "--cover")); err != nil {
 				return err
 			}
 			card, err := l.dialed(ctx, j, epoch)
@@ -154,7 +152,7 @@ func dialingQueued(l *lab) (sampler, error) {
 			return err
 		})
 		return seen, happened, err
-	}, errors.Join(l.runAll(queue), os.Mkdir(l.home(homes[1]), 0o700))
+	}, nil
 }
 
 // listening runs a journalist that pads, after a dial to it or to someone else.

@@ -87,7 +87,8 @@ func judge(p pair, samples []sample, err error) Result {
 	r.Accuracy, r.Chance = float64(r.Right)/float64(n), atLeast(r.Right, n, 0.5)
 	if r.Flagged = r.Right >= flaggedAt(n); r.Flagged {
 		r.Clue = clue(samples)
-	} else if r.Genuine < len(samples)*3/4 {
+	}
+	if r.Genuine < len(samples)*3/4 {
 		r.Error = fmt.Sprintf("only %d of %d runs did what their coin said; the machine may be too busy", r.Genuine, len(samples))
 	}
 	return r
