@@ -9,7 +9,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strings"
 
 	_ "github.com/express/express/conformance/internal/layers" // registers the operations and cases
 	"github.com/express/express/conformance/internal/suite"
@@ -74,13 +73,16 @@ func chooseCases() ([]suite.Planned, error) {
 	}
 	all, err := suite.Committed()
 	all = slices.DeleteFunc(slices.Clone(all), func(c suite.Planned) bool { return c.Layer.Long && !*long || !wanted.MatchString(c.ID) })
-	cost := func(c suite.Planned) int {
-		if strings.HasPrefix(c.ID, "digests") {
-			return c.Bytes + 1<<22 // a short request for much work
+	// In these layers a short request can stand for much work.
+	heavy := func(c suite.Planned) int {
+		if c.Layer.Long {
+			return 2
+		} else if c.Layer.Large || c.Layer.Name == "digests" {
+			return 1
 		}
-		return c.Bytes
+		return 0
 	}
-	slices.SortStableFunc(all, func(x, y suite.Planned) int { return cmp.Compare(cost(x), cost(y)) })
+	slices.SortStableFunc(all, func(x, y suite.Planned) int { return cmp.Or(heavy(x)-heavy(y), x.Bytes-y.Bytes) })
 	return all, err
 }
 
