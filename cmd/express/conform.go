@@ -55,7 +55,7 @@ ones against the reference implementation. It exits with 0 only if the port pass
 	f.StringArrayVar(&o.Cases, "case", nil, "run only this `id`, or those below it, such as dpf/gen; * matches anything; may be repeated")
 	f.StringArrayVar(&o.Skip, "skip", nil, "leave out this `id`, or those below it, such as scale; may be repeated")
 	f.Uint64Var(&o.Seed, "seed", 0, "the seed of the random cases (default: a fresh one, which is printed)")
-	f.IntVar(&o.Random, "random", 100, "the `number` of random cases of each kind")
+	f.IntVar(&o.Random, "random", 100, "the `number` of random cases of each kind; without this flag, the four slowest kinds get 20")
 	f.BoolVar(&o.Long, "long", false, "include the largest cases and the digests of 1,000,000, which can take a slow port an hour")
 	f.DurationVar(&o.Timeout, "timeout", runner.DefaultTimeout, "how long to wait for each response; scale cases get 20 times that, and long ones 200")
 	f.BoolVar(&o.FailFast, "fail-fast", false, "stop at the first failure")
@@ -115,6 +115,9 @@ func (f *conformFlags) complete(cmd *cobra.Command) error {
 	}
 	if !cmd.Flags().Changed("seed") {
 		f.options.Seed = uint64(rand.Uint32()) // short enough to retype
+	}
+	if !cmd.Flags().Changed("random") {
+		f.options.RandomSlow = 20
 	}
 	if f.trace {
 		f.options.Trace = cmd.ErrOrStderr()

@@ -32,17 +32,21 @@ func everyCase(o Options) ([]suite.Planned, error) {
 	cases, err := suite.Committed()
 	cases = slices.Clone(cases)
 	for _, layer := range suite.Layers() {
+		n := o.Random
+		if layer.SlowRandom && o.RandomSlow > 0 {
+			n = min(n, o.RandomSlow)
+		}
 		for _, kind := range slices.Sorted(maps.Keys(layer.Random)) {
 			add := func(i int) {
 				cases = append(cases, suite.Planned{Summary: suite.Summary{ID: suite.RandomID(kind, i)}, Layer: layer, Make: func() (vectors.Case, error) {
 					return layer.RandomCase(kind, o.Seed, i)
 				}})
 			}
-			for i := range o.Random {
+			for i := range n {
 				add(i)
 			}
 			for _, id := range slices.Compact(slices.Sorted(slices.Values(o.Cases))) {
-				if i, err := strconv.Atoi(id[strings.LastIndex(id, "/")+1:]); err == nil && i >= o.Random && id == suite.RandomID(kind, i) {
+				if i, err := strconv.Atoi(id[strings.LastIndex(id, "/")+1:]); err == nil && i >= n && id == suite.RandomID(kind, i) {
 					add(i)
 				}
 			}

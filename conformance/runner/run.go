@@ -15,6 +15,8 @@ import (
 type Options struct {
 	Seed   uint64 // of the random cases
 	Random int    // how many of each kind, at most MaxRandom
+	// RandomSlow, if not 0, lowers Random for the kinds that take a port longest.
+	RandomSlow int
 	// Cases, if not empty, limits the run to the ids that match one of these
 	// patterns: an id, a prefix such as "dpf/gen", or either with * in it.
 	Cases    []string

@@ -217,6 +217,13 @@ func TestLongSaysWhatItAdded(t *testing.T) {
 	}
 }
 
+func TestSlowKindsCanHaveFewerCases(t *testing.T) {
+	o := Options{Random: 3, RandomSlow: 1, Cases: []string{"random/field", "random/dpf"}}
+	if results := run(t, scripted(fieldHello, "honest"), o).Results; len(results) != 4 {
+		t.Errorf("%d cases ran", len(results))
+	}
+}
+
 func TestSkippedCasesAreLeftOut(t *testing.T) {
 	report := run(t, Implementation(noSub{ref.New()}), Options{Cases: []string{"field"}, Skip: []string{"*/sub"}})
 	if !report.Passed {

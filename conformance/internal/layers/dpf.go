@@ -49,7 +49,7 @@ var (
 
 func init() {
 	suite.Register(&suite.Layer{
-		Name: "dpf", Order: 30,
+		Name: "dpf", Order: 30, SlowRandom: true,
 		Description: "Key generation and evaluation of the DPF, with the node at every level (section 4).",
 		Vectors:     dpfVectors,
 		Random:      map[string]func(*suite.Case){"dpf": randomDPF},

@@ -58,16 +58,19 @@ func jumpVectors(f *suite.File) {
 				w := newWorld(c, 8, in{"window": 3})
 				box, head := w.register(nil), spec.Head(c.Bytes(32))
 				for _, b := range servers {
-					serverJump.Call(c, w.at(b, in{"position": edge - 2, "head": head, "reads": edge - 2}))
+					serverJump.Call(c, w.at(b, in{"position": edge - 2, "head": head, "reads": edge - 6}))
 				}
-				box.reads = edge - 2
+				box.reads = edge - 6
+				w.read(box)
+				w.results(box)
 				for range 5 {
 					w.read(box)
 					w.wrongCounters(box)
 				}
 				w.results(box)
-				s := newSweep(c, b)
-				w.write(box)
+				s, x := newSweep(c, b), w.upToProof(box)
+				askBoth[*spec.Challenge](w, x.keys)
+				x.completed(box)
 				s.run(suite.Numbers, w.check)
 			})
 			f.Case(fmt.Sprintf("jump/board/2e%d/%v", k, b), "section 17.5", "The epoch and its count of writes "+comment, func(c *suite.Case) {

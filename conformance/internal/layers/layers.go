@@ -2,7 +2,8 @@
 // Importing it registers them with package suite.
 //
 // Every class that a vector expects is written here from the specification.
-// Generating the vector runs it on ref, and fails if ref disagrees.
+// Generating the vector runs it on ref, and fails if ref disagrees. Only where an
+// input is made at random or by rule is the expected result whatever ref gives.
 package layers
 
 import (

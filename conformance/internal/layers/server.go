@@ -96,7 +96,7 @@ func init() {
 	suite.Together(serverStart.Operation, serverClient.Operation, serverPeer.Operation, serverAdvance.Operation,
 		serverPropose.Operation, serverDrop.Operation, serverRestart.Operation, serverStatus.Operation)
 	suite.Register(&suite.Layer{
-		Name: "transcripts", Order: 90,
+		Name: "transcripts", Order: 90, SlowRandom: true,
 		Description: "Whole runs of a client and both servers (sections 9 to 11). Each party's steps can be replayed alone. A run ends by reading its mailboxes.",
 		Vectors: func(f *suite.File) {
 			s := scenarios{f}

@@ -61,9 +61,21 @@ func windowVectors(f *suite.File) {
 		bothRefuse(w, spec.ErrExpired, x.proofs)
 		bothRefuse(w, spec.ErrAborted, y.proofs)
 	})
-	add("raised-in-time", "A result that is still held is kept for the larger window.", func(w *world, box *owned, x *write) {
+	add("raised-late", "The horizon stays where it is at a position that needs all 64 bits.", func(w *world, box *owned, _ *write) {
+		for _, b := range servers {
+			serverJump.Call(w.Case, w.at(b, in{"position": uint64(1<<63 + 8), "head": spec.Head{}, "reads": 0}))
+		}
+		w.read(box)
+		x := w.write(box)
+		w.read(box)
 		w.read(box)
 		w.setWindow(100)
+		w.read(box)
+		bothRefuse(w, spec.ErrExpired, x.proofs)
+	})
+	add("raised-in-time", "A result that is still held is kept for the larger window.", func(w *world, box *owned, x *write) {
+		w.read(box)
+		w.setWindow(1 << 16)
 		for range 3 {
 			w.read(box)
 		}

@@ -22,10 +22,10 @@ type excuse struct {
 type excuses []*excuse
 
 // parseExcuses reads paragraphs, each a reason in lines that start with # and
-// then the names of mutants. In a name, a * that has no space on both sides
-// stands for any text, and {a|b} for a or b.
+// then the names of mutants. In a name, a * stands for any text, and
+// {a|b} for a or b.
 func parseExcuses(text string) (list excuses, _ error) {
-	wildcards := strings.NewReplacer(` \* `, ` \* `, `\*`, `.*`, `\{`, `(`, `\}`, `)`, ` \|\| `, ` \|\| `, `\|`, `|`)
+	wildcards := strings.NewReplacer(`\*`, `.*`, `\{`, `(`, `\}`, `)`, ` \|\| `, ` \|\| `, `\|`, `|`)
 	explained := false
 	for line := range strings.Lines(text) {
 		line = strings.TrimSpace(line)

@@ -22,7 +22,7 @@ func TestSurvivorsAndStaleEntriesFailTheRun(t *testing.T) {
 		fails bool
 	}{
 		{[]string{"g: 2 * n: in 8 bits"}, "1 listed as equivalent, 0 survived", false},
-		{[]string{"f: 2 * n: in 8 bits", "f: 2 + n: in 8 bits"}, "SURVIVED  f: 2 + n", true},
+		{[]string{"f: 2 * n: in 8 bits", "h: 2 * n: in 8 bits"}, "SURVIVED  h: 2 * n", true},
 		{nil, "STALE", true},
 	} {
 		list, err := parseExcuses(text)

@@ -30,6 +30,8 @@ type Layer struct {
 	Vectors func(*File)
 	// Random holds kinds of fresh case, by name. Each call makes one case.
 	Random map[string]func(*Case)
+	// SlowRandom marks kinds of random case that walk many keys of depth 128.
+	SlowRandom bool
 }
 
 var layers []*Layer
