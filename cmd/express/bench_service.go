@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"os"
+	"os/exec"
 
 	"github.com/spf13/cobra"
 
@@ -15,6 +16,7 @@ func init() { benchCommands = append(benchCommands, newBenchService) }
 func newBenchService() *cobra.Command {
 	var config endtoend.Config
 	var asJSON bool
+	var beside string
 	cmd := &cobra.Command{
 		Use:   "service",
 		Short: "Measure two real servers end to end, with TLS and fsync",
@@ -35,12 +37,22 @@ in the same run.`,
 			if config.Program, err = os.Executable(); err != nil {
 				return err
 			}
+			if beside != "" {
+				if beside, err = exec.LookPath(beside); err != nil {
+					return fmt.Errorf("--beside: %w", err)
+				}
+			}
 			if isTerminal(cmd.ErrOrStderr()) {
 				config.Progress = func(step string) { fmt.Fprintf(cmd.ErrOrStderr(), "%s...\n", step) }
 			}
 			result, err := endtoend.Run(cmd.Context(), config)
 			if err != nil {
 				return err
+			}
+			if config.Program = beside; beside != "" {
+				if result.Beside, err = endtoend.Run(cmd.Context(), config); err != nil {
+					return fmt.Errorf("--beside: %w", err)
+				}
 			}
 			return printMeasurement(cmd, result, asJSON)
 		},
@@ -51,6 +63,8 @@ in the same run.`,
 	flags.IntVar(&config.Rounds, "rounds", 16, "writes, each followed by a read, to time one at a time")
 	flags.IntVar(&config.Writes, "writes", 256, "writes to time under sustained load")
 	flags.IntVar(&config.Clients, "clients", 8, "clients that write at once")
+	flags.BoolVar(&config.Reconnect, "reconnect", false, "make each of those writes on new TLS connections, as cover does")
+	flags.StringVar(&beside, "beside", "", "then measure the servers of the express in this `FILE`, such as an earlier release")
 	flags.StringVar(&config.Dir, "dir", "", "a `DIR` on the disk to measure (default: the temporary directory)")
 	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
 	return cmd

@@ -29,6 +29,8 @@ type Config struct {
 	Mailboxes, Size int
 	Rounds          int // of a write and a read, one at a time
 	Writes, Clients int // under sustained load
+	// Reconnect has each of those writes come on new TLS connections, as cover does.
+	Reconnect bool
 
 	Progress func(step string) // may be nil
 }
@@ -81,7 +83,7 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 	ctx, failed := context.WithCancelCause(ctx)
 	defer failed(nil)
 	r := &run{Config: c, failed: failed}
-	r.Result = Result{Work: Work{c.Mailboxes, c.Size, c.Rounds, c.Writes, c.Clients}, TableBytes: int64(table)}
+	r.Result = Result{Work: Work{c.Mailboxes, c.Size, c.Rounds, c.Writes, c.Clients, c.Reconnect}, TableBytes: int64(table)}
 
 	d, servers, err := deploy(dir, c.Size)
 	if err != nil {
@@ -168,13 +170,25 @@ func (r *run) register(ctx context.Context) (err error) {
 	return err
 }
 
-func (r *run) write(ctx context.Context, b *box) error {
+func (r *run) write(ctx context.Context, b *box) error { return r.writeWith(ctx, r.client, b) }
+
+// writeAlone is write, by a client that has no connection before or afterwards.
+func (r *run) writeAlone(ctx context.Context, b *box) error {
+	client, err := service.NewClient(r.client.Deployment(), service.ClientOptions{})
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	return r.writeWith(ctx, client, b)
+}
+
+func (r *run) writeWith(ctx context.Context, client *service.Client, b *box) error {
 	contents := make([]byte, r.Size)
 	if _, err := rand.Read(contents); err != nil {
 		return err
 	}
 	subtle.XORBytes(b.holds, b.holds, contents)
-	return r.client.Write(ctx, b.Address, contents, nil)
+	return client.Write(ctx, b.Address, contents, nil)
 }
 
 func (r *run) read(ctx context.Context, b *box) error {
@@ -222,13 +236,17 @@ func (r *run) throughput(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	write := r.write
+	if r.Config.Reconnect {
+		write = r.writeAlone
+	}
 	seconds, after, err := r.timed(ctx, func() error {
 		var begun atomic.Int64
 		clients, ctx := errgroup.WithContext(ctx)
 		for _, b := range r.boxes {
 			clients.Go(func() (err error) {
 				for err == nil && begun.Add(1) <= int64(r.Writes) {
-					err = r.write(ctx, b)
+					err = write(ctx, b)
 				}
 				return err
 			})

@@ -12,6 +12,8 @@ type Work struct {
 	Rounds    int `json:"rounds"`
 	Writes    int `json:"writes"`
 	Clients   int `json:"clients"`
+
+	Reconnect bool `json:"reconnect,omitempty"`
 }
 
 // A Result is what [Run] measured.
@@ -39,6 +41,8 @@ type Result struct {
 
 	RestartSeconds float64 `json:"restart_seconds"` // of both at once
 	ReplayedWrites int     `json:"replayed_writes"`
+
+	Beside *Result `json:"beside,omitempty"` // the same work on another program's servers
 }
 
 // String is the result as a table for people.
@@ -60,6 +64,10 @@ func (r *Result) String() string {
 		{"restart", fmt.Sprintf("%.2f s after SIGKILL, with %d writes to replay", r.RestartSeconds, r.ReplayedWrites)},
 	} {
 		fmt.Fprintf(&b, "%-16s%s\n", row[0], row[1])
+	}
+	if other := r.Beside; other != nil {
+		fmt.Fprintf(&b, "\nThe other program's servers:\n%v\nThese make %.2f times their writes a second, and take %.2f times as long for a write and a read.\n",
+			other, r.WritesPerSecond/other.WritesPerSecond, r.RoundSeconds/other.RoundSeconds)
 	}
 	return b.String()
 }

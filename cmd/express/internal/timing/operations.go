@@ -11,7 +11,7 @@ import (
 
 const (
 	secretBytes = 16 * mailboxes // what each operation may take its secret from
-	mailboxes   = 24             // as many as the vaes kernel walks at once
+	mailboxes   = 48             // as many as the widest kernel walks at once
 	size        = 300            // whole runs of payload, and a part of a block
 )
 
