@@ -203,3 +203,21 @@ jobs:
           persist-credentials: false
       - run: npm ci && SEED=$((GITHUB_RUN_NUMBER * 20000)) RUNS=20000 npm test
         working-directory: service/web
+
+  # Every mutant of ref against every committed case, and the cases that CI has no time for.
+  conformance:
+    runs-on: ubuntu-latest
+    timeout-minutes: 180
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: go run ./cmd/express vectors check --long vectors
+      - if: ${{ !cancelled() }}
+        run: go run ./cmd/express conform --timeout 5m --case scale-long -- go run ./cmd/express adapter --impl fast
+      - if: ${{ !cancelled() }}
+        run: go run ./conformance/internal/mutate -long
