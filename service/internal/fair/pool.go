@@ -25,6 +25,7 @@ import (
 //     evicts only a weak one.
 type Pool struct {
 	Limit  int64 // on the sum of the weights
+	Spare  int64 // room beyond that, for a source that holds nothing yet
 	Levels bool
 
 	mu       sync.Mutex
@@ -134,7 +135,11 @@ func (p *Pool) load(s Source) int64 {
 // makeRoom evicts claims until c fits. If that cannot be done, it evicts none.
 func (p *Pool) makeRoom(c *Claim, weak bool) (evicted []*Claim, fits bool) {
 	var ends []time.Time
-	for p.used+c.Weight > p.Limit {
+	limit := p.Limit
+	if p.load(c.Source) == 0 {
+		limit += p.Spare
+	}
+	for p.used+c.Weight > limit {
 		victim := p.victim(c, weak)
 		if victim == nil {
 			for i, spared := range evicted {

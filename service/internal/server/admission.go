@@ -57,13 +57,20 @@ func (r *room) limit(count int, bytes int64) {
 	r.Limit = r.least * int64(count)
 }
 
-func (r *room) use() float64 { return float64(r.Used()) / float64(r.Limit) }
+func (r *room) use() float64 { return min(1, float64(r.Used())/float64(r.Limit)) }
 
-func (a *admission) start(config Config, size int) {
+// start sets the limits for mailboxes of this size, and a table's part of the memory.
+func (a *admission) start(config Config, size int, memory uint64) {
+	// The line and the places may both be full of writes, and each is held twice.
+	// Together they then take an eighth of the memory.
+	bytes := int64(min(uint64(config.MaxPendingMiB)<<20, memory/32))
 	// However large the mailboxes, one client that stalls must not block the next.
-	bytes := max(int64(config.MaxPendingMiB)<<20, 4*int64(size+wire.Overhead))
+	largest := int64(size + wire.Overhead)
+	bytes = max(bytes, 4*largest)
 	a.line.limit(config.lineLength(), bytes)
 	a.places.limit(config.MaxPending, bytes)
+	// One address can make its leases long, by proving its writes at one server only.
+	a.places.Spare = max(a.places.Limit/16, a.places.least, largest)
 	// Places are not levelled: an operation that has one gets the time to finish.
 	a.line.Levels = true
 	a.wanted = map[spec.ID]time.Time{}
@@ -127,6 +134,7 @@ func (n *node) onOffer(offer *spec.Offer) (spec.Message, error) {
 	}
 	if !op.paired && !n.places.Take(&op.place) {
 		n.line.Lease(&op.inLine, n.config.lease())
+		op.crowded = true
 		n.denied()
 		return nil, errNoPlace
 	}
@@ -146,6 +154,7 @@ func (n *node) pair(op *operation) {
 	n.places.Lease(&op.place, n.config.lease())
 	op.paired, op.turn, op.lease = true, n.nextTurn(), time.Now().Add(n.config.lease())
 	if op.write { // its reply is now a challenge
+		op.challenge = nil
 		op.wake()
 	}
 }
@@ -172,10 +181,11 @@ func (a *admission) nextTurn() int64 {
 	return a.turns
 }
 
-// waitsForPlace reports whether an operation is in the line while the places are
-// full. The caller holds n.mu.
+// waitsForPlace reports whether only a place keeps an operation in the line. B cannot
+// say so of one that A has not offered: A may have paired an earlier copy, and then
+// the client must hear Pending in order to start again. The caller holds n.mu.
 func (n *node) waitsForPlace(op *operation) bool {
-	return !op.paired && (op.crowded || n.places.Used()+op.place.Weight > n.places.Limit)
+	return !op.paired && (op.crowded || (n.spec.Party == spec.A && n.places.Used()+op.place.Weight > n.places.Limit))
 }
 
 // denied notes that an operation had to wait for room. The caller holds n.mu.

@@ -43,6 +43,7 @@ func limitTo(atA, atB limits) func(*Server) {
 		for _, n := range s.tables {
 			n.line.limit(own.line, n.line.Limit)
 			n.places.limit(own.places, n.places.Limit)
+			n.places.Spare = 0
 		}
 		if own.bodies > 0 {
 			s.bodies.Limit = int64(own.bodies * (s.tables[0].spec.Table.Size + wire.Overhead))
@@ -140,7 +141,7 @@ func (c caller) sendHalves(b spec.Party, n int) (refused int) {
 func TestALineIsBoundedByCountAndByBytes(t *testing.T) {
 	for size, room := range map[int]int{64: 6, 300 << 10: 4} {
 		inBubble(t, size, func(s *Server) {
-			s.tables[0].admission.start(Config{MaxPending: 1, MaxPendingMiB: 1}, size)
+			s.tables[0].admission.start(Config{MaxPending: 1, MaxPendingMiB: 1}, size, 1<<40)
 			s.tables[0].line.limit(6, s.tables[0].line.Limit)
 		}, func(p *bubble) {
 			for b, n := range p.nodes {
@@ -158,7 +159,7 @@ func TestThePlacesAreBoundedByCountAndByBytes(t *testing.T) {
 		for _, small := range []spec.Party{spec.A, spec.B} {
 			inBubble(t, size, func(s *Server) {
 				if s.tables[0].config.TimeoutSeconds = 3600; s.party == small {
-					s.tables[0].admission.start(Config{MaxPending: 6, MaxPendingMiB: 1}, size)
+					s.tables[0].admission.start(Config{MaxPending: 6, MaxPendingMiB: 1}, size, 1<<40)
 				}
 			}, func(p *bubble) {
 				for range room {
@@ -338,6 +339,86 @@ func TestWaitingAndEvictionKeepTheAuditsRules(t *testing.T) {
 		go func() { _, _ = c.once(p.ctx, spec.B, requests[spec.B]) }()
 		if reply, err := c.once(p.ctx, spec.A, requests[spec.A]); err == nil || !p.logs[spec.A].has("server A has confirmed 2") {
 			p.Errorf("got %v, %v from an audit of too few mailboxes", reply, err)
+		}
+	})
+}
+
+func TestLittleMemoryShrinksTheLineAndThePlaces(t *testing.T) {
+	var a admission
+	if a.start(DefaultConfig(), 32<<10, 64<<20); 2*(a.line.Limit+a.places.Limit) > 8<<20 || a.places.Limit < 4*(36<<10) {
+		t.Errorf("the line has %d bytes and the places %d", a.line.Limit, a.places.Limit)
+	}
+}
+
+func TestABusySourceCannotHoldEveryPlace(t *testing.T) {
+	inBubble(t, 64, func(s *Server) {
+		s.tables[0].admission.start(Config{MaxPending: 3, MaxPendingMiB: 1}, 64, 1<<40)
+	}, func(p *bubble) {
+		for range 3 {
+			sure(p.from(crowdHost).prove(p.cover()))
+		}
+		start := time.Now()
+		if p.check(p.from(quietHost).write(p.cover())); time.Since(start) > time.Second {
+			p.Errorf("a write took %v", time.Since(start))
+		}
+	})
+}
+
+// B has lost its half of a write that A has paired, so A will not offer it again.
+func TestAWriteThatBLostStartsAgainThoughBIsFull(t *testing.T) {
+	inBubble(t, 64, limitTo(limits{9, 9, 0}, limits{9, 1, 0}), func(p *bubble) {
+		c := p.from(crowdHost)
+		requests, _, _ := p.cover()()
+		sure(settle[*spec.Challenge](c, requests))
+		sure(c.prove(p.cover())) // which takes B's one place, once its lease has ended
+		if _, err := c.once(p.ctx, spec.B, requests[spec.B]); !errors.Is(err, errStillPending) {
+			p.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestOnlyTheFirstRightProofTakesATurn(t *testing.T) {
+	inBubble(t, 64, nil, func(p *bubble) {
+		c, n, turn := p.from(crowdHost), p.nodes[spec.A], &fair.Claim{Weight: 1}
+		proof := sure(c.prove(p.cover()))[spec.A]
+		lease := func() time.Time {
+			n.mu.Lock()
+			defer n.mu.Unlock()
+			return n.ops[proof.ID].lease
+		}
+		n.auditor.Take(turn)
+		before, wrong := lease(), *proof
+		wrong.Challenge.Seed[0] ^= 1
+		if _, err := c.once(p.ctx, spec.A, &wrong); !errors.Is(err, spec.ErrAborted) {
+			p.Errorf("a proof for another seed got %v", err)
+		}
+		ctx, hangUp := context.WithCancel(p.ctx)
+		time.AfterFunc(time.Second, hangUp)
+		if _, _ = c.once(ctx, spec.A, proof); !lease().Equal(before) {
+			p.Error("a client that hung up renewed its lease")
+		}
+
+		for range 3 {
+			go func() { _, _ = c.once(p.ctx, spec.A, proof) }()
+		}
+		synctest.Wait()
+		n.auditor.Release(turn)
+		synctest.Wait()
+		if len(n.audits.times) != 1 {
+			p.Errorf("three copies of a proof were timed as %d audits", len(n.audits.times))
+		}
+	})
+}
+
+func TestSlowFlushesAreNoStall(t *testing.T) {
+	inBubble(t, 64, nil, func(p *bubble) {
+		n := p.nodes[spec.A]
+		for range recentCount {
+			n.flushes.add(10 * time.Second)
+		}
+		p.link.Store(new(func(string, func() ([]byte, error)) ([]byte, error) { <-p.ctx.Done(); return nil, p.ctx.Err() }))
+		if time.Sleep(2 * stuckExchange); n.problem() != nil {
+			p.Error(n.problem())
 		}
 	})
 }

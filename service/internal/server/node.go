@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/express/express/fast"
+	"github.com/express/express/internal/memory"
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/fair"
 	"github.com/express/express/service/internal/store"
@@ -66,10 +67,13 @@ type operation struct {
 	lease           time.Time // when that of its place ends
 	turn            int64     // orders offers, and later audits
 
+	crowded bool // B had its half but no place for it, at the last offer
+
 	registration, write bool
 
 	// Of a write:
 	key       *spec.WriteRequest
+	challenge *spec.Challenge // of its current attempt, once a proof has come
 	token     spec.Token
 	audited   *spec.Seed // the attempt whose pass over the table is done
 	auditedAt time.Time
@@ -77,10 +81,9 @@ type operation struct {
 	proofs    int  // those that wait for its pass
 
 	// At A:
-	due     time.Time // when to call Advance next, if at all
-	alone   bool      // B lacked its half at the last offer
-	crowded bool      // B had no place for it at the last offer
-	ahead   int64     // what its source would hold before it, while offers are sorted
+	due   time.Time // when to call Advance next, if at all
+	alone bool      // B lacked its half at the last offer
+	ahead int64     // what its source would hold before it, while offers are sorted
 }
 
 // wake has the requests that wait on an operation ask again. The caller holds node.mu.
@@ -99,7 +102,7 @@ func newNode(s *Server, name string, config spec.Config, stored *store.Table) *n
 		auditor: fair.Pool{Limit: 1}, flushDue: newSignal(), checkpointDue: newSignal(), work: newSignal(),
 		ops: map[spec.ID]*operation{},
 	}
-	n.admission.start(s.config, config.Table.Size)
+	n.admission.start(s.config, config.Table.Size, memory.Measure().Limit/uint64(len(s.deployment.Tables)+1))
 	n.link.start(n.log, config.Party)
 	n.metrics = s.metrics.forTable(n)
 	// A replayed log leaves both kinds of work.

@@ -16,10 +16,9 @@ var errNoTurn = spec.ErrBusy.Errorf("too many proofs are waiting to be checked; 
 // The caller holds n.mu, which is released meanwhile.
 func (n *node) audit(ctx context.Context, proof *spec.ProofRequest) error {
 	op := n.ops[proof.ID]
-	// With another token, or before the challenge, the machine refuses at once.
-	// Such a request must not take a turn or keep the write alive.
-	if op == nil || !op.write || !op.paired || subtle.ConstantTimeCompare(op.token[:], proof.Token[:]) == 0 ||
-		(op.audited != nil && *op.audited == proof.Challenge.Seed) {
+	// With another token or challenge the machine refuses at once. Such a request
+	// must not take a turn or keep the write alive.
+	if op == nil || !op.write || subtle.ConstantTimeCompare(op.token[:], proof.Token[:]) == 0 || !n.awaitsAudit(op, proof) {
 		return nil
 	}
 	op.waiters++
@@ -32,18 +31,25 @@ func (n *node) audit(ctx context.Context, proof *spec.ProofRequest) error {
 	op.waiters--
 	op.proofs--
 
-	switch {
-	case err == nil:
-		op.audited, op.active = &proof.Challenge.Seed, time.Now()
-		// The other server may audit every other write that has a place first.
-		others := time.Duration(n.places.Used() / max(op.place.Weight, n.places.least))
-		op.lease = time.Now().Add(n.config.lease() + 4*others*n.lastAudit())
-	case errors.Is(err, spec.ErrBusy):
+	if errors.Is(err, spec.ErrBusy) && !errors.Is(ctx.Err(), context.Canceled) { // its client is still there
 		op.active, op.lease = time.Now(), time.Now().Add(n.config.lease())
 		n.denied()
 	}
 	n.places.Lease(&op.place, time.Until(op.lease))
 	return err
+}
+
+// awaitsAudit reports whether a proof is for a write's current attempt, and that has
+// not been audited. The caller holds n.mu.
+func (n *node) awaitsAudit(op *operation, proof *spec.ProofRequest) bool {
+	if n.ops[op.id] != op || !op.paired || op.key == nil {
+		return false
+	}
+	if op.challenge == nil {
+		reply, _ := n.machine.FromClient(op.key) // a paired write is answered with its challenge
+		op.challenge, _ = reply.(*spec.Challenge)
+	}
+	return op.challenge != nil && *op.challenge == proof.Challenge && (op.audited == nil || *op.audited != proof.Challenge.Seed)
 }
 
 // auditInTurn waits for the table, and then gives the machine the proof.
@@ -55,6 +61,12 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 		return errNoTurn
 	}
 	defer n.auditor.Release(claim)
+	n.mu.Lock()
+	due := n.awaitsAudit(op, proof) // a copy of the proof may have had its turn meanwhile
+	n.mu.Unlock()
+	if !due {
+		return nil
+	}
 	n.keepPace(ctx, op.place.Source)
 	n.pass.Lock()
 	defer n.pass.Unlock()
@@ -71,7 +83,11 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 	n.metrics.audits.Observe(took.Seconds())
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	op.auditedAt, op.answered = time.Now(), false
+	now := time.Now()
+	op.audited, op.auditedAt, op.active, op.answered = &proof.Challenge.Seed, now, now, false
+	// The other server may audit every other write that has a place first.
+	others := time.Duration(n.places.Used() / op.place.Weight)
+	op.lease = now.Add(n.config.lease() + 4*others*took)
 	return nil
 }
 
@@ -83,7 +99,7 @@ func (n *node) lastAudit() time.Duration { return time.Duration(n.auditTime.Load
 
 // slowPasses is the time to allow for the passes over the table that may come
 // between two steps of an operation.
-func (n *node) slowPasses() time.Duration { return 16 * n.lastAudit() }
+func (n *node) slowPasses() time.Duration { return 16 * (n.lastAudit() + n.flushes.median()) }
 
 // keepPace holds back the next audit, which is for this source, while it would do harm.
 func (n *node) keepPace(ctx context.Context, from fair.Source) {
