@@ -16,7 +16,7 @@ function user(): void {
     location.replace(`${location.hash.slice(1)}?${query.toString()}`);
   };
   document.addEventListener("express-cover", (event) => {
-    leave((event as CustomEvent<{ state: string }>).detail.state);
+    leave(Object.values((event as CustomEvent<object>).detail).join(" "));
   });
   addEventListener("load", () => {
     const [card, message, status] = ["card", "message", "status"].map(element);
