@@ -23,7 +23,10 @@ const narrowAes: Plugin = {
 const NOBLE_INTERNALS =
   /^(blockLen|outputLen|padOffset|destroy(ed)?|finished|digestInto|roundClean|process|_cloneInto\w*|(nonce|tag|counter)Length)$/;
 
-/** The adapter goes through the same changes as the scripts, so the conformance suite tests them. */
+/** The same for member names of ours that never leave the worker. */
+const WORKER_INTERNALS = /^(patience|repeats|denied|report|requests|shared|roots|leaves)$/;
+
+/** The adapter has the same changes to noble as the scripts, so the conformance suite tests them. */
 export async function bundle(entry: string, options: BuildOptions): Promise<string> {
   const { outputFiles } = await build({
     entryPoints: [entry],
@@ -39,7 +42,8 @@ export async function bundle(entry: string, options: BuildOptions): Promise<stri
 }
 
 export function script(entry: string, define: Record<string, string> = {}): Promise<string> {
-  return bundle(entry, { format: "iife", minify: true, define });
+  const mangleProps = new RegExp(`${NOBLE_INTERNALS.source}|${WORKER_INTERNALS.source}`);
+  return bundle(entry, { format: "iife", minify: true, define, mangleProps });
 }
 
 /**

@@ -23,5 +23,5 @@ export interface Job {
 /** From the page: the worker's one job, or null to stop it. */
 export type Command = Job | null;
 
-/** From the worker: news of the current write, and how many writes have succeeded. */
+/** From the worker, after a first message of `true`: news of the current write, and how many writes have succeeded. */
 export type Report<News = Progress | Outcome> = [news: News, done: number];

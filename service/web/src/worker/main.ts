@@ -15,3 +15,5 @@ onmessage = ({ data: job }: MessageEvent<Command>) => {
   if (job) run(job, stop.signal, report).then(report, reportError);
   else stop.abort();
 };
+
+postMessage(true); // the page waits for this before it sends the job

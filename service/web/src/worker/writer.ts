@@ -16,6 +16,10 @@ declare const trustedTypes: { createPolicy(name: string, rules: Policy): Policy 
 /** An outcome, or "crashed" as the reason if the worker could not start or threw an exception. */
 export type Result = Outcome | { state: "failed" | "unknown"; reason: "crashed" };
 
+/** The milliseconds that the first worker of a job gets to start, and the last. */
+const FIRST_START_LIMIT = 4000;
+const LAST_START_LIMIT = 64_000;
+
 const RULES: Policy = {
   createHTML: () => "",
   createScriptURL: () => `data:text/javascript,${encodeURIComponent(WORKER_SOURCE)}`,
@@ -43,7 +47,18 @@ async function spawn(frame: HTMLIFrameElement): Promise<Worker> {
       document.head.append(frame);
     });
   }
-  return new (frame.contentWindow ?? window).self.Worker(policy.createScriptURL(""));
+  // On a busy machine Chromium sometimes fails to start a worker in a new frame, and may not say so.
+  // A worker gets its job only when it has spoken, so another can safely take its place.
+  for (let limit = FIRST_START_LIMIT; limit <= LAST_START_LIMIT; limit *= 2) {
+    const worker = new (frame.contentWindow ?? window).self.Worker(policy.createScriptURL(""));
+    const event = await new Promise<{ data?: unknown; type: string } | undefined>((resolve) => {
+      worker.onmessage = worker.onerror = resolve;
+      setTimeout(resolve, limit);
+    });
+    if (event?.data) return worker;
+    worker.terminate();
+  }
+  throw new Error("no worker started");
 }
 
 /**

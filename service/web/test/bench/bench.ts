@@ -32,10 +32,10 @@ function instrument(replies: number[][]): void {
     return { status: 200, body: { getReader: () => ({ read: () => chunks.shift() }) } };
   };
   const post = postMessage.bind(self);
-  const report = ([{ state }]: [{ state: string }]) => {
-    if (state !== "written") return;
+  const report = (message: true | [{ state: string }]) => {
+    if (message === true || message[0].state !== "written") return;
     performance.mark("end");
-    post(state);
+    post(message);
   };
   // Only the short timers, which pace a write, would ever fire.
   const hurry = (action: () => void, delay: number) => {

@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Page } from "playwright-core";
 import { isProof, pending, refusal } from "../replies.js";
 import type { Edit, Fault, Proxy } from "./network.js";
@@ -90,13 +91,27 @@ test("nothing happens before the visitor opts in, or after they opt out", async 
         proxy.fault = () => (resolve(null), "hang");
       }),
   );
-  const started = page.waitForEvent("worker");
   await page.reload();
-  const worker = await started;
   await Promise.all(arrivals);
+  while (page.workers().length === 0) await sleep(10);
+  const [worker] = page.workers().slice(-1);
   await Promise.all([worker.waitForEvent("close"), page.uncheck("input")]);
   for (const proxy of proxies) proxy.reset();
   await visitQuietly(url);
+});
+
+test("a worker that fails to start, or never speaks, is replaced", async (t) => {
+  const { page } = await visit(t, "about:blank");
+  await page.addInitScript(`
+    top.scripts ??= ["data:text/javascript,throw 0", "data:text/javascript,"];
+    const broken = trustedTypes.createPolicy("test", { createScriptURL: (url) => url });
+    Worker = class extends Worker {
+      constructor(url) { super(top.scripts.length ? broken.createScriptURL(top.scripts.pop()) : url); }
+    };`);
+  const allow = (text: string) => text.replace("trusted-types express", "$& test");
+  await page.goto(await coverPage((edit) => direct((name, text) => allow(edit(name, text)))));
+  assert.deepEqual(await optIn(page), { state: "written" });
+  assert.deepEqual(await page.evaluate("scripts"), []);
 });
 
 test("cover tries again after a refusal, as a source might", async (t) => {

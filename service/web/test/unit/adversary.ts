@@ -138,7 +138,9 @@ export async function observe(start: Start, seed: string, table: Job["table"], s
   };
 
   const ended = new Promise<Outcome>((resolve, reportError) => {
-    const postMessage = ([news, done]: Report) => {
+    const postMessage = (message: Report | true) => {
+      if (message === true) return;
+      const [news, done] = message;
       if ("delayed" in news) return;
       // No connection closes when a worker ends, so only the page learns when this is.
       view.push(`end: ${JSON.stringify(news)} after ${done}`);
