@@ -59,8 +59,8 @@ func (r *room) limit(count int, bytes int64) {
 
 func (r *room) use() float64 { return min(1, float64(r.Used())/float64(r.Limit)) }
 
-// start sets the limits for mailboxes of this size, and a table's part of the memory.
-func (a *admission) start(config Config, size int, memory uint64) {
+// setLimits sets the limits for mailboxes of this size, and a table's part of the memory.
+func (a *admission) setLimits(config Config, size int, memory uint64) {
 	// The line and the places may both be full of writes, and each is held twice.
 	// Together they then take an eighth of the memory.
 	bytes := int64(min(uint64(config.MaxPendingMiB)<<20, memory/32))

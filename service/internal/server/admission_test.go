@@ -141,7 +141,7 @@ func (c caller) sendHalves(b spec.Party, n int) (refused int) {
 func TestALineIsBoundedByCountAndByBytes(t *testing.T) {
 	for size, room := range map[int]int{64: 6, 300 << 10: 4} {
 		inBubble(t, size, func(s *Server) {
-			s.tables[0].admission.start(Config{MaxPending: 1, MaxPendingMiB: 1}, size, 1<<40)
+			s.tables[0].setLimits(Config{MaxPending: 1, MaxPendingMiB: 1}, size, 1<<40)
 			s.tables[0].line.limit(6, s.tables[0].line.Limit)
 		}, func(p *bubble) {
 			for b, n := range p.nodes {
@@ -159,7 +159,7 @@ func TestThePlacesAreBoundedByCountAndByBytes(t *testing.T) {
 		for _, small := range []spec.Party{spec.A, spec.B} {
 			inBubble(t, size, func(s *Server) {
 				if s.tables[0].config.TimeoutSeconds = 3600; s.party == small {
-					s.tables[0].admission.start(Config{MaxPending: 6, MaxPendingMiB: 1}, size, 1<<40)
+					s.tables[0].setLimits(Config{MaxPending: 6, MaxPendingMiB: 1}, size, 1<<40)
 				}
 			}, func(p *bubble) {
 				for range room {
@@ -352,7 +352,7 @@ func TestLittleMemoryShrinksTheLineAndThePlaces(t *testing.T) {
 
 func TestABusySourceCannotHoldEveryPlace(t *testing.T) {
 	inBubble(t, 64, func(s *Server) {
-		s.tables[0].admission.start(Config{MaxPending: 3, MaxPendingMiB: 1}, 64, 1<<40)
+		s.tables[0].setLimits(Config{MaxPending: 3, MaxPendingMiB: 1}, 64, 1<<40)
 	}, func(p *bubble) {
 		for range 3 {
 			sure(p.from(crowdHost).prove(p.cover()))

@@ -102,7 +102,7 @@ func newNode(s *Server, name string, config spec.Config, stored *store.Table) *n
 		auditor: fair.Pool{Limit: 1}, flushDue: newSignal(), checkpointDue: newSignal(), work: newSignal(),
 		ops: map[spec.ID]*operation{},
 	}
-	n.admission.start(s.config, config.Table.Size, memory.Measure().Limit/uint64(len(s.deployment.Tables)+1))
+	n.setLimits(s.config, config.Table.Size, memory.Measure().Limit/uint64(len(s.deployment.Tables)+1))
 	n.link.start(n.log, config.Party)
 	n.metrics = s.metrics.forTable(n)
 	// A replayed log leaves both kinds of work.

@@ -70,7 +70,7 @@ func (n *node) logLoad() float64 {
 // replaySeconds is about how long a restart would take to repeat the log.
 func (n *node) replaySeconds() float64 {
 	writes, _ := n.store.Logged()
-	return n.replayEstimate.seconds(n.machine.Status().Position, writes, n.spec.Table.Size)
+	return n.seconds(n.machine.Status().Position, writes, n.spec.Table.Size)
 }
 
 // roomInLog bounds the log, and so a restart, if checkpoints fail or lag.

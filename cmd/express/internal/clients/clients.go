@@ -132,7 +132,7 @@ func (s scenario) play(ctx context.Context, client port, pins bool, trace io.Wri
 	if err := w.referee.supports(got.outcome); err != nil {
 		return err
 	}
-	if !slices.ContainsFunc(s.want, got.outcome.is) {
+	if !slices.ContainsFunc(s.want, got.is) {
 		return fmt.Errorf("the client reports %v, and should report %v", got.outcome, s.want[0])
 	}
 	if s.also != nil {

@@ -61,10 +61,10 @@ func (m *model) connect(b int) *http.Client {
 			}
 		}
 		first := state.PeerCertificates[0]
-		if !pinned(b)(first) && !m.has("no pin") && !(m.has("either pin") && pinned(1-b)(first)) &&
-			!(m.has("pin anywhere in the chain") && slices.ContainsFunc(state.PeerCertificates, pinned(b))) &&
-			!(m.has("pin checked once") && trusted.Load()) ||
-			m.has("dates count") && time.Now().After(first.NotAfter) {
+		accepted := pinned(b)(first) || m.has("no pin") || m.has("either pin") && pinned(1-b)(first) ||
+			m.has("pin anywhere in the chain") && slices.ContainsFunc(state.PeerCertificates, pinned(b)) ||
+			m.has("pin checked once") && trusted.Load()
+		if !accepted || m.has("dates count") && time.Now().After(first.NotAfter) {
 			return spec.ErrMismatch
 		}
 		trusted.Store(true)

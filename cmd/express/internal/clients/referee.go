@@ -269,7 +269,7 @@ func (ref *referee) supports(got outcome) error {
 	}
 	for _, class := range []spec.Class{spec.ErrReplay, spec.ErrOrder} {
 		if ref.op == opRead && got == failed(class) && ref.refused != [2]spec.Class{class, class} {
-			return fmt.Errorf("the client reports %v, which not both servers have said (G18)", class)
+			return fmt.Errorf("the client reports %v, which not both servers have said (G18)", class.Error())
 		}
 	}
 	return nil

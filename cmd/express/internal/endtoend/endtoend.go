@@ -237,7 +237,7 @@ func (r *run) throughput(ctx context.Context) error {
 		return err
 	}
 	write := r.write
-	if r.Config.Reconnect {
+	if r.Reconnect {
 		write = r.writeAlone
 	}
 	seconds, after, err := r.timed(ctx, func() error {

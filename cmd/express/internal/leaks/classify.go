@@ -66,9 +66,11 @@ func split(samples []sample, name unique.Handle[string]) stump {
 	best := stump{feature: name}
 	for i, j := 0, 0; i < len(without) && j < len(with); {
 		x, next := min(without[i], with[j]), math.Inf(1)
-		for ; i < len(without) && without[i] == x; i++ {
+		for i < len(without) && without[i] == x {
+			i++
 		}
-		for ; j < len(with) && with[j] == x; j++ {
+		for j < len(with) && with[j] == x {
+			j++
 		}
 		for _, rest := range [][]float64{without[i:], with[j:]} {
 			if len(rest) > 0 {

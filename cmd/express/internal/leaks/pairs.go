@@ -205,6 +205,7 @@ func closingLate(l *lab) (sampler, error) {
 			_, unopened := fast.Default().Open(m.card, 0, contents)
 			found = unopened == nil
 			for start := time.Now(); found && time.Since(start) < time.Millisecond/2; {
+				continue // a sleep would be too coarse
 			}
 			return err
 		})

@@ -69,12 +69,12 @@ func (l *lab) dialed(ctx context.Context, j journalist, epoch uint64) (*spec.Car
 }
 
 // answer acknowledges the dial to j on an epoch's board, or posts an acknowledgement of nothing.
-func (l *lab) answer(ctx context.Context, j journalist, epoch uint64, real bool) error {
+func (l *lab) answer(ctx context.Context, j journalist, epoch uint64, genuine bool) error {
 	card, err := l.dialed(ctx, j, epoch)
 	if err != nil {
 		return err
 	}
-	row, err := fast.Default().Acknowledge(pick(real && card != nil, []*spec.Card{card}, nil), rand.Reader)
+	row, err := fast.Default().Acknowledge(pick(genuine && card != nil, []*spec.Card{card}, nil), rand.Reader)
 	if err != nil {
 		return err
 	}

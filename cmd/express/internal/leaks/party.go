@@ -58,13 +58,13 @@ func (m *mailbox) holds() (bool, error) {
 }
 
 // send writes a message to the card, or makes a cover write in its place.
-func (l *lab) send(card *spec.Card, real bool) error {
+func (l *lab) send(card *spec.Card, genuine bool) error {
 	cover, err := l.direct.CoverCard(size)
 	if err != nil {
 		return err
 	}
 	return l.within(func(ctx context.Context) error {
-		return l.direct.Send(ctx, pick(real, card, cover), 0, []byte(message), nil)
+		return l.direct.Send(ctx, pick(genuine, card, cover), 0, []byte(message), nil)
 	})
 }
 

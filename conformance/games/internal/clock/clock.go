@@ -30,9 +30,9 @@ type scene struct {
 }
 
 // write makes one write: a message for the mailbox, or cover.
-func (s *scene) write(real bool) {
+func (s *scene) write(genuine bool) {
 	to := forge.Must(s.Client.DummyAddress(s.Table))
-	if real {
+	if genuine {
 		to = s.box.Address
 	}
 	game.Check(s.Write(to, forge.Must(s.Client.Seal(s.card, 0, []byte("tip"), s.Rand))))
@@ -72,10 +72,10 @@ var Close = play(func(s *scene, message bool) (closed time.Duration) {
 
 // Schedule holds a cover client's last reply back until the next time of its
 // schedule is only just far enough away. It then sees when the next round begins.
-var Schedule = play(func(s *scene, real bool) time.Duration {
-	s.write(real)
+var Schedule = play(func(s *scene, genuine bool) time.Duration {
+	s.write(genuine)
 	now := every - rest - disk/2
-	if real && variant.Lacks(s.Client, variant.PlanFirst) {
+	if genuine && variant.Lacks(s.Client, variant.PlanFirst) {
 		now += disk // it takes the message off its queue first
 	}
 	return (now + rest + every - 1).Truncate(every)

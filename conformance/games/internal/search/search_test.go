@@ -91,11 +91,11 @@ func TestRandomScripts(t *testing.T) {
 	}
 	for seed := range scripts {
 		script := Decode(forge.NewRand(seed, "script").Bytes(40))
-		real, whole := Play(t, script), Play(t, script, "no rule")
-		if real.Broken != nil || whole != real {
-			t.Fatalf("fast gave %+v and the variant %+v\nscript: %v", real, whole, script)
+		genuine, whole := Play(t, script), Play(t, script, "no rule")
+		if genuine.Broken != nil || whole != genuine {
+			t.Fatalf("fast gave %+v and the variant %+v\nscript: %v", genuine, whole, script)
 		}
-		confirmed += real.Confirmed
+		confirmed += genuine.Confirmed
 	}
 	if confirmed < int(scripts)/4 {
 		t.Errorf("%d scripts confirmed only %d writes", scripts, confirmed)
