@@ -345,7 +345,7 @@ func TestWaitingAndEvictionKeepTheAuditsRules(t *testing.T) {
 
 func TestLittleMemoryShrinksTheLineAndThePlaces(t *testing.T) {
 	var a admission
-	if a.start(DefaultConfig(), 32<<10, 64<<20); 2*(a.line.Limit+a.places.Limit) > 8<<20 || a.places.Limit < 4*(36<<10) {
+	if a.setLimits(DefaultConfig(), 32<<10, 64<<20); 2*(a.line.Limit+a.places.Limit) > 8<<20 || a.places.Limit < 4*(36<<10) {
 		t.Errorf("the line has %d bytes and the places %d", a.line.Limit, a.places.Limit)
 	}
 }
