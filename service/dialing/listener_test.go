@@ -47,7 +47,8 @@ func TestAnIdentityNeedsCardsThatWork(t *testing.T) {
 func TestAReplayedRowIsIgnored(t *testing.T) {
 	inWorld(t, func(w *world) {
 		w.stranger(1)
-		row := w.boards[1][0]
+		var row spec.Row
+		w.locked(func() { row = w.boards[1][0] })
 		w.pass(1)
 		w.locked(func() { w.boards[1] = nil })
 		w.add(row)

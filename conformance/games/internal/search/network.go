@@ -166,7 +166,10 @@ func (w *world) drain() {
 	for busy := true; busy; {
 		synctest.Wait()
 		w.collect()
-		busy = w.serve() || len(w.arrived) > 0
+		answered := w.serve()
+		w.mu.Lock()
+		busy = answered || len(w.arrived) > 0
+		w.mu.Unlock()
 	}
 }
 
