@@ -16,13 +16,19 @@ import (
 type Engine struct {
 	Kernel  kernel.Kernel
 	Threads int // the most goroutines that one call runs at a time
+	// Grain is the fewest AES blocks that are worth a thread, or 0 for any number.
+	Grain int64
 }
 
 // MaxThreads is the most threads that an engine may have.
 const MaxThreads = 1024
 
+// grain is about a quarter of a millisecond of work. Waking a thread for less can
+// cost more than it saves.
+const grain = 1 << 18
+
 // Default returns the engine with the best kernel, on all cores.
-func Default() Engine { return Engine{kernel.Available()[0], runtime.GOMAXPROCS(0)} }
+func Default() Engine { return Engine{kernel.Available()[0], runtime.GOMAXPROCS(0), grain} }
 
 // New returns the engine with the kernel of this name and so many threads. An
 // empty name, or 0 threads, is as in [Default].
@@ -32,10 +38,18 @@ func New(name string, threads int) (Engine, error) {
 	}
 	for _, k := range kernel.Available() {
 		if name == "" || name == k.Name() {
-			return Engine{k, cmp.Or(threads, Default().Threads)}, nil
+			return Engine{k, cmp.Or(threads, Default().Threads), grain}, nil
 		}
 	}
 	return Engine{}, spec.ErrLimit.Errorf("this machine has no kernel %q; it has %s", name, strings.Join(kernel.Names(), ", "))
+}
+
+// For returns e with no more threads than work of so many AES blocks is worth.
+func (e Engine) For(blocks int64) Engine {
+	if e.Grain > 0 {
+		e.Threads = int(min(int64(e.Threads), blocks/e.Grain+1))
+	}
+	return e
 }
 
 // Workers returns the number of workers that [Engine.Each] uses for n jobs.

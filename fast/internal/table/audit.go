@@ -47,11 +47,12 @@ func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Su
 	} else {
 		evaluator = dpf.NewEvaluator(k, key, count)
 	}
-	sketchers := make([]*audit.Sketcher, t.engine.Workers(len(stripes)))
+	engine := t.engine.For(int64(count) * int64(len(key.Corrections)))
+	sketchers := make([]*audit.Sketcher, engine.Workers(len(stripes)))
 	for i := range sketchers {
 		sketchers[i] = audit.NewSketcher(k, seed)
 	}
-	t.engine.Each(len(stripes), func(worker, job int) {
+	engine.Each(len(stripes), func(worker, job int) {
 		s := stripes[job]
 		for start, n := 0, s.within(count); start < n; start += dpf.Tile {
 			end := min(start+dpf.Tile, n)
@@ -82,8 +83,10 @@ func (w *Write) Release() {
 	}
 }
 
-// maxSpare is the number of leaf buffers that a table keeps for later audits.
-const maxSpare = 2
+// maxSpare is the most leaf buffers that a table keeps for later audits. They were
+// all in use at once, so keeping them does not raise its peak. Fresh pages would cost
+// up to a third as much as the walk that fills them.
+const maxSpare = batch
 
 // recycle gives back w's leaves. The caller holds table.mu.
 func (w *Write) recycle() {

@@ -84,7 +84,8 @@ func (t *Table) Flush() {
 		count = max(count, w.count)
 	}
 	stripes := t.covering(count)
-	t.engine.Each(len(stripes), func(_, job int) {
+	blocks := int64(len(writes)) * int64(count) * int64(t.size) / 16
+	t.engine.For(blocks).Each(len(stripes), func(_, job int) {
 		s := stripes[job]
 		s.mu.Lock()
 		defer s.mu.Unlock()
