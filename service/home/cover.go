@@ -76,14 +76,19 @@ type coverer struct {
 
 // start gets ready for the first round, which alone waits for the queue to load.
 func (c *coverer) start(ctx context.Context, began time.Time) error {
-	c.ready = make(chan *queued, 1)
-	c.ready <- c.home.nextQueued(c.servers.Deployment(), c.table, func(err error) {
+	part := c.home.nextQueued(c.servers.Deployment(), c.table, func(err error) {
 		if !errors.Is(err, errUnsettled) { // the first round settles it
 			_ = c.events.failure("", err)
 		}
 	})
+	c.ready = make(chan *queued, 1)
+	c.ready <- part
 	c.doubted = c.home.unsettled(c.table)
-	if err := c.own.warmUp(ctx, began); err != nil {
+	first := c.own
+	if part != nil {
+		first = part.ledger
+	}
+	if err := c.own.warmUp(ctx, began, first); err != nil {
 		return err
 	}
 	return c.prepareCover()

@@ -61,7 +61,7 @@ func TestQueuedPartsTakeThePlaceOfCover(t *testing.T) {
 			return seen
 		}
 		idle := traffic()
-		if !slices.Contains(idle, "  483.000 keys for 256 bytes") || !slices.Contains(idle, "  487.000 proof") {
+		if !slices.Contains(idle, "  486.000 keys for 256 bytes") || !slices.Contains(idle, "  490.000 proof") {
 			t.Errorf("%s: the traffic was %q", name, idle)
 		}
 		sameTraffic(t, name+": a queue", traffic(document(3*testRoom), document(1)), idle)

@@ -128,13 +128,17 @@ func (l *ledger) save() error {
 // warmUp is the last step before [Home.Send] or [Home.Cover] connects, so that a server
 // sees both start alike (G20).
 //
-// It waits until a whole number of pauses has passed since the call began. That hides
-// whether there was a document to load, and lets the process fall idle. It then saves the
-// ledger, so that storing a receipt always replaces a file, with code that has run before.
-func (l *ledger) warmUp(ctx context.Context, began time.Time) error {
+// It saves l, so that storing a receipt there always replaces a file. It then waits until a
+// whole number of pauses has passed since the call began, which hides whether there was a
+// document to load. Last it saves first, the ledger of the first write: a server can time
+// that write's receipt, and replacing a file that was just written is quicker.
+func (l *ledger) warmUp(ctx context.Context, began time.Time, first *ledger) error {
+	if err := l.save(); err != nil {
+		return err
+	}
 	pause := l.home.pause
 	sleepUntil(ctx, began.Add((time.Since(began)/pause+1)*pause))
-	return l.save()
+	return first.save()
 }
 
 func (l *ledger) find(document string) *progress {
