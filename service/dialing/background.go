@@ -3,6 +3,8 @@ package dialing
 import (
 	"context"
 	"time"
+
+	"github.com/express/express/service/internal/pace"
 )
 
 // graceTime is how long a client that was told to stop waits for its output.
@@ -59,9 +61,6 @@ func (b *background) finish(ctx context.Context) error {
 
 // sleep waits for d, or returns why ctx ended first.
 func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+	pace.Until(ctx, time.Now().Add(d))
 	return context.Cause(ctx)
 }

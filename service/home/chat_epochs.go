@@ -8,6 +8,7 @@ import (
 
 	"github.com/express/express/internal/standin"
 	"github.com/express/express/service/client"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -58,7 +59,7 @@ func (e *epochs) resume(change func()) {
 func (e *epochs) talk(ctx context.Context, at time.Time) error {
 	e.contents = nil
 	address, contents, after, err := express.Speak(e.hush(), rand.Reader)
-	if err != nil || !sleepUntil(ctx, at.Add(e.rest)) {
+	if err != nil || !pace.Until(ctx, at.Add(e.rest)) {
 		return e.events.failure("", err)
 	}
 	writing, cancel := e.schedule.limit(ctx)
@@ -75,10 +76,10 @@ func (e *epochs) talk(ctx context.Context, at time.Time) error {
 			e.side.Said, e.side.Written = nil, after.Written
 		}
 	})
-	if _ = e.events.failure("", failure); !sleepUntil(ctx, at) {
+	if _ = e.events.failure("", failure); !pace.Sleep(ctx, at) {
 		return failure
 	}
-	if e.hush(); !sleepUntil(ctx, at.Add(e.rest)) {
+	if e.hush(); !pace.Until(ctx, at.Add(e.rest)) {
 		return failure
 	}
 	return errors.Join(failure, e.events.failure("", e.read(ctx)))

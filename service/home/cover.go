@@ -10,6 +10,7 @@ import (
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -84,14 +85,10 @@ func (c *coverer) start(ctx context.Context, began time.Time) error {
 	c.ready = make(chan *queued, 1)
 	c.ready <- part
 	c.doubted = c.home.unsettled(c.table)
-	first := c.own
-	if part != nil {
-		first = part.ledger
-	}
-	if err := c.own.warmUp(ctx, began, first); err != nil {
+	if err := c.prepareCover(); err != nil {
 		return err
 	}
-	return c.prepareCover()
+	return c.own.warmUp(ctx, began)
 }
 
 func (c *coverer) prepareCover() error {
@@ -174,7 +171,7 @@ func (c *coverer) clerk(settled []*ledger, last *queued, refused bool, next time
 	if c.events.failure("", err) != nil {
 		c.untidy = err
 	}
-	if next.IsZero() || !sleepUntil(c.running, next.Add(-min(maxLead, c.schedule.Every/2))) {
+	if next.IsZero() || !pace.Sleep(c.running, next.Add(-min(maxLead, c.schedule.Every/2))) {
 		ready <- nil
 		return
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/internal/pace"
 )
 
 // maxFileBytes allows for an inbox that holds twice the largest card, in base64.
@@ -77,7 +78,7 @@ func lockFile(ctx context.Context, path, what string) (unlock func(), _ error) {
 		if locked {
 			return func() { _ = lock.Close() }, nil // closing the file frees the lock, whatever it returns
 		}
-		if !sleepUntil(ctx, time.Now().Add(20*time.Millisecond)) {
+		if !pace.Sleep(ctx, time.Now().Add(20*time.Millisecond)) {
 			return nil, fmt.Errorf("%w %s", errLocked, what)
 		}
 	}

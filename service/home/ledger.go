@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -130,15 +131,11 @@ func (l *ledger) save() error {
 //
 // It saves l, so that storing a receipt there always replaces a file. It then waits until a
 // whole number of pauses has passed since the call began, which hides whether there was a
-// document to load. Last it saves first, the ledger of the first write: a server can time
-// that write's receipt, and replacing a file that was just written is quicker.
-func (l *ledger) warmUp(ctx context.Context, began time.Time, first *ledger) error {
-	if err := l.save(); err != nil {
-		return err
-	}
-	pause := l.home.pause
-	sleepUntil(ctx, began.Add((time.Since(began)/pause+1)*pause))
-	return first.save()
+// document to load.
+func (l *ledger) warmUp(ctx context.Context, began time.Time) error {
+	err := l.save()
+	pace.Pad(ctx, began, l.home.pause)
+	return err
 }
 
 func (l *ledger) find(document string) *progress {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -55,7 +56,7 @@ type rounds interface {
 // A client that was told to stop has not failed. One that made all its rounds
 // returns the last failure, so that a script can tell.
 func (s Schedule) run(ctx context.Context, first time.Time, rest time.Duration, r rounds) (failure error) {
-	for at, made := first, 1; sleepUntil(ctx, at); made++ {
+	for at, made := first, 1; pace.Until(ctx, at); made++ {
 		err := r.talk(ctx, at)
 		at = at.Add((max(time.Since(at)+rest, 0)/s.Every + 1) * s.Every)
 		if made == s.Rounds {
@@ -99,22 +100,11 @@ func (s Schedule) limit(ctx context.Context) (context.Context, context.CancelFun
 		case <-expired:
 			cancel(timedOut(s.Timeout))
 		case <-ctx.Done():
-			sleepUntil(limited, time.Now().Add(graceTime))
+			pace.Sleep(limited, time.Now().Add(graceTime))
 			cancel(context.Cause(ctx))
 		}
 	}()
 	return limited, func() { cancel(nil) }
-}
-
-// sleepUntil reports whether ctx lasted until t.
-func sleepUntil(ctx context.Context, t time.Time) bool {
-	timer := time.NewTimer(time.Until(t))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
 }
 
 // poke wakes the goroutine that receives from c, which has room for one.

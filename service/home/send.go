@@ -71,7 +71,7 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 			_ = l.release() // a failure leaves the old mark, which is still valid
 		}
 	}()
-	if err := l.warmUp(ctx, began, l); err != nil {
+	if err := l.warmUp(ctx, began); err != nil {
 		return err
 	}
 	inquiring, cancel := within(ctx, options.Timeout)

@@ -5,8 +5,10 @@ import (
 	"crypto/rand"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/express/express/service/client"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -69,12 +71,18 @@ func (t *transfer) next() (*write, error) {
 	return &write{t, address, contents, tableName(t.card.Table)}, err
 }
 
+// receiptSteps divides a home's pause into the steps in which a receipt is stored.
+const receiptSteps = 5
+
 // deliver makes the write and records its outcome, in the same steps for any card. It
 // disconnects in between, unless the write succeeded and more says that another follows.
 // No write may be pending.
 func (w *write) deliver(ctx context.Context, servers Servers, more bool) error {
 	l := w.ledger
 	outcome := servers.Write(ctx, w.address, w.contents, func(r client.Receipt) error {
+		// A server times this, from its challenge to the proof. Replacing one file is never
+		// quite as quick as replacing another, so the proof waits for a round time.
+		defer pace.Pad(ctx, time.Now(), l.home.pause/receiptSteps)
 		l.Pending = &pending{w.progress.Document, r.ID[:], r.Seed[:], r.Position, w.table, l.count}
 		return l.save()
 	})

@@ -132,7 +132,7 @@ type user struct {
 
 func (w *world) newUser(t testing.TB) *user {
 	u := &user{Home: At(t.TempDir()), world: w, t: t, start: time.Now()}
-	u.write, u.pause = replace, time.Nanosecond
+	u.write, u.pause = replace, receiptSteps*time.Nanosecond
 	t.Cleanup(standin.Mount(u.dir, func(*os.File) error { return nil }))
 	return u
 }
