@@ -10,7 +10,10 @@ import (
 	"github.com/express/express/spec"
 )
 
-var _ spec.Implementation = (*Implementation)(nil)
+var (
+	_ spec.Implementation = (*Implementation)(nil)
+	_ spec.Retiring       = (*Implementation)(nil)
+)
 
 // encodable fails as the first message that has no encoding would.
 func encodable(messages ...spec.Message) (err error) {
@@ -20,10 +23,18 @@ func encodable(messages ...spec.Message) (err error) {
 	return err
 }
 
+// encodableIn is encodable for messages that need not name a table.
+func encodableIn(suite spec.SuiteID, messages ...spec.Message) (err error) {
+	for i := 0; i < len(messages) && err == nil; i++ {
+		_, err = suite.Encode(messages[i])
+	}
+	return err
+}
+
 // DummyAddress is Algorithm 26.
 func (*Implementation) DummyAddress(table spec.Table) (v spec.Address, err error) {
 	if err = table.Check(); err == nil {
-		v = digest.Short("dummy", table.Bytes())
+		v = digest.Short(table.Suite, "dummy", table.Bytes())
 	}
 	return v, err
 }
@@ -50,7 +61,10 @@ func (*Implementation) Register(table spec.Table, address *spec.Address, rand io
 // Confirm is Algorithm 30.
 func (*Implementation) Confirm(requests [2]*spec.RegisterRequest, replies [2]*spec.Registered) (spec.Mailbox, error) {
 	a, b := requests[spec.A], requests[spec.B]
-	if err := encodable(a, b, replies[spec.A], replies[spec.B]); err != nil {
+	if err := encodable(a, b); err != nil {
+		return spec.Mailbox{}, err
+	}
+	if err := encodableIn(a.Table.Suite, replies[spec.A], replies[spec.B]); err != nil {
 		return spec.Mailbox{}, err
 	}
 	want := replies[spec.A].Address
@@ -62,7 +76,11 @@ func (*Implementation) Confirm(requests [2]*spec.RegisterRequest, replies [2]*sp
 			return spec.Mailbox{}, spec.ErrDiverged.Errorf("server %v registered another address", spec.Party(party))
 		}
 	}
-	return spec.Mailbox{Table: a.Table, Address: want, Keys: [2]spec.MailboxKey{a.Key, b.Key}}, nil
+	position := replies[spec.A].Position
+	if replies[spec.B].Position != position {
+		return spec.Mailbox{}, errPositions
+	}
+	return spec.Mailbox{Table: a.Table, Address: want, Keys: [2]spec.MailboxKey{a.Key, b.Key}, Position: position}, nil
 }
 
 // Read is Algorithm 33.
@@ -81,6 +99,16 @@ func (*Implementation) Ack(box spec.Mailbox, counter uint64) (acks [2]*spec.AckR
 		}
 	}
 	return acks, err
+}
+
+// Retire is Algorithm 95.
+func (*Implementation) Retire(box spec.Mailbox, counter uint64) (requests [2]*spec.RetireRequest, err error) {
+	if err = box.Table.Check(); err == nil {
+		for b := range requests {
+			requests[b] = (*spec.RetireRequest)(signed(mailbox.Retire, &box, spec.Party(b), counter))
+		}
+	}
+	return requests, err
 }
 
 func signed(purpose mailbox.Purpose, box *spec.Mailbox, b spec.Party, counter uint64) *spec.ReadRequest {
@@ -108,7 +136,7 @@ func (*Implementation) Combine(box spec.Mailbox, counter uint64, replies [2]*spe
 	contents := make([]byte, size)
 	subtle.XORBytes(contents, a.Ciphertext, b.Ciphertext)
 	for _, key := range box.Keys {
-		mailbox.CryptReply(key, a.Head, contents)
+		mailbox.CryptReply(box.Table.Suite, key, a.Head, contents)
 	}
 	return contents, nil
 }

@@ -28,11 +28,11 @@ func (*Implementation) Slot(card *spec.Card, i int) (address spec.Address, messa
 		return address, messageKey, spec.ErrLimit.Errorf("index %d is not on a card of %d mailboxes", i, card.Count)
 	}
 	place := binary.BigEndian.AppendUint32(card.Table.Bytes(), uint32(i))
-	derived := digest.Derive(card.Secret, "address", place)
+	derived := digest.Derive(card.Table.Suite, card.Secret, "address", place)
 	if address = spec.Address(derived[:]); card.Assigned != nil {
 		address = *card.Assigned
 	}
-	return address, digest.Derive(card.Secret, "message key", place), nil
+	return address, digest.Derive(card.Table.Suite, card.Secret, "message key", place), nil
 }
 
 // sealer returns the cipher and the associated data for a card's mailbox.
@@ -45,7 +45,7 @@ func (f *Implementation) sealer(card *spec.Card, i int) (cipher.AEAD, []byte, er
 	if err != nil { // as in FIPS 140-only mode
 		return nil, nil, spec.ErrUnavailable.Errorf("%w", err)
 	}
-	data := digest.AppendDomain(make([]byte, 0, 64), "message")
+	data := digest.AppendDomain(make([]byte, 0, 64), card.Table.Suite, "message")
 	return aead, append(append(data, card.Table.Bytes()...), address[:]...), nil
 }
 

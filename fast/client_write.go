@@ -29,26 +29,29 @@ func (f *Implementation) BeginWrite(table spec.Table, address spec.Address, cont
 	if err := table.Check(); err != nil {
 		return none, nil, err
 	}
+	if table.Suite != spec.Suite1 {
+		return none, nil, spec.ErrMismatch.Errorf("a write in %v needs the mailbox's position", table.Suite)
+	}
 	if len(contents) != table.Size {
 		return none, nil, spec.ErrMismatch.Errorf("%d bytes do not fill a mailbox of %d", len(contents), table.Size)
 	}
-	return f.begin(table.Deployment, spec.MaxDepth, digest.Locate(address), address, contents, rand)
+	return f.begin(table, spec.MaxDepth, digest.Locate(spec.Suite1, address), address, contents, rand)
 }
 
 // begin is the part of Algorithm 31 that a post to a board has too.
-func (f *Implementation) begin(deployment spec.Deployment, depth int, point spec.Point, address spec.Address, contents []byte, rand io.Reader) ([2]*spec.WriteRequest, spec.Write, error) {
+func (f *Implementation) begin(table spec.Table, depth int, point spec.Point, address spec.Address, contents []byte, rand io.Reader) ([2]*spec.WriteRequest, spec.Write, error) {
 	var none, requests [2]*spec.WriteRequest
-	keys, leaves, err := dpf.Gen(f.engine.Kernel, depth, point, contents, rand)
+	keys, leaves, err := dpf.Gen(f.engine.Kernel, table.Suite, depth, point, contents, rand)
 	if err != nil {
 		return none, nil, err
 	}
-	id, err := mailbox.WriteID(deployment, keys[spec.A])
+	id, err := mailbox.WriteID(table, keys[spec.A])
 	if err != nil {
 		return none, nil, err
 	}
 	w := &writer{kernel: f.engine.Kernel, address: address, leaves: leaves}
 	for b, key := range keys {
-		requests[b] = &spec.WriteRequest{Deployment: deployment, Key: *key}
+		requests[b] = &spec.WriteRequest{Deployment: table.Deployment, Key: *key}
 		if err := random.Fill(rand, requests[b].Token[:]); err != nil {
 			return none, nil, err
 		}

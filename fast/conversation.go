@@ -10,8 +10,8 @@ import (
 	"github.com/express/express/spec"
 )
 
-// frameExtra is what a mailbox holds beside a frame's text.
-const frameExtra = spec.SealOverhead + spec.FrameOverhead
+// frameExtra returns what a mailbox holds beside a frame's text.
+func frameExtra(table spec.Table) int { return spec.SealOverhead + table.Suite.FrameOverhead() }
 
 // CoverCard is Algorithm 83.
 func (f *Implementation) CoverCard(table spec.Table, rand io.Reader) (*spec.Card, error) {
@@ -38,8 +38,12 @@ func (f *Implementation) checkPair(mine, theirs *spec.Card) error {
 		return err
 	case mine.Count != 1:
 		return spec.ErrLimit.Errorf("a conversation takes one mailbox a side, and this side's card has %d", mine.Count)
-	case mine.Table.Size <= frameExtra:
-		return spec.ErrLimit.Errorf("a conversation needs mailboxes of more than %d bytes, not %d", frameExtra, mine.Table.Size)
+	case mine.Table.Size <= frameExtra(mine.Table):
+		return spec.ErrLimit.Errorf("a conversation needs mailboxes of more than %d bytes, not %d", frameExtra(mine.Table), mine.Table.Size)
+	case mine.Expires != 0 || (theirs != nil && theirs.Expires != 0):
+		return spec.ErrMismatch.Errorf("a conversation needs cards that have no date")
+	case unplaced(mine) || (theirs != nil && unplaced(theirs)):
+		return spec.ErrMismatch.Errorf("a conversation needs cards that have a position")
 	case theirs == nil:
 		return nil
 	case theirs.Count != 1:
@@ -48,6 +52,8 @@ func (f *Implementation) checkPair(mine, theirs *spec.Card) error {
 		return spec.ErrMismatch.Errorf("the two sides' cards are for different deployments")
 	case theirs.Table.Size != mine.Table.Size:
 		return spec.ErrMismatch.Errorf("the two sides' mailboxes must have one size, and have %d and %d bytes", mine.Table.Size, theirs.Table.Size)
+	case theirs.Table.Suite != mine.Table.Suite:
+		return spec.ErrMismatch.Errorf("the two sides' mailboxes must be of one suite, and are of %v and %v", mine.Table.Suite, theirs.Table.Suite)
 	case own == other:
 		return spec.ErrMismatch.Errorf("the other side's card is this side's own")
 	}
@@ -78,7 +84,7 @@ func (f *Implementation) Speak(side spec.Side, rand io.Reader) (to spec.Address,
 		return to, nil, after, err
 	}
 	frame := spec.Frame{From: *side.Mine, Lost: side.Lost, Taken: side.Taken, Offset: side.Acked, Text: side.Outbox}
-	if window := side.Mine.Table.Size - frameExtra; len(frame.Text) > window {
+	if window := side.Mine.Table.Size - frameExtra(side.Mine.Table); len(frame.Text) > window {
 		frame.Text = frame.Text[:window]
 	}
 	message, err := spec.Encode(&frame)
@@ -128,7 +134,7 @@ func (f *Implementation) Hear(side spec.Side, contents []byte) (spec.Side, error
 			return side, nil
 		}
 	}
-	frame, err := decodeAs[*spec.Frame](message, "part of a conversation")
+	frame, err := decodeAs[*spec.Frame](side.Mine.Table.Suite, message, "part of a conversation")
 	if err == nil {
 		err = f.checkFrame(&side, frame)
 	}

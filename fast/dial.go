@@ -1,11 +1,9 @@
 package fast
 
 import (
-	"bytes"
 	"crypto/ecdh"
 	"crypto/hpke"
 	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/binary"
 	"io"
 
@@ -39,7 +37,7 @@ func unlock(identity *spec.Identity) (*ecdh.PrivateKey, *spec.Contact, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return key, &spec.Contact{Table: identity.Table, Count: identity.Count, Key: [32]byte(key.PublicKey().Bytes())}, nil
+	return key, &spec.Contact{Table: identity.Table, Count: identity.Count, Key: [32]byte(key.PublicKey().Bytes()), Lifetime: identity.Lifetime}, nil
 }
 
 // Publish is Algorithm 60.
@@ -49,9 +47,12 @@ func (*Implementation) Publish(identity *spec.Identity) (*spec.Contact, error) {
 }
 
 func dialInfo(to *spec.Contact, epoch uint64) []byte {
-	info := append(digest.AppendDomain(make([]byte, 0, 128), "dial"), to.Table.Bytes()...)
+	info := append(digest.AppendDomain(make([]byte, 0, 128), to.Table.Suite, "dial"), to.Table.Bytes()...)
 	info = append(binary.BigEndian.AppendUint32(info, uint32(to.Count)), to.Key[:]...)
-	return binary.BigEndian.AppendUint64(info, epoch)
+	if info = binary.BigEndian.AppendUint64(info, epoch); to.Lifetime != 0 {
+		info = binary.BigEndian.AppendUint32(info, uint32(to.Lifetime))
+	}
+	return info
 }
 
 // SealDial is Algorithm 61, with [crypto/hpke]. That package draws its ephemeral
@@ -108,80 +109,6 @@ func (*Implementation) OpenDial(identity *spec.Identity, epoch uint64, row spec.
 	return spec.Dial{Secret: [32]byte(padded), Introduction: text[:n]}, nil
 }
 
-func mark(card *spec.Card, enc []byte) [markBytes]byte {
-	shape := binary.BigEndian.AppendUint32(card.Table.Bytes(), uint32(card.Count))
-	sum := digest.Derive(card.Secret, "acknowledgement", shape, enc)
-	return [markBytes]byte(sum[:])
-}
-
-// Acknowledge is Algorithm 63.
-func (*Implementation) Acknowledge(cards []*spec.Card, rand io.Reader) (row spec.Row, _ error) {
-	for _, card := range cards {
-		if err := encodable(card); err != nil {
-			return row, err
-		}
-	}
-	if len(cards) > spec.MaxAcknowledged {
-		return row, spec.ErrLimit.Errorf("%d dials do not fit in a row, which acknowledges %d", len(cards), spec.MaxAcknowledged)
-	}
-	var secret, r [32]byte
-	if err := random.Fill(rand, secret[:]); err != nil {
-		return row, err
-	}
-	key, err := x25519(secret)
-	if err != nil {
-		return row, err
-	}
-	enc := key.PublicKey().Bytes()
-
-	var items [spec.MaxAcknowledged][markBytes]byte
-	for i := range items {
-		if i >= len(cards) {
-			if err := random.Fill(rand, items[i][:]); err != nil {
-				return row, err
-			}
-			continue
-		}
-		items[i] = mark(cards[i], enc)
-		for j := range i {
-			if equal(items[i][:], items[j][:]) {
-				return row, spec.ErrDuplicate.Errorf("cards %d and %d are the same", j, i)
-			}
-		}
-	}
-	if err := random.Fill(rand, r[:]); err != nil {
-		return row, err
-	}
-	var ranks [len(items)][32]byte
-	for i := range items {
-		ranks[i] = digest.Hash("mark order", r[:], items[i][:])
-	}
-	// An item's place is the number of items that sort before it.
-	copy(row[:], enc)
-	for i := range items {
-		place := 0
-		for j := range items {
-			if order := bytes.Compare(ranks[j][:], ranks[i][:]); order < 0 || (order == 0 && j < i) {
-				place++
-			}
-		}
-		copy(row[encBytes+place*markBytes:], items[i][:])
-	}
-	return row, nil
-}
-
-// Acknowledged is Algorithm 64. Its time does not depend on the answer.
-func (*Implementation) Acknowledged(card *spec.Card, row spec.Row) (bool, error) {
-	if err := encodable(card); err != nil {
-		return false, err
-	}
-	want, found := mark(card, row[:encBytes]), 0
-	for at := encBytes; at < len(row); at += markBytes {
-		found |= subtle.ConstantTimeCompare(want[:], row[at:at+markBytes])
-	}
-	return found == 1, nil
-}
-
 // DialedKeys is Algorithm 73.
 func (f *Implementation) DialedKeys(seed spec.KeySeed, card *spec.Card, i int) (keys [2]spec.MailboxKey, _ error) {
 	if _, _, err := f.Slot(card, i); err != nil {
@@ -189,7 +116,7 @@ func (f *Implementation) DialedKeys(seed spec.KeySeed, card *spec.Card, i int) (
 	}
 	place := binary.BigEndian.AppendUint32(append(card.Table.Bytes(), card.Secret[:]...), uint32(i))
 	for b := range keys {
-		keys[b] = digest.Derive(seed, "dialed key", place, []byte{byte(b)})
+		keys[b] = digest.Derive(card.Table.Suite, seed, "dialed key", place, []byte{byte(b)})
 	}
 	return keys, nil
 }
@@ -203,14 +130,24 @@ func (*Implementation) Decoys(identity *spec.Identity, epoch uint64, rows []spec
 		return nil, spec.ErrLimit.Errorf("%d decoys were asked for, and a board has from 1 to %d", n, spec.MaxAcknowledged)
 	}
 	board := sha256.New() // a board can have 16 MiB, so it is not copied
-	board.Write(binary.BigEndian.AppendUint64(digest.AppendDomain(nil, "decoy board"), epoch))
+	board.Write(binary.BigEndian.AppendUint64(digest.AppendDomain(nil, identity.Table.Suite, "decoy board"), epoch))
 	for i := range rows {
 		board.Write(rows[i][:])
 	}
 	prefix := board.Sum(binary.BigEndian.AppendUint32(identity.Table.Bytes(), uint32(identity.Count)))
 	secrets := make([][32]byte, n)
 	for j := range secrets {
-		secrets[j] = digest.Derive(identity.Secret, "decoy", prefix, binary.BigEndian.AppendUint32(nil, uint32(j)))
+		secrets[j] = digest.Derive(identity.Table.Suite, identity.Secret, "decoy", prefix, binary.BigEndian.AppendUint32(nil, uint32(j)))
 	}
 	return secrets, nil
+}
+
+// Rank is Algorithm 94.
+func (f *Implementation) Rank(seed spec.KeySeed, card *spec.Card) (rank [32]byte, _ error) {
+	first, _, err := f.Slot(card, 0)
+	if err == nil && card.Table.Suite == spec.Suite2 {
+		return digest.Derive(spec.Suite2, seed, "batch order", card.Table.Bytes(), card.Secret[:]), nil
+	}
+	copy(rank[:], first[:])
+	return rank, err
 }

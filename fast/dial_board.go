@@ -26,14 +26,14 @@ func (f *Implementation) BeginPost(board spec.Board, row spec.Row, rand io.Reade
 		return none, nil, err
 	}
 	v := rowAddress(binary.BigEndian.Uint32(x[:]) & uint32(board.Rows()-1))
-	return f.begin(board.Deployment, board.Depth, spec.Point(v), v, row[:], rand)
+	return f.begin(spec.Table{Deployment: board.Deployment}, board.Depth, spec.Point(v), v, row[:], rand)
 }
 
 // bind is Algorithm 66.
 func bind(board spec.Board, b spec.Party, share *spec.ShareReply) spec.Commitment {
 	header := binary.BigEndian.AppendUint64(append(board.Bytes(), byte(b)), share.Epoch)
 	header = binary.BigEndian.AppendUint64(header, share.Writes)
-	return digest.Hash("board share", header, share.Head[:], share.Blind[:], share.Rows)
+	return digest.Hash(spec.Suite1, "board share", header, share.Head[:], share.Blind[:], share.Rows)
 }
 
 // CombineBoard is Algorithm 67.

@@ -28,7 +28,7 @@ func (f *Implementation) NewBoardServer(config spec.BoardConfig, rand io.Reader)
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
-	s, err := f.newServer(config.Config(), rand, digest.Hash("board start", config.Board.Bytes()), rowAddress(0))
+	s, err := f.newServer(config.Config(), rand, digest.Hash(spec.Suite1, "board start", config.Board.Bytes()), rowAddress(0))
 	if err != nil {
 		return nil, err
 	}
@@ -39,12 +39,12 @@ func (f *Implementation) NewBoardServer(config spec.BoardConfig, rand io.Reader)
 	return s, nil
 }
 
-// depth returns the depth of the keys that a server with these epochs takes.
-func (e *epochs) depth() int {
-	if e == nil {
-		return spec.MaxDepth
+// depth returns the depth of a write's keys.
+func (s *Server) depth() int {
+	if s.board == nil {
+		return s.suite().Depth()
 	}
-	return e.config.Board.Depth
+	return s.board.config.Board.Depth
 }
 
 // wrote counts a write, if the server is a board's.
@@ -63,7 +63,7 @@ func (e *epochs) status() *spec.EpochReply {
 }
 
 func (e *epochs) id(label string, epoch uint64) spec.ID {
-	return digest.Hash(label, binary.BigEndian.AppendUint64(e.config.Board.Bytes(), epoch))
+	return digest.Hash(spec.Suite1, label, binary.BigEndian.AppendUint64(e.config.Board.Bytes(), epoch))
 }
 
 // onBoardRequest is Algorithm 69, from step 2 on.
@@ -99,7 +99,7 @@ func (s *Server) onBoardRequest(request spec.Message) (spec.Message, error) {
 
 // raise holds this server's own request to close or open an epoch.
 func (s *Server) raise(id spec.ID, turn spec.Message) error {
-	encoding := mustEncode(turn)
+	encoding := mustEncode(spec.Suite1, turn)
 	if op := s.pending[id]; op == nil {
 		s.pending[id] = &operation{request: request{id: id, encoding: encoding, floor: s.registry.Len(), turn: turn}}
 	} else if !equal(op.encoding, encoding) {

@@ -47,7 +47,7 @@ func (*Implementation) Split(card *spec.Card, id spec.DocumentID, document []byt
 		n := min(room, len(document))
 		part.Data, document = document[:n], document[n:]
 		var err error
-		if messages[part.Index], err = spec.Encode(&part); err != nil {
+		if messages[part.Index], err = card.Table.Suite.Encode(&part); err != nil {
 			return nil, err
 		}
 	}
@@ -80,8 +80,8 @@ func (*Implementation) Place(card *spec.Card, cursor spec.Cursor, m int) ([]int,
 }
 
 // decodeAs decodes a message that must have the type M, called name in errors.
-func decodeAs[M spec.Message](message []byte, name string) (none M, _ error) {
-	decoded, err := spec.Decode(message)
+func decodeAs[M spec.Message](suite spec.SuiteID, message []byte, name string) (none M, _ error) {
+	decoded, err := suite.Decode(message)
 	if err != nil {
 		return none, err
 	}
@@ -104,7 +104,7 @@ func (*Implementation) Gather(card *spec.Card, assembly spec.Assembly, message [
 	if err != nil {
 		return none, err
 	}
-	part, err := decodeAs[*spec.Part](message, "a part of a document")
+	part, err := decodeAs[*spec.Part](card.Table.Suite, message, "a part of a document")
 	if err != nil {
 		return none, err
 	}

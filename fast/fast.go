@@ -10,6 +10,7 @@ package fast
 import (
 	"github.com/express/express/fast/internal/engine"
 	"github.com/express/express/fast/internal/kernel"
+	"github.com/express/express/spec"
 )
 
 // MaxThreads is the most that [Options] may ask for.
@@ -29,6 +30,7 @@ type Options struct {
 // It is safe for concurrent use.
 type Implementation struct {
 	engine engine.Engine
+	suite  spec.SuiteID // of its primitives, which are given no table
 }
 
 // Kernels returns the names of the kernels that this machine can run, fastest
@@ -36,7 +38,7 @@ type Implementation struct {
 func Kernels() []string { return kernel.Names() }
 
 // Default returns the implementation with the best kernel, on all cores.
-func Default() *Implementation { return &Implementation{engine.Default()} }
+func Default() *Implementation { return &Implementation{engine: engine.Default()} }
 
 // New returns an implementation with these options. It reports
 // [spec.ErrLimit] if this machine cannot honour them.
@@ -45,7 +47,7 @@ func New(options Options) (*Implementation, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Implementation{e}, nil
+	return &Implementation{engine: e}, nil
 }
 
 // Name returns "fast/" followed by the name of the kernel.

@@ -32,33 +32,33 @@ func (*Implementation) Reduce(x spec.Block) spec.Element { return field.Reduce(x
 
 // Expand is Algorithm 6.
 func (f *Implementation) Expand(salt spec.Salt, x spec.Block) [2]spec.Block {
-	return dpf.Expand(f.engine.Kernel, salt, x)
+	return dpf.Expand(f.engine.Kernel, f.suite, salt, x)
 }
 
 // Stream is Algorithm 7.
 func (f *Implementation) Stream(salt spec.Salt, leaf spec.Block, size int) ([]byte, error) {
-	return dpf.Stream(f.engine.Kernel, salt, leaf, size)
+	return dpf.Stream(f.engine.Kernel, f.suite, salt, leaf, size)
 }
 
 // Gen is Algorithm 10.
 func (f *Implementation) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) ([2]*spec.Key, error) {
-	keys, _, err := dpf.Gen(f.engine.Kernel, depth, alpha, message, rand)
+	keys, _, err := dpf.Gen(f.engine.Kernel, f.suite, depth, alpha, message, rand)
 	return keys, err
 }
 
 // Walk is Algorithm 11. Its time does not depend on x.
 func (f *Implementation) Walk(key *spec.Key, x spec.Point) (path []spec.Block, err error) {
-	return dpf.Walk(f.engine.Kernel, key, x)
+	return dpf.Walk(f.engine.Kernel, f.suite, key, x)
 }
 
 // Eval is Algorithm 13. It indexes memory by the points, which like those of a
 // server's table must not be secret.
 func (f *Implementation) Eval(key *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
-	return dpf.Eval(f.engine, key, points)
+	return dpf.Eval(f.engine, f.suite, key, points)
 }
 
 // Locate is Algorithm 14.
-func (*Implementation) Locate(v spec.Address) spec.Point { return digest.Locate(v) }
+func (f *Implementation) Locate(v spec.Address) spec.Point { return digest.Locate(f.suite, v) }
 
 // Coefficient is Algorithm 15.
 func (f *Implementation) Coefficient(seed spec.Seed, v spec.Address) spec.Element {

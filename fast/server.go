@@ -46,7 +46,7 @@ func (f *Implementation) NewServer(config spec.Config, rand io.Reader) (spec.Ser
 		return nil, err
 	}
 	id := config.Table.Bytes()
-	s, err := f.newServer(config, rand, digest.Hash("log start", id), digest.Short("dummy", id))
+	s, err := f.newServer(config, rand, digest.Hash(config.Table.Suite, "log start", id), digest.Short(config.Table.Suite, "dummy", id))
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +59,7 @@ func (f *Implementation) newServer(config spec.Config, rand io.Reader, head spec
 	if err := random.Fill(rand, dummy[:]); err != nil {
 		return nil, err
 	}
-	t := table.New(f.engine, config.Table.Size)
+	t := table.New(f.engine, config.Table.Suite, config.Table.Size)
 	s := &Server{
 		config:   config,
 		table:    t,
@@ -74,10 +74,12 @@ func (f *Implementation) newServer(config spec.Config, rand io.Reader, head spec
 	return s, nil
 }
 
+func (s *Server) suite() spec.SuiteID { return s.config.Table.Suite }
+
 // FromClient handles a client's request (Algorithms 37 to 39). The first time
 // that it sees a write's proof, it audits the write before it returns.
 func (s *Server) FromClient(request spec.Message) (spec.Message, error) {
-	encoding, err := spec.Encode(request)
+	encoding, err := s.suite().Encode(request)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +96,11 @@ func (s *Server) FromClient(request spec.Message) (spec.Message, error) {
 	case *spec.RegisterRequest:
 		return s.onRegister(r, encoding)
 	case *spec.ReadRequest:
-		return s.onRead(r, encoding)
+		return s.onRead(mailbox.Read, r, encoding)
+	case *spec.RetireRequest:
+		return s.onRead(mailbox.Retire, (*spec.ReadRequest)(r), encoding)
+	case *spec.RunRequest:
+		return s.onRun(r, encoding)
 	case *spec.AckRequest:
 		return s.onAck(r)
 	default:
@@ -105,7 +111,7 @@ func (s *Server) FromClient(request spec.Message) (spec.Message, error) {
 // FromPeer handles a message from the other server (Algorithms 42, 43 and 45).
 // If that fills the queue of accepted writes, it flushes them before it returns.
 func (s *Server) FromPeer(message spec.Message) (spec.Message, error) {
-	if err := encodable(message); err != nil {
+	if err := encodableIn(s.suite(), message); err != nil {
 		return nil, err
 	}
 	reply, err := s.fromPeer(message)
@@ -181,5 +187,5 @@ func (s *Server) Restart() {
 func (s *Server) Status() spec.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return spec.Status{Position: s.position, Head: s.head, Mailboxes: s.registry.Len(), Pending: len(s.pending)}
+	return spec.Status{Position: s.position, Head: s.head, Mailboxes: s.registry.Len(), Pending: len(s.pending), Retired: s.registry.Retired()}
 }

@@ -1,5 +1,7 @@
 package fast
 
+import "github.com/express/express/spec"
+
 // LimitMemory has the server ask allow before its table takes more memory, which
 // it does about 2 MiB at a time. While allow says no, the table is full, just
 // as if its capacity were reached. The other server need not be told: a
@@ -22,6 +24,23 @@ func (s *Server) Full() bool {
 // hasRoom reports whether n more mailboxes fit, and if so gets their memory now.
 // Server A could not refuse them later, once it has proposed them.
 func (s *Server) hasRoom(n int) bool {
-	count := s.registry.Len() + n
-	return count <= s.config.Capacity && s.table.Reserve(count, s.mayGrow)
+	return s.withinCapacity(n) && s.table.Reserve(s.registry.Len()+n, s.mayGrow)
+}
+
+func (s *Server) withinCapacity(n int) bool {
+	all := s.registry.Len() + n
+	return all-s.registry.Retired() <= s.config.Capacity && all <= spec.MaxMailboxes && (all-1)/spec.ListFactor < s.config.Capacity
+}
+
+// needRoom fails with the reason why n more mailboxes do not fit, if they do not.
+func (s *Server) needRoom(n int) error {
+	switch {
+	case s.hasRoom(n):
+		return nil
+	case s.withinCapacity(n):
+		return spec.ErrFull.Errorf("the server has no memory for more mailboxes")
+	case s.registry.Len()-s.registry.Retired()+n <= s.config.Capacity:
+		return spec.ErrFull.Errorf("this table has had as many mailboxes as its capacity allows, counting the retired ones")
+	}
+	return spec.ErrFull.Errorf("this table holds at most %d mailboxes", s.config.Capacity)
 }

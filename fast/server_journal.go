@@ -53,6 +53,7 @@ func (s *Server) Changes() []Change {
 // An operation is its request, followed for a write by its Accept and its
 // ProofRequest. So the messages' own version and suite are the record's.
 type journal struct {
+	suite   spec.SuiteID
 	serial  uint64
 	next    Change // what Commit has done since the last record
 	changes []Change
@@ -82,31 +83,31 @@ func (j *journal) wrote() {
 func (j *journal) record(ops []*operation, messages ...spec.Message) {
 	if j != nil {
 		j.serial++
-		j.next.Serial, j.next.Record = j.serial, encodeRecord(ops, messages...)
+		j.next.Serial, j.next.Record = j.serial, encodeRecord(j.suite, ops, messages...)
 		j.changes, j.next = append(j.changes, j.next), Change{}
 	}
 }
 
-func encodeRecord(ops []*operation, messages ...spec.Message) (record []byte) {
+func encodeRecord(suite spec.SuiteID, ops []*operation, messages ...spec.Message) (record []byte) {
 	add := func(encoding []byte) {
 		record = append(binary.BigEndian.AppendUint32(record, uint32(len(encoding))), encoding...)
 	}
 	for _, m := range messages {
-		add(mustEncode(m))
+		add(mustEncode(suite, m))
 	}
 	for _, op := range ops {
 		add(op.encoding)
 		if op.write != nil {
-			add(mustEncode(&op.accept))
-			add(mustEncode(&spec.ProofRequest{ID: op.id, Token: op.write.Token, Challenge: op.challenge(), Share: op.check.share}))
+			add(mustEncode(suite, &op.accept))
+			add(mustEncode(suite, &spec.ProofRequest{ID: op.id, Token: op.write.Token, Challenge: op.challenge(), Share: op.check.share}))
 		}
 	}
 	return record
 }
 
 // mustEncode encodes a message whose fields the server has checked or made.
-func mustEncode(m spec.Message) []byte {
-	encoding, err := spec.Encode(m)
+func mustEncode(suite spec.SuiteID, m spec.Message) []byte {
+	encoding, err := suite.Encode(m)
 	if err != nil {
 		panic(err)
 	}

@@ -8,27 +8,50 @@ import (
 	"github.com/express/express/spec"
 )
 
-// newAddress is the address that a ready registration would get.
-func (op *operation) newAddress() spec.Address {
-	if op.register.Chosen {
-		return op.register.Name
+// newMailboxes are those that a ready operation would register.
+func (s *Server) newMailboxes(op *operation) []spec.RunItem {
+	switch {
+	case op.run != nil:
+		return op.run.Mailboxes
+	case op.register == nil:
+		return nil
+	case op.register.Chosen:
+		return []spec.RunItem{{Address: op.register.Name, Key: op.register.Key}}
 	}
-	return digest.Short("assigned address", op.seed[:])
+	return []spec.RunItem{{Address: digest.Short(s.suite(), "assigned address", op.seed[:]), Key: op.register.Key}}
 }
 
-// claims are the points of the registrations taken into a proposal so far.
-type claims map[spec.Point]bool
+// claims are what the operations taken into a proposal so far will register and read.
+type claims struct {
+	registered map[spec.Point]bool
+	read       map[int]bool
+}
 
-// fit reports whether op fits (section 11.3), and if so adds its claim.
+func newClaims() claims { return claims{map[spec.Point]bool{}, map[int]bool{}} }
+
+// fit reports whether op fits (sections 11.3 and 21.3), and if so adds its claims.
 func (s *Server) fit(op *operation, claimed claims) bool {
-	if op.register == nil {
+	if op.read != nil {
+		box, _ := s.registry.Find(op.read.Address)
+		if reads, _ := s.registry.Reads(box); claimed.read[box] || op.read.Counter != reads+1 {
+			return false
+		}
+		claimed.read[box] = true
 		return true
 	}
-	point := digest.Locate(op.newAddress())
-	if claimed[point] || s.registry.Taken(point) || !s.hasRoom(len(claimed)+1) {
+	added := s.newMailboxes(op)
+	points := make([]spec.Point, len(added))
+	for i := range added {
+		if points[i] = s.registry.Identity(added[i].Address); claimed.registered[points[i]] || s.registry.Taken(points[i]) {
+			return false
+		}
+	}
+	if added != nil && !s.hasRoom(len(claimed.registered)+len(added)) {
 		return false
 	}
-	claimed[point] = true
+	for _, point := range points {
+		claimed.registered[point] = true
+	}
 	return true
 }
 
@@ -41,7 +64,7 @@ func (s *Server) Propose() (*spec.Proposal, error) {
 	defer s.mu.Unlock()
 	if s.proposal == nil {
 		var entries []spec.Attempt
-		for claimed := (claims{}); s.ready.Len() > 0 && len(entries) < spec.MaxEntries; {
+		for claimed := newClaims(); s.ready.Len() > 0 && len(entries) < spec.MaxEntries; {
 			if op := s.ready.Front().Value.(*operation); s.fit(op, claimed) {
 				s.move(op, proposed)
 				entries = append(entries, op.attempt())
@@ -75,7 +98,7 @@ func (s *Server) onProposal(p *spec.Proposal) (spec.Message, error) {
 		applied := make([]bool, len(p.Entries))
 		// Only an operation's first entry counts, since commit forgets it there. A
 		// registration that does not fit then could find memory by a later one.
-		judged, claimed := map[*operation]bool{}, claims{}
+		judged, claimed := map[*operation]bool{}, newClaims()
 		for i, entry := range p.Entries {
 			if op := s.current(entry); op != nil && op.stage == ready && !judged[op] {
 				applied[i], judged[op] = s.fit(op, claimed), true
@@ -96,7 +119,7 @@ func (s *Server) onDecision(d *spec.Decision) error {
 	}
 	entries, head := s.proposal.Entries, s.head
 	for i := range min(len(entries), len(d.Applied)) {
-		head = extend(head, entries[i], d.Applied[i])
+		head = s.extend(head, entries[i], d.Applied[i])
 	}
 	if len(d.Applied) != len(entries) || d.Head != head {
 		return spec.ErrDiverged.Errorf("server B decided on something other than server A proposed")
@@ -107,8 +130,8 @@ func (s *Server) onDecision(d *spec.Decision) error {
 	return nil
 }
 
-func extend(head spec.Head, entry spec.Attempt, applied bool) spec.Head {
-	return digest.Hash("log", head[:], entry.ID[:], append(entry.Seed[:], mailbox.Flag(applied)))
+func (s *Server) extend(head spec.Head, entry spec.Attempt, applied bool) spec.Head {
+	return digest.Hash(s.suite(), "log", head[:], entry.ID[:], append(entry.Seed[:], mailbox.Flag(applied)))
 }
 
 // commit is Algorithm 46 for each entry. A write only joins the table's queue,
@@ -116,15 +139,16 @@ func extend(head spec.Head, entry spec.Attempt, applied bool) spec.Head {
 func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 	for i, entry := range entries {
 		s.position++
-		s.head = extend(s.head, entry, applied[i])
+		s.head = s.extend(s.head, entry, applied[i])
 		op := s.current(entry)
 		switch {
 		case !applied[i]:
-		case op.register != nil:
+		case op.register != nil || op.run != nil:
 			s.results.add(op.id, result{position: s.position, mailbox: s.registry.Len()})
-			address := op.newAddress()
-			s.registry.Add(address, op.register.Key)
-			s.journal.registered(address, op.register.Key)
+			for _, item := range s.newMailboxes(op) {
+				s.registry.Add(item.Address, item.Key)
+				s.journal.registered(item.Address, item.Key)
+			}
 		case op.write != nil:
 			s.results.add(op.id, result{position: s.position, seed: entry.Seed})
 			s.enqueue(op)
@@ -134,8 +158,11 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 		default:
 			box, _ := s.registry.Find(op.read.Address)
 			share := s.table.Take(box)
-			mailbox.CryptReply(op.key, s.head, share)
+			mailbox.CryptReply(s.suite(), op.key, s.head, share)
 			s.retain(box, op.read.Counter, &spec.ReadReply{Counter: op.read.Counter, Head: s.head, Ciphertext: share})
+			if op.retire {
+				s.registry.Retire(box)
+			}
 		}
 		if op != nil {
 			s.forget(op)

@@ -39,18 +39,20 @@ type operation struct {
 }
 
 // A request is what stays the same from one attempt to the next. Only one of
-// register, write, read and turn is set.
+// register, run, write, read and turn is set.
 type request struct {
 	id       spec.ID
 	encoding []byte
 	floor    int // the number of mailboxes when it arrived
 
 	register *spec.RegisterRequest
+	run      *spec.RunRequest
 	write    *spec.WriteRequest
 	read     *spec.ReadRequest
 	turn     spec.Message // a board's CloseRequest or OpenRequest
 
-	key spec.MailboxKey // of the mailbox that is read
+	key    spec.MailboxKey // of the mailbox that is read
+	retire bool            // whether that read is its last
 }
 
 // A check is the audit of one write.
@@ -104,7 +106,7 @@ func (s *Server) pair(old *operation, accept spec.Accept) *operation {
 	s.forget(old)
 	op := &operation{request: old.request, stage: paired, accept: accept}
 	place := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(nil, uint32(accept.Count)), accept.Position)
-	op.seed = digest.Short("seed", op.id[:], accept.Offer.Nonce[:], accept.Nonce[:], place)
+	op.seed = digest.Short(s.suite(), "seed", op.id[:], accept.Offer.Nonce[:], accept.Nonce[:], place)
 	if op.write == nil {
 		s.move(op, ready)
 	}

@@ -4,7 +4,6 @@ import (
 	"crypto/subtle"
 	"slices"
 
-	"github.com/express/express/fast/internal/digest"
 	"github.com/express/express/fast/internal/mailbox"
 	"github.com/express/express/spec"
 )
@@ -41,22 +40,69 @@ func (s *Server) onRegister(r *spec.RegisterRequest, encoding []byte) (spec.Mess
 			address = s.table.Address(earlier.mailbox)
 		}
 	}
-	if named && s.registry.Taken(digest.Locate(address)) {
+	if named && s.registry.Taken(s.registry.Identity(address)) {
 		switch i, key, err := s.find(address); {
 		case err != nil:
 			return nil, err
-		case i > 0 && equal(key[:], r.Key[:]):
-			return &spec.Registered{Address: address}, nil
+		case i > 0 && !s.registry.IsRetired(i) && equal(key[:], r.Key[:]):
+			return s.registered(i), nil
 		}
-		return nil, spec.ErrDuplicate.Errorf("another owner has this address")
+		return nil, errTaken
 	}
-	if s.pending[id] == nil && !s.hasRoom(1) {
-		if s.registry.Len() < s.config.Capacity {
-			return nil, spec.ErrFull.Errorf("the server has no memory for more mailboxes")
+	return s.admitRegistration(request{id: id, encoding: encoding, register: new(*r)}, 1)
+}
+
+var errTaken = spec.ErrDuplicate.Errorf("another owner has this address, or its mailbox is retired")
+
+// registered confirms mailbox i.
+func (s *Server) registered(i int) *spec.Registered {
+	if s.suite() == spec.Suite1 {
+		return &spec.Registered{Address: s.table.Address(i)}
+	}
+	return &spec.Registered{Address: s.table.Address(i), Position: i}
+}
+
+// admitRegistration admits a request for n new mailboxes.
+func (s *Server) admitRegistration(r request, n int) (spec.Message, error) {
+	if s.pending[r.id] == nil {
+		if err := s.needRoom(n); err != nil {
+			return nil, err
 		}
-		return nil, spec.ErrFull.Errorf("this table holds at most %d mailboxes", s.config.Capacity)
 	}
-	return s.admit(request{id: id, encoding: encoding, register: new(*r)})
+	return s.admit(r)
+}
+
+// onRun is Algorithm 37 for a run (section 20.4).
+func (s *Server) onRun(r *spec.RunRequest, encoding []byte) (spec.Message, error) {
+	if err := s.serves(r.Table, r.Party); err != nil {
+		return nil, err
+	}
+	listed := make(map[spec.Address]bool, len(r.Mailboxes))
+	for _, item := range r.Mailboxes {
+		listed[item.Address] = true
+	}
+	if len(listed) < len(r.Mailboxes) {
+		return nil, spec.ErrDuplicate.Errorf("the run lists an address twice")
+	}
+	id := mailbox.RunID(r)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+
+	if !slices.ContainsFunc(r.Mailboxes, func(item spec.RunItem) bool { return s.registry.Taken(spec.Point(item.Address)) }) {
+		own := &spec.RunRequest{Table: r.Table, Party: r.Party, Mailboxes: slices.Clone(r.Mailboxes)}
+		return s.admitRegistration(request{id: id, encoding: encoding, run: own}, len(r.Mailboxes))
+	}
+	first, _ := s.registry.Find(r.Mailboxes[0].Address)
+	for n, item := range r.Mailboxes {
+		i, key, err := s.find(item.Address)
+		if err != nil {
+			return nil, err
+		}
+		if i == 0 || i != first+n || s.registry.IsRetired(i) || !equal(key[:], item.Key[:]) {
+			return nil, errTaken
+		}
+	}
+	return s.registered(first), nil
 }
 
 // onWrite is Algorithm 37 for a write.
@@ -64,10 +110,10 @@ func (s *Server) onWrite(r *spec.WriteRequest, encoding []byte) (spec.Message, e
 	if err := s.serves(spec.Table{Deployment: r.Deployment, Size: len(r.Key.W)}, r.Key.Party); err != nil {
 		return nil, err
 	}
-	if depth := len(r.Key.Corrections); depth != s.board.depth() {
-		return nil, spec.ErrMismatch.Errorf("a write to this table has depth %d, not %d", s.board.depth(), depth)
+	if depth := len(r.Key.Corrections); depth != s.depth() {
+		return nil, spec.ErrMismatch.Errorf("a write to this table has depth %d, not %d", s.depth(), depth)
 	}
-	id, err := mailbox.WriteID(r.Deployment, &r.Key)
+	id, err := mailbox.WriteID(s.config.Table, &r.Key)
 	if err != nil {
 		return nil, err
 	}
@@ -83,25 +129,32 @@ func (s *Server) onWrite(r *spec.WriteRequest, encoding []byte) (spec.Message, e
 	return s.admit(request{id: id, encoding: encoding, write: &own})
 }
 
-// onRead is Algorithm 37 for a read.
-func (s *Server) onRead(r *spec.ReadRequest, encoding []byte) (spec.Message, error) {
+// onRead is Algorithm 37 for a read, and Algorithm 96 for a retirement.
+func (s *Server) onRead(purpose mailbox.Purpose, r *spec.ReadRequest, encoding []byte) (spec.Message, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	i, key, err := s.authorize(mailbox.Read, r)
+	i, key, err := s.authorize(purpose, r)
 	if err != nil {
 		return nil, err
 	}
 	reads, retained := s.registry.Reads(i)
+	retire, retired := purpose == mailbox.Retire, s.registry.IsRetired(i)
 	if retained && r.Counter == reads {
+		if retire && !retired {
+			return nil, spec.ErrConflict.Errorf("a read has this counter, and its result is waiting")
+		}
 		return s.retainedReply(i, reads), nil
 	}
 	if r.Counter <= reads {
 		return nil, spec.ErrReplay.Errorf("this read was made before, and its result is gone")
 	}
+	if retired {
+		return nil, spec.ErrUnauthorized.Errorf("the mailbox is retired")
+	}
 	if r.Counter-1 > reads {
 		return nil, spec.ErrOrder.Errorf("an earlier read has not been made")
 	}
-	return s.admit(request{id: mailbox.ReadID(r), encoding: encoding, read: new(*r), key: key})
+	return s.admit(request{id: mailbox.ReadID(purpose, r), encoding: encoding, read: new(*r), key: key, retire: retire})
 }
 
 // onAck is Algorithm 39.
@@ -123,13 +176,13 @@ func (s *Server) onAck(r *spec.AckRequest) (spec.Message, error) {
 }
 
 // find returns the index and the key of the mailbox with this address. If there is
-// none, the index is 0 and the key is another's.
+// none, or it has no key any more, the index is 0 and the key is another's.
 func (s *Server) find(address spec.Address) (i int, key spec.MailboxKey, err error) {
 	i, found := s.registry.Find(address)
 	if key, err = s.registry.Key(i); err != nil {
 		return 0, key, spec.ErrUnavailable.Errorf("the server cannot read its state")
 	}
-	if !found {
+	if _, retained := s.registry.Reads(i); !found || (s.registry.IsRetired(i) && !retained) {
 		i = 0
 	}
 	return i, key, nil

@@ -58,7 +58,7 @@ func (f *Implementation) RestoreServer(config spec.Config, rand io.Reader, saved
 func (s *Server) restore(saved Saved) error {
 	capacity := s.config.Capacity
 	// What fitted once stays, even if the capacity has been lowered since.
-	s.journal, s.config.Capacity = &journal{}, spec.MaxMailboxes
+	s.journal, s.config.Capacity = &journal{suite: s.suite()}, spec.MaxMailboxes
 	if unregistered := s.registry.Len(); saved.Key != nil {
 		s.registry.StoredKey = func(i int) (spec.MailboxKey, error) { return saved.Key(i - unregistered) }
 	}
@@ -92,8 +92,9 @@ var errInconsistent = spec.ErrMalformed.Errorf("it does not follow from what com
 
 // A recordReader takes the messages of a record one by one.
 type recordReader struct {
-	in  cryptobyte.String
-	err error
+	suite spec.SuiteID
+	in    cryptobyte.String
+	err   error
 }
 
 // next returns the record's next message if it is an M. After a fault it
@@ -107,7 +108,7 @@ func next[M spec.Message](r *recordReader) (none M) {
 		r.err = spec.ErrMalformed.Errorf("it ends inside a message")
 		return none
 	}
-	message, err := spec.Decode(encoding)
+	message, err := r.suite.Decode(encoding)
 	m, ok := message.(M)
 	if r.err = err; err == nil && !ok {
 		r.err = errInconsistent
@@ -131,7 +132,7 @@ func (r *recordReader) end() error {
 
 // replay makes a record's change again, by the algorithm that first made it.
 func (s *Server) replay(record []byte) error {
-	r := &recordReader{in: record}
+	r := &recordReader{suite: s.suite(), in: record}
 	switch m := next[spec.Message](r).(type) {
 	case *spec.AckRequest:
 		_, err := s.onAck(m)

@@ -101,7 +101,7 @@ func (sn *Snapshot) WriteTo(w io.Writer) (written int64, err error) {
 		}
 	}
 	for _, m := range sn.epochs {
-		write(bytes.NewReader(encodeRecord(nil, m)))
+		write(bytes.NewReader(encodeRecord(spec.Suite1, nil, m)))
 	}
 	write(bytes.NewReader(sn.header))
 	sn.header = nil
@@ -156,9 +156,9 @@ func (s *Server) saveProposal(b *cryptobyte.Builder) {
 	switch {
 	case s.proposal == nil:
 	case s.config.Party == spec.A:
-		b.AddBytes(encodeRecord(s.operations(s.proposal.Entries, nil), s.proposal))
+		b.AddBytes(encodeRecord(s.suite(), s.operations(s.proposal.Entries, nil), s.proposal))
 	default:
-		b.AddBytes(encodeRecord(nil, s.proposal, s.decision))
+		b.AddBytes(encodeRecord(s.suite(), nil, s.proposal, s.decision))
 	}
 }
 

@@ -101,7 +101,7 @@ func (s *Server) loadHeader(header []byte, registry io.Reader) error {
 	if !in.Empty() {
 		return errSnapshot
 	}
-	s.journal = &journal{serial: serial}
+	s.journal = &journal{suite: s.suite(), serial: serial}
 	return nil
 }
 
@@ -153,7 +153,7 @@ func (s *Server) loadProposal(in cryptobyte.String) error {
 	if in.Empty() {
 		return nil
 	}
-	r := &recordReader{in: in}
+	r := &recordReader{suite: s.suite(), in: in}
 	p := next[*spec.Proposal](r)
 	if r.err == nil && s.config.Party == spec.A {
 		return s.replayProposal(p, r)

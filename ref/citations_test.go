@@ -112,7 +112,7 @@ func TestRefIsPlain(t *testing.T) {
 }
 
 func TestTheCoreStandsAlone(t *testing.T) {
-	extension := regexp.MustCompile(`(Algorithm [678]\d|section 1[789])\b`)
+	extension := regexp.MustCompile(`(Algorithm [6-9]\d|section (1[789]|2[01]))\b`)
 	positions := token.NewFileSet()
 	var core []*ast.File
 	for _, file := range check(filepath.Glob("*.go")) {
@@ -126,9 +126,11 @@ func TestTheCoreStandsAlone(t *testing.T) {
 			}
 		})
 	}
+	// These run only in suite 2, or on a request that the paper does not have.
+	entries := regexp.MustCompile(`\b(onRun|pointAt|onRetire|applyRetirement|isNextRead)\b`)
 	// With no importer, names from other packages are not looked up. Those of this one are.
 	config := types.Config{Error: func(err error) {
-		if strings.Contains(err.Error(), "undefined") {
+		if strings.Contains(err.Error(), "undefined") && !entries.MatchString(err.Error()) {
 			t.Errorf("without the extensions: %v", err)
 		}
 	}}

@@ -47,7 +47,7 @@ func toLeaf(x node) leaf {
 // the shares f_A and f_B.
 //
 // Spec: Algorithm 10 (Gen). Paper: section 3.1.
-func (express) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) (f [2]*spec.Key, err error) {
+func (e express) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) (f [2]*spec.Key, err error) {
 	// Step 1.
 	size := len(message)
 	if depth < 1 || depth > spec.MaxDepth {
@@ -67,7 +67,7 @@ func (express) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) 
 	if err := random(rand, salt[:], root[0][:], root[1][:]); err != nil {
 		return f, err
 	}
-	g := newPRG(salt)
+	g := e.newPRG(salt)
 	x := [2]node{with(root[0], 0), with(root[1], 1)}
 
 	// Step 4. On the path to alpha the two control bits differ, so exactly one
@@ -101,7 +101,7 @@ func (express) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) 
 // walk returns the nodes from the root to x.
 //
 // Spec: Algorithm 11 (Walk). Paper: section 3.1.
-func walk(f *spec.Key, x spec.Point) ([]node, error) {
+func (e express) walk(f *spec.Key, x spec.Point) ([]node, error) {
 	if err := f.Check(); err != nil {
 		return nil, err
 	}
@@ -109,7 +109,7 @@ func walk(f *spec.Key, x spec.Point) ([]node, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := newPRG(f.Salt)
+	g := e.newPRG(f.Salt)
 	path := []node{with(node(f.Root), uint8(f.Party))}
 	for i, cw := range f.Corrections {
 		path = append(path, g.step(path[i], cw, d[i]))
@@ -120,8 +120,8 @@ func walk(f *spec.Key, x spec.Point) ([]node, error) {
 // Walk exports walk.
 //
 // Spec: Algorithm 11 (Walk). Paper: section 3.1.
-func (express) Walk(f *spec.Key, x spec.Point) (blocks []spec.Block, _ error) {
-	path, err := walk(f, x)
+func (e express) Walk(f *spec.Key, x spec.Point) (blocks []spec.Block, _ error) {
+	path, err := e.walk(f, x)
 	for _, y := range path {
 		blocks = append(blocks, spec.Block(y))
 	}
@@ -131,8 +131,8 @@ func (express) Walk(f *spec.Key, x spec.Point) (blocks []spec.Block, _ error) {
 // leafAt returns one share's leaf at the point x.
 //
 // Spec: Algorithm 13 (Eval). Paper: section 3.1.
-func leafAt(f *spec.Key, x spec.Point) (leaf, error) {
-	path, err := walk(f, x)
+func (e express) leafAt(f *spec.Key, x spec.Point) (leaf, error) {
+	path, err := e.walk(f, x)
 	if err != nil {
 		return leaf{}, err
 	}
@@ -143,8 +143,8 @@ func leafAt(f *spec.Key, x spec.Point) (leaf, error) {
 // key's public part alone, so equal leaves cancel (G1).
 //
 // Spec: Algorithm 12 (Payload). Paper: section 4.1.
-func payload(salt spec.Salt, W []byte, l leaf) []byte {
-	y := newPRG(salt).stream(l, len(W))
+func (e express) payload(salt spec.Salt, W []byte, l leaf) []byte {
+	y := e.newPRG(salt).stream(l, len(W))
 	if bit(l) == 1 {
 		y = xor(y, W)
 	}
@@ -154,17 +154,17 @@ func payload(salt spec.Salt, W []byte, l leaf) []byte {
 // Eval evaluates one share at each point.
 //
 // Spec: Algorithm 13 (Eval). Paper: section 3.1.
-func (express) Eval(f *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
+func (e express) Eval(f *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
 	if err := f.Check(); err != nil {
 		return nil, nil, err
 	}
 	for _, x := range points {
-		l, err := leafAt(f, x)
+		l, err := e.leafAt(f, x)
 		if err != nil {
 			return nil, nil, err
 		}
 		leaves = append(leaves, spec.Block(l))
-		payloads = append(payloads, payload(f.Salt, f.W, l))
+		payloads = append(payloads, e.payload(f.Salt, f.W, l))
 	}
 	return leaves, payloads, nil
 }

@@ -27,7 +27,9 @@ func (e express) CoverCard(table spec.Table, rand io.Reader) (*spec.Card, error)
 // window returns the most bytes of text in a frame.
 //
 // Spec: section 19.3. Paper: none.
-func window(table spec.Table) int { return table.Size - spec.SealOverhead - spec.FrameOverhead }
+func window(table spec.Table) int {
+	return table.Size - spec.SealOverhead - table.Suite.FrameOverhead()
+}
 
 // onlyAddress returns the address of a well-formed card's first mailbox.
 //
@@ -42,8 +44,13 @@ func (e express) onlyAddress(card *spec.Card) spec.Address {
 //
 // Spec: section 19.3. Paper: section 2.3.
 func (e express) suits(theirs, mine *spec.Card) bool {
-	return theirs.Count == 1 && theirs.Table == mine.Table && e.onlyAddress(theirs) != e.onlyAddress(mine)
+	return theirs.Count == 1 && theirs.Table == mine.Table && e.onlyAddress(theirs) != e.onlyAddress(mine) && framable(theirs)
 }
+
+// framable reports whether a frame can carry all that a writer must know of a card.
+//
+// Spec: section 20.1, section 21.1. Paper: none.
+func framable(card *spec.Card) bool { return card.Expires == 0 && !unplaced(card) }
 
 // checkSide is the check with which Speak and Hear begin.
 //
@@ -59,6 +66,9 @@ func (e express) checkSide(side spec.Side) error {
 	}
 	if side.Mine.Count > 1 || window(side.Mine.Table) < 1 {
 		return spec.ErrLimit.Errorf("a conversation needs a card with one mailbox that has room for a frame")
+	}
+	if !framable(side.Mine) {
+		return spec.ErrMismatch.Errorf("this side's card has a date, or no position")
 	}
 	if side.Theirs != nil && !e.suits(side.Theirs, side.Mine) {
 		return spec.ErrMismatch.Errorf("the other side's card is not for one other mailbox of the same table")
@@ -148,7 +158,7 @@ func (e express) Hear(side spec.Side, contents []byte) (spec.Side, error) {
 // Spec: Algorithm 85 (Hear). Paper: section 2.3.
 func (e express) hearFrame(side spec.Side, sealed, message []byte) (spec.Side, error) {
 	// Steps 3 to 5.
-	decoded, err := spec.Decode(message)
+	decoded, err := side.Mine.Table.Suite.Decode(message)
 	if err != nil {
 		return spec.Side{}, err
 	}

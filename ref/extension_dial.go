@@ -26,14 +26,18 @@ func (express) Publish(identity *spec.Identity) (*spec.Contact, error) {
 	if err := wellFormed(identity); err != nil {
 		return nil, err
 	}
-	return &spec.Contact{Table: identity.Table, Count: identity.Count, Key: publicKey(identity.Secret)}, nil
+	return &spec.Contact{Table: identity.Table, Count: identity.Count, Key: publicKey(identity.Secret), Lifetime: identity.Lifetime}, nil
 }
 
 // dialInfo ties a dial to one contact and one epoch (D5).
 //
-// Spec: section 17.3. Paper: none.
+// Spec: section 17.3, section 21.1. Paper: none.
 func dialInfo(to *spec.Contact, epoch uint64) []byte {
-	return slices.Concat(domain("dial"), to.Table.Bytes(), u32(to.Count), to.Key[:], u64(epoch))
+	info := slices.Concat(domain(to.Table.Suite, "dial"), to.Table.Bytes(), u32(to.Count), to.Key[:], u64(epoch))
+	if to.Lifetime != 0 {
+		info = append(info, u32(to.Lifetime)...)
+	}
+	return info
 }
 
 // SealDial encrypts a master secret and an introduction to a journalist.
@@ -101,7 +105,18 @@ func (e express) OpenDial(identity *spec.Identity, epoch uint64, row spec.Row) (
 //
 // Spec: Algorithm 63 (Acknowledge). Paper: none.
 func mark(card *spec.Card, enc [32]byte) [16]byte {
-	return [16]byte(derive(card.Secret[:], "acknowledgement", card.Table.Bytes(), u32(card.Count), enc[:])[:16])
+	k := markKey(card, enc)
+	if card.Table.Suite == spec.Suite2 {
+		return placedMark(k, card.Position)
+	}
+	return [16]byte(k[:16])
+}
+
+// markKey returns the secret from which a card's mark in one row is made.
+//
+// Spec: Algorithm 63 (Acknowledge). Paper: none.
+func markKey(card *spec.Card, enc [32]byte) [32]byte {
+	return [32]byte(derive(card.Table.Suite, card.Secret[:], "acknowledgement", card.Table.Bytes(), u32(card.Count), enc[:]))
 }
 
 // Acknowledge returns a row that answers these dials, and looks like a dial
@@ -118,6 +133,9 @@ func (express) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, error)
 	if len(cards) > spec.MaxAcknowledged {
 		return spec.Row{}, spec.ErrLimit.Errorf("a row acknowledges at most %d dials, not %d", spec.MaxAcknowledged, len(cards))
 	}
+	if slices.ContainsFunc(cards, unplaced) {
+		return spec.Row{}, spec.ErrMismatch.Errorf("a card has no position")
+	}
 	var e [32]byte
 	if err := random(rand, e[:]); err != nil {
 		return spec.Row{}, err
@@ -126,10 +144,12 @@ func (express) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, error)
 
 	// Steps 3 and 4.
 	var items [][16]byte
+	seen := map[[32]byte]bool{}
 	for _, card := range cards {
-		if slices.Contains(items, mark(card, enc)) {
+		if seen[markKey(card, enc)] {
 			return spec.Row{}, spec.ErrDuplicate.Errorf("a card is listed twice")
 		}
+		seen[markKey(card, enc)] = true
 		items = append(items, mark(card, enc))
 	}
 	for len(items) < spec.MaxAcknowledged {
@@ -147,7 +167,7 @@ func (express) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, error)
 		return spec.Row{}, err
 	}
 	slices.SortFunc(items, func(x, y [16]byte) int {
-		return bytes.Compare(hash("mark order", r, x[:]), hash("mark order", r, y[:]))
+		return bytes.Compare(hash(spec.Suite1, "mark order", r, x[:]), hash(spec.Suite1, "mark order", r, y[:]))
 	})
 	row := enc[:]
 	for _, item := range items {
@@ -162,6 +182,9 @@ func (express) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, error)
 func (express) Acknowledged(card *spec.Card, row spec.Row) (bool, error) {
 	if err := wellFormed(card); err != nil {
 		return false, err
+	}
+	if card.Table.Suite == spec.Suite2 {
+		return findPosition(card, row) != 0, nil
 	}
 	for item := range slices.Chunk(row[32:], 16) {
 		if [16]byte(item) == mark(card, [32]byte(row[:32])) {

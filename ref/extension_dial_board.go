@@ -11,12 +11,12 @@ import (
 // rowAddress returns the address of row x, which is also its point.
 //
 // Spec: section 17.4. Paper: section 6.2.
-func rowAddress(x int) spec.Address { return spec.Address(append(make([]byte, 12), u32(x)...)) }
+func rowAddress(x int) spec.Address { return spec.Address(pointAt(x)) }
 
 // BeginPost begins a write to a random row, as in Riposte.
 //
 // Spec: Algorithm 65 (BeginPost). Paper: section 6.2.
-func (e express) BeginPost(board spec.Board, row spec.Row, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
+func (express) BeginPost(board spec.Board, row spec.Row, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
 	if err := board.Check(); err != nil {
 		return requests, nil, err
 	}
@@ -25,15 +25,15 @@ func (e express) BeginPost(board spec.Board, row spec.Row, rand io.Reader) (requ
 		return requests, nil, err
 	}
 	v := rowAddress(int(binary.BigEndian.Uint32(x) % uint32(board.Rows())))
-	w := &write{express: e, v: v, alpha: spec.Point(v)}
-	return w.begin(board.Deployment, board.Depth, row[:], rand)
+	w := &write{v: v, alpha: spec.Point(v)}
+	return w.begin(spec.Table{Deployment: board.Deployment}, board.Depth, row[:], rand)
 }
 
 // bind returns server b's commitment to its share.
 //
 // Spec: Algorithm 66 (Bind). Paper: section 6.2.
 func bind(board spec.Board, b spec.Party, share *spec.ShareReply) spec.Commitment {
-	return spec.Commitment(hash("board share", board.Bytes(), []byte{byte(b)},
+	return spec.Commitment(hash(spec.Suite1, "board share", board.Bytes(), []byte{byte(b)},
 		u64(share.Epoch), u64(share.Writes), share.Head[:], share.Blind[:], share.Rows))
 }
 

@@ -13,7 +13,7 @@ func (e express) DialedKeys(seed spec.KeySeed, card *spec.Card, i int) (k [2]spe
 	}
 	// Step 2.
 	for b := range k {
-		k[b] = spec.MailboxKey(derive(seed[:], "dialed key", card.Table.Bytes(), card.Secret[:], u32(i), []byte{byte(b)}))
+		k[b] = spec.MailboxKey(derive(card.Table.Suite, seed[:], "dialed key", card.Table.Bytes(), card.Secret[:], u32(i), []byte{byte(b)}))
 	}
 	return k, nil
 }
@@ -35,11 +35,11 @@ func (express) Decoys(identity *spec.Identity, epoch uint64, rows []spec.Row, n 
 	for _, row := range rows {
 		board = append(board, row[:]...)
 	}
-	d := hash("decoy board", board)
+	d := hash(identity.Table.Suite, "decoy board", board)
 	// Step 3.
 	secrets := make([][32]byte, n)
 	for j := range secrets {
-		secrets[j] = [32]byte(derive(identity.Secret[:], "decoy", identity.Table.Bytes(), u32(identity.Count), d, u32(j)))
+		secrets[j] = [32]byte(derive(identity.Table.Suite, identity.Secret[:], "decoy", identity.Table.Bytes(), u32(identity.Count), d, u32(j)))
 	}
 	return secrets, nil
 }

@@ -23,7 +23,7 @@ type boardServer struct {
 // NewBoardServer returns a server with an empty board, in epoch 1.
 //
 // Spec: Algorithm 68 (StartBoard). Paper: section 6.2.
-func (e express) NewBoardServer(config spec.BoardConfig, rand io.Reader) (spec.BoardServer, error) {
+func (express) NewBoardServer(config spec.BoardConfig, rand io.Reader) (spec.BoardServer, error) {
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
@@ -33,16 +33,16 @@ func (e express) NewBoardServer(config spec.BoardConfig, rand io.Reader) (spec.B
 		return nil, err
 	}
 	s.server = &server{
-		express: e, config: config.Config(), rand: rand, depth: s.board.Depth, applied: s.commitBoard,
-		head:    spec.Head(hash("board start", s.board.Bytes())),
+		config: config.Config(), rand: rand, depth: s.board.Depth, applied: s.commitBoard,
+		head:    spec.Head(hash(spec.Suite1, "board start", s.board.Bytes())),
 		results: map[spec.ID]result{},
 		pending: map[spec.ID]*operation{},
 	}
 	for x := range s.board.Rows() {
 		// No one reads a row, so its key only has to be this server's own.
 		v := rowAddress(x)
-		row := &mailbox{v: v, point: spec.Point(v), k: spec.MailboxKey(derive(k, "row", v[:]))}
-		row.store(s.head, make([]byte, spec.RowSize))
+		row := &mailbox{v: v, point: spec.Point(v), k: spec.MailboxKey(derive(spec.Suite1, k, "row", v[:]))}
+		s.store(row, make([]byte, spec.RowSize))
 		s.mailboxes = append(s.mailboxes, row)
 	}
 	return s, nil
@@ -53,7 +53,7 @@ func (e express) NewBoardServer(config spec.BoardConfig, rand io.Reader) (spec.B
 //
 // Spec: Algorithm 69 (OnBoardRequest). Paper: section 6.2.
 func (s *boardServer) FromClient(request spec.Message) (spec.Message, error) {
-	if err := wellFormed(request); err != nil {
+	if _, err := received(spec.Suite1, request); err != nil {
 		return nil, err
 	}
 	last, oldest := uint64(0), uint64(1)
@@ -78,7 +78,7 @@ func (s *boardServer) FromClient(request spec.Message) (spec.Message, error) {
 		case r.Epoch < oldest:
 			return nil, spec.ErrExpired.Errorf("this epoch's board is no longer kept")
 		}
-		return must(received(s.opened[r.Epoch-oldest])), nil
+		return must(received(spec.Suite1, s.opened[r.Epoch-oldest])), nil
 	}
 	return nil, spec.ErrOrder.Errorf("a board takes no %T from a client", request)
 }
@@ -87,7 +87,7 @@ func (s *boardServer) FromClient(request spec.Message) (spec.Message, error) {
 //
 // Spec: section 17.5. Paper: none.
 func (s *boardServer) epochID(label string, epoch uint64) spec.ID {
-	return spec.ID(hash(label, s.board.Bytes(), u64(epoch)))
+	return spec.ID(hash(spec.Suite1, label, s.board.Bytes(), u64(epoch)))
 }
 
 // raise makes a pending operation of a request to close or open an epoch. Such a
@@ -180,8 +180,8 @@ func (s *boardServer) commitBoard(request spec.Message) {
 	case *spec.CloseRequest:
 		s.closed = &spec.ShareReply{Epoch: s.epoch, Writes: s.writes, Head: s.head, Blind: r.Blind, Depth: s.board.Depth}
 		for _, row := range s.mailboxes {
-			s.closed.Rows = append(s.closed.Rows, row.load()...)
-			row.store(s.head, make([]byte, spec.RowSize))
+			s.closed.Rows = append(s.closed.Rows, s.load(row)...)
+			s.store(row, make([]byte, spec.RowSize))
 		}
 		s.closed.Commitments[s.config.Party] = bind(s.board, s.config.Party, s.closed)
 		s.epoch, s.writes = s.epoch+1, 0

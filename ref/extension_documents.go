@@ -60,7 +60,7 @@ func (express) Split(card *spec.Card, id spec.DocumentID, document []byte) ([][]
 	var messages [][]byte
 	for j := range parts(length, room) {
 		data := document[j*room : min((j+1)*room, length)]
-		messages = append(messages, must(spec.Encode(&spec.Part{ID: id, Length: length, Index: j, Data: data})))
+		messages = append(messages, must(card.Table.Suite.Encode(&spec.Part{ID: id, Length: length, Index: j, Data: data})))
 	}
 	return messages, nil
 }
@@ -98,7 +98,7 @@ func decodePart(card *spec.Card, message []byte) (*spec.Part, int, error) {
 	if err != nil {
 		return nil, 0, err
 	}
-	decoded, err := spec.Decode(message)
+	decoded, err := card.Table.Suite.Decode(message)
 	if err != nil {
 		return nil, 0, err
 	}

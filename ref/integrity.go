@@ -25,16 +25,16 @@ func (express) Slot(card *spec.Card, i int) (v spec.Address, key [32]byte, err e
 	if card.Assigned != nil {
 		v = *card.Assigned
 	} else {
-		v = spec.Address(derive(card.Secret[:], "address", card.Table.Bytes(), u32(i))[:16])
+		v = spec.Address(derive(card.Table.Suite, card.Secret[:], "address", card.Table.Bytes(), u32(i))[:16])
 	}
-	return v, [32]byte(derive(card.Secret[:], "message key", card.Table.Bytes(), u32(i))), nil
+	return v, [32]byte(derive(card.Table.Suite, card.Secret[:], "message key", card.Table.Bytes(), u32(i))), nil
 }
 
 // associatedData binds a sealed message to its mailbox.
 //
 // Spec: Algorithm 48 (Seal). Paper: section 5.
 func associatedData(table spec.Table, v spec.Address) []byte {
-	return slices.Concat(domain("message"), table.Bytes(), v[:])
+	return slices.Concat(domain(table.Suite, "message"), table.Bytes(), v[:])
 }
 
 // Seal pads and encrypts a message so that it fills a mailbox. The paper only

@@ -33,15 +33,21 @@ func (express) Register(table spec.Table, v *spec.Address, rand io.Reader) (requ
 //
 // Spec: Algorithm 30 (Confirm). Paper: section 4.2.
 func (express) Confirm(requests [2]*spec.RegisterRequest, replies [2]*spec.Registered) (spec.Mailbox, error) {
-	if err := wellFormed(requests[spec.A], requests[spec.B], replies[spec.A], replies[spec.B]); err != nil {
+	if err := wellFormed(requests[spec.A], requests[spec.B]); err != nil {
 		return spec.Mailbox{}, err
 	}
-	request, v := requests[spec.A], replies[spec.A].Address
-	if replies[spec.B].Address != v || (request.Chosen && v != request.Name) {
+	request := requests[spec.A]
+	for _, reply := range replies {
+		if _, err := received(request.Table.Suite, reply); err != nil {
+			return spec.Mailbox{}, err
+		}
+	}
+	v := replies[spec.A].Address
+	if *replies[spec.B] != *replies[spec.A] || (request.Chosen && v != request.Name) {
 		return spec.Mailbox{}, spec.ErrDiverged.Errorf("the servers did not both register the expected address")
 	}
 	k := [2]spec.MailboxKey{requests[spec.A].Key, requests[spec.B].Key}
-	return spec.Mailbox{Table: request.Table, Address: v, Keys: k}, nil
+	return spec.Mailbox{Table: request.Table, Address: v, Keys: k, Position: replies[spec.A].Position}, nil
 }
 
 // tagged returns the authenticated request for each server.
@@ -81,7 +87,7 @@ func (express) Combine(box spec.Mailbox, counter uint64, replies [2]*spec.ReadRe
 		if reply.Counter != counter || len(reply.Ciphertext) != box.Table.Size {
 			return nil, spec.ErrMismatch.Errorf("server %v answered another read", spec.Party(b))
 		}
-		m[b] = crypt(box.Keys[b], "reply", reply.Head, reply.Ciphertext)
+		m[b] = crypt(box.Table.Suite, box.Keys[b], "reply", reply.Head, reply.Ciphertext)
 	}
 	// Shares from different points in the order add up to noise (G12).
 	if replies[spec.A].Head != replies[spec.B].Head {

@@ -24,10 +24,10 @@ type prg struct{ tree, payload cipher.Block }
 // newPRG derives the two keys.
 //
 // Spec: Algorithm 6 (Expand), Algorithm 7 (Stream). Paper: section 3.1.
-func newPRG(salt spec.Salt) prg {
+func (e express) newPRG(salt spec.Salt) prg {
 	return prg{
-		tree:    must(aes.NewCipher(hash("prg tree", salt[:])[:16])),
-		payload: must(aes.NewCipher(hash("prg payload", salt[:])[:16])),
+		tree:    must(aes.NewCipher(hash(e.suite, "prg tree", salt[:])[:16])),
+		payload: must(aes.NewCipher(hash(e.suite, "prg payload", salt[:])[:16])),
 	}
 }
 
@@ -78,17 +78,17 @@ func (g prg) stream(l leaf, size int) []byte {
 // Expand exports expand.
 //
 // Spec: Algorithm 6 (Expand). Paper: section 3.1.
-func (express) Expand(salt spec.Salt, x spec.Block) [2]spec.Block {
-	children := newPRG(salt).expand(node(x))
+func (e express) Expand(salt spec.Salt, x spec.Block) [2]spec.Block {
+	children := e.newPRG(salt).expand(node(x))
 	return [2]spec.Block{spec.Block(children[0]), spec.Block(children[1])}
 }
 
 // Stream exports stream. It takes any block for a leaf.
 //
 // Spec: Algorithm 7 (Stream). Paper: section 4.1.
-func (express) Stream(salt spec.Salt, l spec.Block, size int) ([]byte, error) {
+func (e express) Stream(salt spec.Salt, l spec.Block, size int) ([]byte, error) {
 	if size < 1 || size > spec.MaxSize {
 		return nil, spec.ErrLimit.Errorf("size is %d, and must be from 1 to %d", size, spec.MaxSize)
 	}
-	return newPRG(salt).stream(leaf(l), size), nil
+	return e.newPRG(salt).stream(leaf(l), size), nil
 }

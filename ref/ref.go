@@ -5,10 +5,11 @@
 // It is slow and it is not constant time: it branches on secrets, and so does
 // math/big. Use package fast for anything but checking.
 //
-// The files whose names start with "extension_" hold what the paper only sketches:
-// dialing, documents, and chat with its cover traffic. All the others are the paper's
-// core. The core uses nothing of the extensions, which a test checks, so it can be
-// audited alone.
+// The files whose names start with "extension_" hold what the paper only sketches or
+// does not have: dialing, documents, chat with its cover traffic, suite 2, and retiring a
+// mailbox. All the others are the paper's core, which can be audited alone. To read it as
+// the paper, take the suite to be 1 and no mailbox to be retired. The few calls into the
+// extensions, which a test lists, then change nothing.
 //
 // Each function's comment ends by citing its place in the specification
 // ("Spec") and in Eskandarian, Corrigan-Gibbs, Zaharia and Boneh, "Express",
@@ -23,7 +24,9 @@ import (
 	"github.com/express/express/spec"
 )
 
-type express struct{}
+// express is the implementation. Its suite is only for the methods that are given no
+// table. The paper's is suite 1, the zero value.
+type express struct{ suite spec.SuiteID }
 
 // New returns the reference implementation. It has no state. The servers that
 // it makes are not safe for concurrent use.
@@ -40,13 +43,13 @@ func (express) Name() string { return "ref" }
 // sharing no memory with the sender.
 //
 // Spec: section 8. Paper: none.
-func received[M spec.Message](message M) (M, error) {
+func received[M spec.Message](suite spec.SuiteID, message M) (M, error) {
 	var none M
-	encoding, err := spec.Encode(message)
+	encoding, err := suite.Encode(message)
 	if err != nil {
 		return none, err
 	}
-	decoded, err := spec.Decode(encoding)
+	decoded, err := suite.Decode(encoding)
 	if err != nil {
 		return none, err
 	}

@@ -39,6 +39,7 @@ type mailbox struct {
 	at       spec.Head // the head that gives D's nonce
 	reads    uint64
 	retained *spec.ReadReply
+	retired  bool // it has no D, and no k either once nothing is retained (section 21)
 }
 
 // A result is the outcome of a recent registration or write.
@@ -92,8 +93,8 @@ func (e express) NewServer(config spec.Config, rand io.Reader) (spec.Server, err
 		return nil, err
 	}
 	s := &server{
-		express: e, config: config, rand: rand, depth: spec.MaxDepth,
-		head:    spec.Head(hash("log start", config.Table.Bytes())),
+		express: express{config.Table.Suite}, config: config, rand: rand, depth: config.Table.Suite.Depth(),
+		head:    spec.Head(hash(config.Table.Suite, "log start", config.Table.Bytes())),
 		results: map[spec.ID]result{},
 		pending: map[spec.ID]*operation{},
 	}
@@ -109,7 +110,7 @@ func (e express) NewServer(config spec.Config, rand io.Reader) (spec.Server, err
 //
 // Spec: section 11.1. Paper: section 2.1.
 func (s *server) FromClient(request spec.Message) (spec.Message, error) {
-	request, err := received(request)
+	request, err := received(s.suite, request)
 	if err != nil {
 		return nil, err
 	}
@@ -124,6 +125,10 @@ func (s *server) FromClient(request spec.Message) (spec.Message, error) {
 		return s.onProof(r)
 	case *spec.AckRequest:
 		return s.onAck(r)
+	case *spec.RunRequest:
+		return s.onRun(r)
+	case *spec.RetireRequest:
+		return s.onRetire(r)
 	}
 	return nil, spec.ErrOrder.Errorf("a client may not send a %T", request)
 }
@@ -132,7 +137,7 @@ func (s *server) FromClient(request spec.Message) (spec.Message, error) {
 //
 // Spec: section 11.2, section 11.3. Paper: section 5.
 func (s *server) FromPeer(message spec.Message) (spec.Message, error) {
-	message, err := received(message)
+	message, err := received(s.suite, message)
 	if err != nil {
 		return nil, err
 	}
@@ -195,5 +200,11 @@ func (s *server) SetWindow(window int) error {
 //
 // Spec: section 11. Paper: none.
 func (s *server) Status() spec.Status {
-	return spec.Status{Position: s.position, Head: s.head, Mailboxes: len(s.mailboxes), Pending: len(s.pending)}
+	status := spec.Status{Position: s.position, Head: s.head, Mailboxes: len(s.mailboxes), Pending: len(s.pending)}
+	for _, box := range s.mailboxes {
+		if box.retired {
+			status.Retired++
+		}
+	}
+	return status
 }

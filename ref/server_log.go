@@ -7,16 +7,21 @@ import (
 	"github.com/express/express/spec"
 )
 
-// newAddress returns the address that an operation would register, if it is a
-// registration.
+// newMailboxes returns the addresses that an operation would register, each with its key.
 //
 // Spec: section 11.3. Paper: section 4.2, section 6.2.
-func (op *operation) newAddress() (v spec.Address, registers bool) {
-	r, registers := op.request.(*spec.RegisterRequest)
-	if registers && r.Chosen {
-		return r.Name, true
+func (s *server) newMailboxes(op *operation) []spec.RunItem {
+	switch r := op.request.(type) {
+	case *spec.RegisterRequest:
+		v := r.Name
+		if !r.Chosen {
+			v = [16]byte(hash(s.suite, "assigned address", op.seed[:]))
+		}
+		return []spec.RunItem{{Address: v, Key: r.Key}}
+	case *spec.RunRequest:
+		return r.Mailboxes
 	}
-	return spec.Address(hash("assigned address", op.seed[:])[:16]), registers
+	return nil
 }
 
 // fits reports whether an operation can follow those already taken into a proposal.
@@ -25,20 +30,22 @@ func (op *operation) newAddress() (v spec.Address, registers bool) {
 //
 // Spec: section 11.3. Paper: section 4.2.
 func (s *server) fits(op *operation, taken []*operation) bool {
-	v, registers := op.newAddress()
-	if !registers {
-		return true
+	added := s.newMailboxes(op)
+	if added == nil {
+		return s.isNextRead(op, taken) // always, unless a mailbox is being retired
 	}
-	count := len(s.mailboxes)
+	claimed := map[spec.Point]bool{}
 	for _, earlier := range taken {
-		if u, registers := earlier.newAddress(); registers {
-			count++
-			if s.Locate(u) == s.Locate(v) {
-				return false
-			}
+		for _, item := range s.newMailboxes(earlier) {
+			claimed[s.identity(item.Address)] = true
 		}
 	}
-	return s.lookUp(v) == nil && count < s.config.Capacity
+	for _, item := range added {
+		if claimed[s.identity(item.Address)] || s.lookUp(item.Address) != nil {
+			return false
+		}
+	}
+	return s.hasRoom(len(claimed) + len(added))
 }
 
 // Propose returns A's proposal for the next entries of the log. The paper does
@@ -50,7 +57,7 @@ func (s *server) Propose() (*spec.Proposal, error) {
 		return nil, spec.ErrOrder.Errorf("only server A proposes")
 	}
 	if s.proposal != nil {
-		return received(s.proposal)
+		return received(s.suite, s.proposal)
 	}
 	proposal := &spec.Proposal{Position: s.position, Head: s.head}
 	var taken []*operation
@@ -71,7 +78,7 @@ func (s *server) Propose() (*spec.Proposal, error) {
 		return nil, nil
 	}
 	s.proposal = proposal
-	return received(s.proposal)
+	return received(s.suite, s.proposal)
 }
 
 // onProposal has B decide, for each entry, whether it takes effect.
@@ -79,7 +86,7 @@ func (s *server) Propose() (*spec.Proposal, error) {
 // Spec: Algorithm 45 (OnProposal, OnDecision). Paper: none.
 func (s *server) onProposal(proposal *spec.Proposal) (spec.Message, error) {
 	if same(proposal, s.proposal) {
-		return must(received(s.decision)), nil
+		return must(received(s.suite, s.decision)), nil
 	}
 	if proposal.Position != s.position || proposal.Head != s.head {
 		return nil, spec.ErrDiverged.Errorf("the proposal does not continue this server's log")
@@ -98,7 +105,7 @@ func (s *server) onProposal(proposal *spec.Proposal) (spec.Message, error) {
 		s.commit(entry, flags[i])
 	}
 	s.proposal, s.decision = proposal, &spec.Decision{Position: proposal.Position, Head: s.head, Applied: flags}
-	return must(received(s.decision)), nil
+	return must(received(s.suite, s.decision)), nil
 }
 
 // onDecision has A apply the entries that B decided on.
@@ -113,7 +120,7 @@ func (s *server) onDecision(decision *spec.Decision) error {
 	}
 	head := s.head
 	for i, entry := range s.proposal.Entries {
-		head = nextHead(head, entry, decision.Applied[i])
+		head = s.nextHead(head, entry, decision.Applied[i])
 	}
 	if head != decision.Head {
 		return spec.ErrDiverged.Errorf("the decision does not continue this server's log")
@@ -128,8 +135,8 @@ func (s *server) onDecision(decision *spec.Decision) error {
 // nextHead extends the log's hash chain by one entry.
 //
 // Spec: Algorithm 46 (Commit). Paper: none.
-func nextHead(head spec.Head, entry spec.Attempt, flag bool) spec.Head {
-	return spec.Head(hash("log", head[:], entry.ID[:], entry.Seed[:], u8(flag)))
+func (s *server) nextHead(head spec.Head, entry spec.Attempt, flag bool) spec.Head {
+	return spec.Head(hash(s.suite, "log", head[:], entry.ID[:], entry.Seed[:], u8(flag)))
 }
 
 // commit appends an entry to the log, and applies it if its flag is set.
@@ -137,19 +144,23 @@ func nextHead(head spec.Head, entry spec.Attempt, flag bool) spec.Head {
 // Spec: Algorithm 46 (Commit). Paper: section 5.
 func (s *server) commit(entry spec.Attempt, flag bool) {
 	s.position++
-	s.head = nextHead(s.head, entry, flag)
+	s.head = s.nextHead(s.head, entry, flag)
 	op := s.find(entry)
 	if flag {
 		switch r := op.request.(type) {
-		case *spec.RegisterRequest:
-			v, _ := op.newAddress()
-			s.appendMailbox(v, r.Key)
-			s.results[op.id] = result{position: s.position, v: v}
+		case *spec.RegisterRequest, *spec.RunRequest:
+			added := s.newMailboxes(op)
+			for _, item := range added {
+				s.appendMailbox(item.Address, item.Key)
+			}
+			s.results[op.id] = result{position: s.position, v: added[0].Address}
 		case *spec.WriteRequest:
 			s.applyWrite(op.w)
 			s.results[op.id] = result{position: s.position, write: true, seed: op.seed}
 		case *spec.ReadRequest:
 			s.applyRead(r)
+		case *spec.RetireRequest:
+			s.applyRetirement(r)
 		}
 		if s.applied != nil {
 			s.applied(op.request)

@@ -12,7 +12,7 @@ func (s *server) pair(op *operation, nA, nB spec.Nonce, count int, start uint64)
 	*op = operation{
 		id: op.id, request: op.request, floor: op.floor, state: paired,
 		nA: nA, nB: nB, count: count, start: start,
-		seed: spec.Seed(hash("seed", op.id[:], nA[:], nB[:], u32(count), u64(start))[:16]),
+		seed: spec.Seed(hash(s.suite, "seed", op.id[:], nA[:], nB[:], u32(count), u64(start))[:16]),
 	}
 	if op.write() == nil {
 		s.makeReady(op)
@@ -61,7 +61,7 @@ func (s *server) Advance(id spec.ID) (spec.Message, error) {
 		op.state = queried
 	}
 	if op.state == queried {
-		return must(received(op.query)), nil
+		return must(received(s.suite, op.query)), nil
 	}
 	return nil, nil
 }

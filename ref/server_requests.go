@@ -1,6 +1,12 @@
 package ref
 
-import "github.com/express/express/spec"
+import (
+	"slices"
+
+	"github.com/express/express/spec"
+)
+
+var errFull = spec.ErrFull.Errorf("the table has no room for more mailboxes")
 
 // addressedHere fails if a request is meant for another server or table.
 //
@@ -25,28 +31,39 @@ func (s *server) onRegister(r *spec.RegisterRequest) (spec.Message, error) {
 		v, known = result.v, true
 	}
 	if known && s.lookUp(v) != nil {
-		if box := s.owned(v); box != nil && box.k == r.Key {
-			return &spec.Registered{Address: v}, nil
+		if box := s.owned(v); box != nil && !box.retired && box.k == r.Key {
+			return s.registered(box), nil
 		}
 		return nil, spec.ErrDuplicate.Errorf("the address is taken")
 	}
-	if s.pending[id] == nil && len(s.mailboxes) >= s.config.Capacity {
-		return nil, spec.ErrFull.Errorf("the table has its %d mailboxes", s.config.Capacity)
+	if s.pending[id] == nil && !s.hasRoom(1) {
+		return nil, errFull
 	}
 	return s.hold(id, r)
+}
+
+// registered confirms a mailbox.
+//
+// Spec: Algorithm 37 (OnRequest). Paper: section 4.2.
+func (s *server) registered(box *mailbox) *spec.Registered {
+	reply := &spec.Registered{Address: box.v}
+	if s.suite == spec.Suite2 {
+		reply.Position = slices.Index(s.mailboxes, box)
+	}
+	return reply
 }
 
 // onWrite checks a write: steps 1 and 3.
 //
 // Spec: Algorithm 37 (OnRequest). Paper: section 5.
 func (s *server) onWrite(r *spec.WriteRequest) (spec.Message, error) {
-	if err := s.addressedHere(spec.Table{Deployment: r.Deployment, Size: len(r.Key.W)}, r.Key.Party); err != nil {
+	if err := s.addressedHere(spec.Table{Deployment: r.Deployment, Size: len(r.Key.W), Suite: s.suite}, r.Key.Party); err != nil {
 		return nil, err
 	}
 	if len(r.Key.Corrections) != s.depth {
 		return nil, spec.ErrMismatch.Errorf("the key has depth %d, not %d", len(r.Key.Corrections), s.depth)
 	}
-	id := writeID(r.Deployment, &r.Key)
+	id := writeID(s.config.Table, &r.Key)
 	if _, ok := s.results[id]; ok {
 		return nil, spec.ErrReplay.Errorf("this write has taken effect already")
 	}
@@ -72,17 +89,27 @@ func (s *server) authenticate(label string, r *spec.ReadRequest) (*mailbox, erro
 // Spec: Algorithm 37 (OnRequest). Paper: section 5.
 func (s *server) onRead(r *spec.ReadRequest) (spec.Message, error) {
 	box, err := s.authenticate("read", r)
-	switch {
-	case err != nil:
+	if err != nil {
 		return nil, err
-	case r.Counter == box.reads && box.retained != nil:
-		return must(received(box.retained)), nil
-	case r.Counter <= box.reads:
+	}
+	return s.answerRead(box, r.Counter, readID(r), r)
+}
+
+// answerRead is step 4 for a request that comes from the mailbox's owner.
+//
+// Spec: Algorithm 37 (OnRequest). Paper: section 5.
+func (s *server) answerRead(box *mailbox, counter uint64, id spec.ID, request spec.Message) (spec.Message, error) {
+	switch {
+	case counter == box.reads && box.retained != nil:
+		return must(received(s.suite, box.retained)), nil
+	case counter <= box.reads:
 		return nil, spec.ErrReplay.Errorf("this read was made and acknowledged before")
-	case r.Counter > box.reads+1:
+	case box.retired:
+		return nil, spec.ErrUnauthorized.Errorf("the mailbox is retired")
+	case counter > box.reads+1:
 		return nil, spec.ErrOrder.Errorf("the counter skips a read")
 	}
-	return s.hold(readID(r), r)
+	return s.hold(id, request)
 }
 
 // hold is steps 5 to 7: it keeps a request until its operation is decided.
@@ -119,6 +146,9 @@ func (s *server) onAck(r *spec.AckRequest) (spec.Message, error) {
 	}
 	if r.Counter == box.reads {
 		box.retained = nil
+		if box.retired {
+			box.k = spec.MailboxKey{}
+		}
 	}
 	return &spec.Acked{}, nil
 }

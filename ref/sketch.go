@@ -10,7 +10,9 @@ import (
 // itself, which the audit's verdicts would give away bit by bit (G14).
 //
 // Spec: Algorithm 14 (Locate). Paper: section 4.2.
-func (express) Locate(v spec.Address) spec.Point { return spec.Point(hash("point", v[:])[:16]) }
+func (e express) Locate(v spec.Address) spec.Point {
+	return spec.Point(hash(e.suite, "point", v[:])[:16])
+}
 
 // Coefficient returns r_i for the mailbox with address v. The paper takes it
 // from the physical index, which a client can guess (G3).
@@ -63,7 +65,7 @@ func (e express) Sketch(b spec.Party, seed spec.Seed, leaves []spec.Block, V []s
 func (e express) statement(f [2]*spec.Key, seed spec.Seed, v spec.Address, alpha spec.Point) (spec.Sums, error) {
 	var w [2]spec.Element
 	for b := range f {
-		l, err := leafAt(f[b], alpha)
+		l, err := e.leafAt(f[b], alpha)
 		if err != nil {
 			return spec.Sums{}, err
 		}

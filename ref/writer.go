@@ -20,30 +20,34 @@ type write struct {
 // BeginWrite shares the point function f_{v,m} between the servers.
 //
 // Spec: Algorithm 31 (BeginWrite). Paper: section 5.
-func (e express) BeginWrite(table spec.Table, v spec.Address, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
+func (express) BeginWrite(table spec.Table, v spec.Address, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
 	if err := table.Check(); err != nil {
 		return requests, nil, err
+	}
+	if table.Suite != spec.Suite1 {
+		return requests, nil, spec.ErrMismatch.Errorf("a write in %v needs the mailbox's position", table.Suite)
 	}
 	if len(m) != table.Size {
 		return requests, nil, spec.ErrMismatch.Errorf("the contents have %d bytes, and the mailbox has %d", len(m), table.Size)
 	}
-	w := &write{express: e, v: v, alpha: e.Locate(v)}
-	return w.begin(table.Deployment, spec.MaxDepth, m, rand)
+	w := &write{v: v, alpha: express{}.Locate(v)}
+	return w.begin(table, spec.MaxDepth, m, rand)
 }
 
 // begin makes the keys and the requests: steps 2 to 4. A post to a board uses it too.
 //
 // Spec: Algorithm 31 (BeginWrite). Paper: section 5.
-func (w *write) begin(deployment spec.Deployment, depth int, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
+func (w *write) begin(table spec.Table, depth int, m []byte, rand io.Reader) (requests [2]*spec.WriteRequest, _ spec.Write, err error) {
+	w.suite = table.Suite
 	if w.f, err = w.Gen(depth, w.alpha, m, rand); err != nil {
 		return requests, nil, err
 	}
 	if err := random(rand, w.tokens[spec.A][:], w.tokens[spec.B][:]); err != nil {
 		return requests, nil, err
 	}
-	w.id = writeID(deployment, w.f[spec.A])
+	w.id = writeID(table, w.f[spec.A])
 	for b := range requests {
-		requests[b] = must(received(&spec.WriteRequest{Deployment: deployment, Token: w.tokens[b], Key: *w.f[b]}))
+		requests[b] = must(received(w.suite, &spec.WriteRequest{Deployment: table.Deployment, Token: w.tokens[b], Key: *w.f[b]}))
 	}
 	return requests, w, nil
 }

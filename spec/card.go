@@ -16,9 +16,17 @@ type Card struct {
 	Secret   [32]byte // the master secret
 	Count    int      // the number of mailboxes, from 1 to MaxCardMailboxes
 	Assigned *Address // the address if the servers chose it; Count is then 1
+
+	Position int   `json:",omitempty"` // in suite 2, the table position of the first mailbox (section 20.1)
+	Expires  int64 `json:",omitempty"` // its date in seconds of Unix time, or 0 if it has none (section 21.4)
 }
 
-func (*Card) code() uint8 { return 0x02 }
+func (m *Card) code() uint8 {
+	if m.Expires != 0 {
+		return datedCard
+	}
+	return 0x02
+}
 
 func (m *Card) fields(c *codec) {
 	c.table(&m.Table)
@@ -31,6 +39,8 @@ func (m *Card) fields(c *codec) {
 		c.fixed("address", m.Assigned[:])
 		c.require(m.Count == 1, "a card with an assigned address names more than one mailbox")
 	}
+	c.position(&m.Position, 0, MaxMailboxes-m.Count)
+	c.date(&m.Expires)
 }
 
 const cardPrefix = "EXPRESS"
@@ -40,9 +50,14 @@ var cardAlphabet = base32.StdEncoding.WithPadding(base32.NoPadding)
 // FormatCard is Algorithm 23: it returns the card as text with a checksum.
 func FormatCard(card *Card) (string, error) { return formatText(cardPrefix, card) }
 
-// ParseCard is Algorithm 24. It ignores letter case and what pasting tends to
+// ParseAnyCard is like [ParseCard], and takes a card of either suite.
+func ParseAnyCard(text string) (*Card, error) {
+	return parseText[*Card](cardPrefix, "card", text, DecodeAny)
+}
+
+// ParseCard is Algorithm 24, for suite 1. It ignores letter case and what pasting tends to
 // add: white space, hyphens, a byte-order mark and other invisible characters.
-func ParseCard(text string) (*Card, error) { return parseText[*Card](cardPrefix, "card", text) }
+func ParseCard(text string) (*Card, error) { return parseText[*Card](cardPrefix, "card", text, Decode) }
 
 func formatText(prefix string, m Message) (string, error) {
 	x, err := Encode(m)
@@ -53,12 +68,12 @@ func formatText(prefix string, m Message) (string, error) {
 	return prefix + "-" + cardAlphabet.EncodeToString(x), nil
 }
 
-// header is the first three base32 characters of every encoded message. They come
-// from its version and suite.
-const header = "AEA"
+// header is the first two base32 characters of every encoded message. They come
+// from its version.
+const header = "AE"
 
 // parseText undoes formatText. name, such as "card", is for its error messages.
-func parseText[M Message](prefix, name, text string) (none M, _ error) {
+func parseText[M Message](prefix, name, text string, decode func([]byte) (Message, error)) (none M, _ error) {
 	if len(text) > MaxCardText {
 		return none, ErrLimit.Errorf("the text has %d bytes, and a %s has at most %d", len(text), name, MaxCardText)
 	}
@@ -78,7 +93,7 @@ func parseText[M Message](prefix, name, text string) (none M, _ error) {
 		binary.LittleEndian.Uint32(x[n:]) != crc32.ChecksumIEEE(x[:n]) {
 		return none, ErrChecksum.Errorf("the %s has a wrong, missing or extra character; copy it again", name)
 	}
-	m, err := Decode(x[:n])
+	m, err := decode(x[:n])
 	if err != nil {
 		return none, err
 	}

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/crypto/cryptobyte"
 )
 
-// A Message is a pointer to one of the types of sections 8.2, 17.2, 18.1
-// and 19.3.
+// A Message is a pointer to one of the types of sections 8.2, 17.2, 18.1,
+// 19.3, 20.1 and 21.1.
 type Message interface {
 	code() uint8
 	// fields lists the message's fields to a codec. One list serves both
@@ -28,48 +28,65 @@ var types = func() map[uint8]reflect.Type {
 		&Identity{}, &Contact{}, &EpochRequest{}, &ShareRequest{}, &EpochReply{}, &ShareReply{},
 		&CloseRequest{}, &OpenRequest{}, &Pledge{},
 		&Part{}, &Frame{},
+		&RunRequest{}, &RetireRequest{}, &Card{Expires: 1}, &Identity{Lifetime: 1}, &Contact{Lifetime: 1},
 	} {
 		types[m.code()] = reflect.TypeOf(m).Elem()
 	}
 	return types
 }()
 
+// Encode is [SuiteID.Encode] in the suite of the table that m names. A message
+// that names none is encoded in suite 1.
+func Encode(m Message) ([]byte, error) { return suiteOf(m).Encode(m) }
+
+// Decode is [SuiteID.Decode] in suite 1.
+func Decode(data []byte) (Message, error) { return Suite1.Decode(data) }
+
+func isNil(m Message) bool {
+	v := reflect.ValueOf(m)
+	return v.Kind() != reflect.Pointer || v.IsNil()
+}
+
 // Encode returns the one encoding of m (section 8). It fails, with the class
-// that [Decode] would give, if a field is out of range.
-func Encode(m Message) ([]byte, error) {
-	if v := reflect.ValueOf(m); v.Kind() != reflect.Pointer || v.IsNil() {
+// that decoding would give, if a field is out of range.
+func (s SuiteID) Encode(m Message) ([]byte, error) {
+	if isNil(m) {
 		return nil, ErrMalformed.Errorf("there is no message")
+	}
+	if err := s.has(m.code()); err != nil {
+		return nil, err
 	}
 	capacity := 256
 	if keyed, ok := m.(*WriteRequest); ok {
 		capacity = keyed.Key.capacity()
 	}
 	return encode(capacity, func(c *codec) {
-		c.fixed("header", []byte{Version, Suite, m.code()})
+		c.suite, c.dated = s, dated(m.code())
+		c.fixed("header", []byte{Version, byte(s.Number()), m.code()})
 		m.fields(c)
 	})
 }
 
 // Decode parses one whole message. Whatever it accepts encodes to the same
 // bytes again. The result shares no memory with data, and is never much larger.
-func Decode(data []byte) (Message, error) {
+func (s SuiteID) Decode(data []byte) (Message, error) {
 	in := cryptobyte.String(data)
-	c := codec{in: &in}
+	c := codec{in: &in, suite: s}
 	if v := c.number("version", 0, 1); c.err == nil && v != Version {
 		return nil, ErrVersion.Errorf("the message has version %d, and only %d is supported", v, Version)
 	}
-	if s := c.number("suite", 0, 1); c.err == nil && s != Suite {
-		return nil, ErrVersion.Errorf("the message has suite %d, and only %d is supported", s, Suite)
+	if n := c.number("suite", 0, 1); c.err == nil && int(n) != s.Number() {
+		return nil, ErrVersion.Errorf("the message has suite %d, and only %d is supported here", n, s.Number())
 	}
 	code := c.number("type", 0, 1)
 	if c.err != nil {
 		return nil, c.err
 	}
-	t, ok := types[uint8(code)]
-	if !ok {
-		return nil, ErrMalformed.Errorf("no message has type 0x%02x", code)
+	if err := s.has(uint8(code)); err != nil {
+		return nil, err
 	}
-	m := reflect.New(t).Interface().(Message)
+	m := reflect.New(types[uint8(code)]).Interface().(Message)
+	c.dated = dated(uint8(code))
 	m.fields(&c)
 	c.require(in.Empty(), "bytes follow the last field")
 	if c.err != nil {
@@ -94,6 +111,9 @@ type codec struct {
 	in  *cryptobyte.String
 	out *cryptobyte.Builder
 	err error
+
+	suite SuiteID
+	dated bool // whether the type is one of those with a date or a lifetime
 }
 
 func (c *codec) reading() bool { return c.in != nil && c.err == nil }
@@ -197,6 +217,10 @@ func (c *codec) party(field *Party) {
 func (c *codec) table(field *Table) {
 	c.fixed("deployment", field.Deployment[:])
 	set(c, &field.Size, c.count("size", field.Size, 4, 1, MaxSize))
+	set(c, &field.Suite, c.suite)
+	if c.err == nil && field.Suite != c.suite {
+		c.err = ErrVersion.Errorf("the table is of %v, and only %v is supported here", field.Suite, c.suite)
+	}
 }
 
 func (c *codec) seedBlock(name string, field *Block) {

@@ -100,7 +100,7 @@ type BoardConfig struct {
 // Config returns the configuration of the [Server] that a board's server extends.
 func (c BoardConfig) Config() Config {
 	return Config{
-		Party: c.Party, Table: Table{c.Board.Deployment, RowSize},
+		Party: c.Party, Table: Table{Deployment: c.Board.Deployment, Size: RowSize},
 		Capacity: c.Board.Rows(), Pending: c.Pending, Window: c.Window,
 	}
 }

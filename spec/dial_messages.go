@@ -6,11 +6,18 @@ type Identity struct {
 	Table  Table
 	Count  int      // the mailboxes on each card, from 1 to MaxCardMailboxes
 	Secret [32]byte // random; an X25519 private key
+
+	Lifetime int `json:",omitempty"` // of each card, in seconds, or 0 for cards without a date (section 21.4)
 }
 
-func (*Identity) code() uint8 { return 0x40 }
+func (m *Identity) code() uint8 {
+	if m.Lifetime != 0 {
+		return datedIdentity
+	}
+	return 0x40
+}
 
-func (m *Identity) fields(c *codec) { c.keyed(&m.Table, &m.Count, &m.Secret) }
+func (m *Identity) fields(c *codec) { c.keyed(&m.Table, &m.Count, &m.Secret, &m.Lifetime) }
 
 // A Contact is the public half of an [Identity]: all that a source needs in
 // order to dial.
@@ -18,20 +25,30 @@ type Contact struct {
 	Table Table
 	Count int
 	Key   [32]byte // an X25519 public key
+
+	Lifetime int `json:",omitempty"` // as in the Identity
 }
 
-func (*Contact) code() uint8 { return 0x41 }
+func (m *Contact) code() uint8 {
+	if m.Lifetime != 0 {
+		return datedContact
+	}
+	return 0x41
+}
 
-func (m *Contact) fields(c *codec) { c.keyed(&m.Table, &m.Count, &m.Key) }
+func (m *Contact) fields(c *codec) { c.keyed(&m.Table, &m.Count, &m.Key, &m.Lifetime) }
 
-func (c *codec) keyed(table *Table, count *int, key *[32]byte) {
+func (c *codec) keyed(table *Table, count *int, key *[32]byte, lifetime *int) {
 	c.table(table)
 	set(c, count, c.count("number of mailboxes", *count, 2, 1, MaxCardMailboxes))
 	c.fixed("key", key[:])
+	if c.dated {
+		set(c, lifetime, c.count("lifetime", *lifetime, 4, 1, MaxLifetime))
+	}
 }
 
-// Card returns the card that a dial with this master secret stands for. No one
-// may write to it before the dial is acknowledged (G10).
+// Card returns the card that a dial with this master secret stands for, as yet with no
+// position and no date. No one may write to it before the dial is acknowledged (G10).
 func (m *Contact) Card(secret [32]byte) *Card {
 	return &Card{Table: m.Table, Secret: secret, Count: m.Count}
 }
@@ -43,7 +60,12 @@ func FormatContact(contact *Contact) (string, error) { return formatText(contact
 
 // ParseContact undoes [FormatContact], as leniently as [ParseCard].
 func ParseContact(text string) (*Contact, error) {
-	return parseText[*Contact](contactPrefix, "contact", text)
+	return parseText[*Contact](contactPrefix, "contact", text, Decode)
+}
+
+// ParseAnyContact is like [ParseContact], and takes a contact of either suite.
+func ParseAnyContact(text string) (*Contact, error) {
+	return parseText[*Contact](contactPrefix, "contact", text, DecodeAny)
 }
 
 func (c *codec) depth(field *int) { set(c, field, c.count("depth", *field, 1, 1, MaxBoardDepth)) }

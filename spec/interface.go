@@ -120,7 +120,7 @@ type Config struct {
 	Party Party
 	Table Table
 
-	Capacity int // the most mailboxes, the dummy included: 1 to MaxMailboxes
+	Capacity int // the most live mailboxes, the dummy included: 1 to MaxMailboxes
 	Pending  int // the most pending operations: at least 1
 	Window   int // for how many log entries results are remembered: at least 1
 }
@@ -143,6 +143,7 @@ func (c Config) Check() error {
 type Status struct {
 	Position  uint64 // the number of entries in the log
 	Head      Head
-	Mailboxes int // the dummy included
+	Mailboxes int // the dummy and the retired ones included
 	Pending   int
+	Retired   int `json:",omitempty"`
 }

@@ -7,7 +7,7 @@ const (
 	PartOverhead  = 28      // bytes of an encoded Part beside its data
 	MaxDocument   = 1 << 26 // bytes of a document
 	MaxRemembered = 256     // finished documents whose ids an owner keeps for a card
-	FrameOverhead = 95      // most bytes of an encoded Frame beside its text
+	FrameOverhead = 95      // most bytes of an encoded Frame beside its text, in suite 1
 )
 
 // Messaging is what clients build on writes and reads (sections 18 and 19): ref
@@ -86,6 +86,7 @@ func (*Frame) code() uint8 { return 0x61 }
 
 func (m *Frame) fields(c *codec) {
 	m.From.fields(c)
+	c.require(m.From.Expires == 0, "a frame's card has a date")
 	c.flag("lost flag", &m.Lost)
 	c.u64("count of bytes taken", &m.Taken)
 	c.u64("offset", &m.Offset)

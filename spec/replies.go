@@ -10,12 +10,18 @@ func (*Pending) code() uint8 { return 0x20 }
 
 func (m *Pending) fields(c *codec) { c.fixed("id", m.ID[:]) }
 
-// Registered confirms a mailbox at one server.
-type Registered struct{ Address Address }
+// Registered confirms a mailbox, or the first of a run, at one server.
+type Registered struct {
+	Address  Address
+	Position int `json:",omitempty"` // its table position, in suite 2 only
+}
 
 func (*Registered) code() uint8 { return 0x21 }
 
-func (m *Registered) fields(c *codec) { c.fixed("address", m.Address[:]) }
+func (m *Registered) fields(c *codec) {
+	c.fixed("address", m.Address[:])
+	c.position(&m.Position, 1, MaxMailboxes-1)
+}
 
 // A Challenge asks a writer for its proof.
 type Challenge struct {

@@ -6,7 +6,7 @@
 // "Section" and "Algorithm" in comments refer to it.
 package spec
 
-// The version and suite that this package encodes (section 8).
+// The version that this package encodes, and the number of the paper's suite (section 8).
 const (
 	Version = 1
 	Suite   = 1
@@ -73,10 +73,11 @@ type (
 	Deployment [16]byte
 )
 
-// A Table identifies the mailboxes of one size in one deployment.
+// A Table identifies the mailboxes of one size and suite in one deployment.
 type Table struct {
 	Deployment Deployment
-	Size       int // bytes in each mailbox, from 1 to MaxSize
+	Size       int     // bytes in each mailbox, from 1 to MaxSize
+	Suite      SuiteID `json:",omitempty"`
 }
 
 // Check reports [ErrLimit] if the table's size is out of range.
@@ -84,15 +85,16 @@ func (t Table) Check() error {
 	return inRange("size", int64(t.Size), 1, MaxSize)
 }
 
-// Bytes returns the table's encoding, which is only meaningful if
-// [Table.Check] passes.
+// Bytes returns the table's encoding, which is only meaningful if [Table.Check]
+// passes. It leaves out the suite, which is in a message's header and a hash's domain.
 func (t Table) Bytes() []byte {
 	return append(t.Deployment[:], byte(t.Size>>24), byte(t.Size>>16), byte(t.Size>>8), byte(t.Size))
 }
 
 // A Mailbox is what its owner needs in order to read it.
 type Mailbox struct {
-	Table   Table
-	Address Address
-	Keys    [2]MailboxKey
+	Table    Table
+	Address  Address
+	Keys     [2]MailboxKey
+	Position int `json:",omitempty"` // its table position, in suite 2 only
 }

@@ -15,7 +15,7 @@ import (
 
 // samples has a valid message of each type that the text defines.
 func samples() []Message {
-	table, board := Table{Deployment{1}, 160}, Board{Deployment{1}, MaxBoardDepth}
+	table, board := Table{Deployment: Deployment{1}, Size: 160}, Board{Deployment{1}, MaxBoardDepth}
 	e, _ := DecodeElement(Block{7, 15: 0xff})
 	key := Key{Party: B, Root: Block{2}, Salt: Salt{3}, W: []byte("abc"),
 		Corrections: []Correction{{Block{4}, [2]uint8{1, 0}}, {Block{6}, [2]uint8{0, 1}}, {Block{8}, [2]uint8{1, 1}}}}
@@ -29,16 +29,19 @@ func samples() []Message {
 		&ProofRequest{ID{1}, Token{2}, Challenge{Seed{3}, 4}, ProofShare{{G0: e}, {H2: e}}},
 		&ReadRequest{table, B, Address{1}, 2, Tag{3}},
 		&AckRequest{table, A, Address{1}, 2, Tag{3}},
-		&Pending{ID{1}}, &Registered{Address{1}}, &Challenge{Seed{1}, 2}, &Written{1 << 63},
+		&Pending{ID{1}}, &Registered{Address: Address{1}}, &Challenge{Seed{1}, 2}, &Written{1 << 63},
 		&ReadReply{1, Head{2}, []byte{3}}, &Acked{}, &Refusal{ErrBusy, "later"}, &Refusal{Class: ErrFull},
 		&Offer{ID{1}, Nonce{2}}, &Accept{Offer{ID{1}, Nonce{2}}, Nonce{3}, MaxMailboxes, 5},
 		&Query{attempt, e, opening}, &Answer{attempt, opening},
 		&Proposal{1, Head{2}, []Attempt{attempt, {}}}, &Decision{1, Head{2}, []bool{true, false}},
 
-		&Identity{table, 2, [32]byte{1}}, &Contact{table, MaxCardMailboxes, [32]byte{2}},
+		&Identity{table, 2, [32]byte{1}, 0}, &Contact{table, MaxCardMailboxes, [32]byte{2}, 0},
 		&EpochRequest{board, B}, &ShareRequest{board, A, 1 << 63}, &EpochReply{4, 3, 2, 1},
 		&ShareReply{1, 2, Head{3}, [2]Commitment{{4}, {5}}, [32]byte{6}, 1, bytes.Repeat([]byte{7}, 2*RowSize)},
 		&CloseRequest{board, 1, [32]byte{2}}, &OpenRequest{board, 1, [2]Commitment{{2}, {3}}}, &Pledge{1, Commitment{2}},
+
+		&Card{Table: table, Count: 3, Expires: MaxExpires}, &RetireRequest{table, B, Address{1}, 2, Tag{3}},
+		&Identity{table, 2, [32]byte{1}, 1}, &Contact{table, 1, [32]byte{2}, MaxLifetime},
 
 		&Part{DocumentID{1}, MaxDocument, 255, []byte{2}},
 		&Frame{Card{Table: table, Count: 1, Assigned: &Address{5}}, true, 1, 2, []byte{3}},

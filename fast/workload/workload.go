@@ -44,13 +44,13 @@ func NewTable(options fast.Options, size int) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Table{table: table.New(e, size), size: size}, nil
+	return &Table{table: table.New(e, spec.Suite1, size), size: size}, nil
 }
 
 // Register adds a mailbox, at a point as random as any, and returns its address.
 func (t *Table) Register() (v spec.Address) {
 	binary.BigEndian.PutUint64(v[8:], uint64(t.table.Len()))
-	t.table.Append(digest.Locate(v), v)
+	t.table.Append(digest.Locate(spec.Suite1, v), v)
 	return v
 }
 
@@ -65,7 +65,7 @@ func (t *Table) Audit(request *spec.WriteRequest, seed spec.Seed) (spec.Sums, er
 	if len(key.W) != t.size || len(key.Corrections) != spec.MaxDepth {
 		return spec.Sums{}, spec.ErrMismatch.Errorf("the key is not for a table of %d-byte mailboxes", t.size)
 	}
-	if _, err := mailbox.WriteID(request.Deployment, key); err != nil {
+	if _, err := mailbox.WriteID(spec.Table{Deployment: request.Deployment}, key); err != nil {
 		return spec.Sums{}, err
 	}
 	write, sums := t.table.Audit(key, seed, t.table.Len())

@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/express/express/spec"
 )
 
 func TestAgainstStandardLibrary(t *testing.T) {
@@ -17,7 +19,7 @@ func TestAgainstStandardLibrary(t *testing.T) {
 		whole := slices.Concat([]byte("Express\x01\x01\x05label"), x)
 		mac := hmac.New(sha256.New, key[:])
 		mac.Write(whole)
-		if Hash("label", x[:n/3], x[n/3:]) != sha256.Sum256(whole) || Derive(key, "label", x[:n/3], x[n/3:]) != [32]byte(mac.Sum(nil)) {
+		if Hash(spec.Suite1, "label", x[:n/3], x[n/3:]) != sha256.Sum256(whole) || Derive(spec.Suite1, key, "label", x[:n/3], x[n/3:]) != [32]byte(mac.Sum(nil)) {
 			t.Fatalf("a digest of %d bytes is wrong", n)
 		}
 	}

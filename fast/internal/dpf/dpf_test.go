@@ -24,7 +24,7 @@ func TestLeavesAgree(t *testing.T) {
 		source := rand.NewChaCha8([32]byte{})
 		for depth := 1; depth <= spec.MaxDepth; depth++ {
 			points := []spec.Point{randomPoint(source, depth), randomPoint(source, depth), randomPoint(source, depth)}
-			keys, atAlpha, err := Gen(k, depth, points[0], []byte{1}, source)
+			keys, atAlpha, err := Gen(k, spec.Suite1, depth, points[0], []byte{1}, source)
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -33,17 +33,17 @@ func TestLeavesAgree(t *testing.T) {
 				n = 1 << 24 // more than the top grows for
 			}
 			leaves := make([]spec.Block, len(points))
-			NewEvaluator(k, key, n).Leaves(leaves, points)
+			NewEvaluator(k, spec.Suite1, key, n).Leaves(leaves, points)
 			if leaves[0] != atAlpha[key.Party] {
 				t.Errorf("%s, depth %d: Gen's leaf differs", k.Name(), depth)
 			}
 			var all []spec.Block
 			if depth <= 9 {
 				all = make([]spec.Block, 1<<depth)
-				AllLeaves(k, key, all)
+				NewExpander(k, spec.Suite1, key).Leaves(all, 0)
 			}
 			for i, x := range points {
-				path, err := Walk(k, key, x)
+				path, err := Walk(k, spec.Suite1, key, x)
 				if err != nil {
 					t.Fatal(err)
 				}

@@ -34,7 +34,7 @@ func root(key *spec.Key) spec.Block {
 }
 
 // Walk is Algorithm 11. Its time does not depend on x.
-func Walk(k kernel.Kernel, key *spec.Key, x spec.Point) ([]spec.Block, error) {
+func Walk(k kernel.Kernel, suite spec.SuiteID, key *spec.Key, x spec.Point) ([]spec.Block, error) {
 	if err := key.Check(); err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func Walk(k kernel.Kernel, key *spec.Key, x spec.Point) ([]spec.Block, error) {
 	if err := CheckPoint(&x, depth); err != nil {
 		return nil, err
 	}
-	c := treeCipher(k, key.Salt)
+	c := treeCipher(k, suite, key.Salt)
 	path := make([]spec.Block, depth+1)
 	path[0] = root(key)
 	for level := range key.Corrections {
@@ -75,8 +75,8 @@ const maxTopLevels = 16
 
 // NewEvaluator prepares to evaluate a valid key at about n points. It keeps
 // the key's correction words.
-func NewEvaluator(k kernel.Kernel, key *spec.Key, n int) *Evaluator {
-	c := treeCipher(k, key.Salt)
+func NewEvaluator(k kernel.Kernel, suite spec.SuiteID, key *spec.Key, n int) *Evaluator {
+	c := treeCipher(k, suite, key.Salt)
 	depth := len(key.Corrections)
 	// Expanding a level saves time as long as it has at most an eighth as many
 	// nodes as there are points.
@@ -122,24 +122,13 @@ func (e *Evaluator) Leaves(leaves []spec.Block, points []spec.Point) {
 	e.tree.Walk(leaves, points, e.levels)
 }
 
-// AllLeaves sets leaves[x] to the leaf at each of the 2^depth points x of a
-// valid key, at two AES blocks a point.
-func AllLeaves(k kernel.Kernel, key *spec.Key, leaves []spec.Block) {
-	leaves = leaves[:1<<len(key.Corrections)]
-	leaves[0] = root(key)
-	descend(treeCipher(k, key.Salt), leaves, key.Corrections)
-	for i := range leaves {
-		leaves[i][15] &= 0x7f
-	}
-}
-
 // Tile is the number of points worth handing to one call of
 // [Evaluator.Leaves]: a multiple of every kernel's width, and few enough that
 // the leaves stay in the first-level cache for whatever reads them next.
 const Tile = 384
 
 // Eval is Algorithm 13. The points must not be secret.
-func Eval(e engine.Engine, key *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
+func Eval(e engine.Engine, suite spec.SuiteID, key *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
 	if err := key.Check(); err != nil {
 		return nil, nil, err
 	}
@@ -157,7 +146,7 @@ func Eval(e engine.Engine, key *spec.Key, points []spec.Point) (leaves []spec.Bl
 	for i := range payloads {
 		payloads[i] = rows[i*size : (i+1)*size : (i+1)*size]
 	}
-	evaluator, adder := NewEvaluator(e.Kernel, key, n), NewPayloads(e.Kernel, key.Salt, key.W)
+	evaluator, adder := NewEvaluator(e.Kernel, suite, key, n), NewPayloads(e.Kernel, suite, key.Salt, key.W)
 	e.Each((n+Tile-1)/Tile, func(_, tile int) {
 		start, end := tile*Tile, min(n, (tile+1)*Tile)
 		evaluator.Leaves(leaves[start:end], points[start:end])

@@ -11,7 +11,7 @@ import (
 
 // Gen is Algorithm 10. It also returns each key's leaf at alpha, which the
 // writer's proof is about. Its time does not depend on alpha.
-func Gen(k kernel.Kernel, depth int, alpha spec.Point, message []byte, rand io.Reader) (keys [2]*spec.Key, leaves [2]spec.Block, err error) {
+func Gen(k kernel.Kernel, suite spec.SuiteID, depth int, alpha spec.Point, message []byte, rand io.Reader) (keys [2]*spec.Key, leaves [2]spec.Block, err error) {
 	if depth < 1 || depth > spec.MaxDepth {
 		return keys, leaves, spec.ErrLimit.Errorf("depth is %d, and must be from 1 to %d", depth, spec.MaxDepth)
 	}
@@ -30,11 +30,11 @@ func Gen(k kernel.Kernel, depth int, alpha spec.Point, message []byte, rand io.R
 	roots[1][0] &^= 1
 
 	corrections := make([]spec.Correction, depth)
-	leaves = correct(treeCipher(k, salt), corrections, roots, &alpha)
+	leaves = correct(treeCipher(k, suite, salt), corrections, roots, &alpha)
 
 	// While the correction is zero, a payload is just the leaf's stream.
 	w, zero := slices.Clone(message), make([]byte, len(message))
-	streams := NewPayloads(k, salt, zero)
+	streams := NewPayloads(k, suite, salt, zero)
 	streams.Add(w, leaves[:1])
 	streams.Add(w, leaves[1:])
 

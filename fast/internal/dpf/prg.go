@@ -7,13 +7,13 @@ import (
 	"github.com/express/express/spec"
 )
 
-func treeCipher(k kernel.Kernel, salt spec.Salt) *kernel.Cipher {
-	return k.NewCipher(digest.Short("prg tree", salt[:]))
+func treeCipher(k kernel.Kernel, suite spec.SuiteID, salt spec.Salt) *kernel.Cipher {
+	return k.NewCipher(digest.Short(suite, "prg tree", salt[:]))
 }
 
 // Expand is Algorithm 6.
-func Expand(k kernel.Kernel, salt spec.Salt, x spec.Block) (children [2]spec.Block) {
-	expand(treeCipher(k, salt), children[:], []spec.Block{x})
+func Expand(k kernel.Kernel, suite spec.SuiteID, salt spec.Salt, x spec.Block) (children [2]spec.Block) {
+	expand(treeCipher(k, suite, salt), children[:], []spec.Block{x})
 	return children
 }
 
@@ -43,8 +43,8 @@ type Payloads struct {
 
 // NewPayloads returns the Payloads of a key with this salt and this payload
 // correction, which it keeps.
-func NewPayloads(k kernel.Kernel, salt spec.Salt, w []byte) Payloads {
-	return Payloads{k.NewCipher(digest.Short("prg payload", salt[:])), w}
+func NewPayloads(k kernel.Kernel, suite spec.SuiteID, salt spec.Salt, w []byte) Payloads {
+	return Payloads{k.NewCipher(digest.Short(suite, "prg payload", salt[:])), w}
 }
 
 // Add XORs each leaf's payload into its row. The rows lie end to end.
@@ -53,12 +53,12 @@ func (p Payloads) Add(rows []byte, leaves []spec.Block) {
 }
 
 // Stream is Algorithm 7.
-func Stream(k kernel.Kernel, salt spec.Salt, leaf spec.Block, size int) ([]byte, error) {
+func Stream(k kernel.Kernel, suite spec.SuiteID, salt spec.Salt, leaf spec.Block, size int) ([]byte, error) {
 	if err := (spec.Table{Size: size}).Check(); err != nil {
 		return nil, err
 	}
 	// A stream is a payload whose correction is zero.
 	stream := make([]byte, size)
-	NewPayloads(k, salt, make([]byte, size)).Add(stream, []spec.Block{leaf})
+	NewPayloads(k, suite, salt, make([]byte, size)).Add(stream, []spec.Block{leaf})
 	return stream, nil
 }

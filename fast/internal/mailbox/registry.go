@@ -18,9 +18,10 @@ type Registry struct {
 	// then holds only the newest keys, which the store may not have yet.
 	StoredKey func(i int) (spec.MailboxKey, error)
 
-	table  *table.Table
-	length int
-	chunks []chunk
+	table   *table.Table
+	length  int
+	retired int
+	chunks  []chunk
 
 	// The index is many small hash tables, so that growing one takes little time.
 	shards [256]shard
@@ -39,6 +40,7 @@ type chunk struct {
 type chunkReads struct {
 	counters [chunkSize]uint64
 	retained [chunkSize]bool
+	retired  [chunkSize]bool
 }
 
 // A shard is a hash table with linear probing. A slot holds a mailbox's index
@@ -91,13 +93,37 @@ func (r *Registry) enter(point spec.Point, i int) {
 	s.used++
 }
 
+// Identity returns what no two mailboxes may share, and what the index holds them by. That
+// is an address's point in suite 1, and the address itself in suite 2.
+func (r *Registry) Identity(address spec.Address) spec.Point {
+	if r.table.Suite() == spec.Suite2 {
+		return spec.Point(address)
+	}
+	return digest.Locate(spec.Suite1, address)
+}
+
+// Retire marks mailbox i as retired.
+func (r *Registry) Retire(i int) {
+	r.chunks[i/chunkSize].reads.retired[i%chunkSize] = true // its last read has made room for this
+	r.retired++
+}
+
+// IsRetired reports whether mailbox i is retired.
+func (r *Registry) IsRetired(i int) bool {
+	reads := r.chunks[i/chunkSize].reads
+	return reads != nil && reads.retired[i%chunkSize]
+}
+
+// Retired returns the number of retired mailboxes.
+func (r *Registry) Retired() int { return r.retired }
+
 // Taken reports whether a mailbox has this point.
 func (r *Registry) Taken(point spec.Point) bool { return r.lookUp(point) >= 0 }
 
 // Add appends a mailbox, and reports false if its point is taken. The first is
 // the dummy.
 func (r *Registry) Add(address spec.Address, key spec.MailboxKey) bool {
-	point := digest.Locate(address)
+	point := r.Identity(address)
 	if r.Taken(point) {
 		return false
 	}
@@ -119,7 +145,7 @@ func (r *Registry) Add(address spec.Address, key spec.MailboxKey) bool {
 // since that has no owner. Where it finds none, it returns some other index, so
 // that the caller can do the same work either way.
 func (r *Registry) Find(address spec.Address) (i int, ok bool) {
-	if i = r.lookUp(digest.Locate(address)); i <= 0 {
+	if i = r.lookUp(r.Identity(address)); i <= 0 {
 		return r.length - 1 - int(maphash.Comparable(r.seed, address)%uint64(max(r.length-1, 1))), false
 	}
 	held := r.table.Address(i)

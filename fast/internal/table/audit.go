@@ -29,24 +29,23 @@ type Write struct {
 // the table's size, and is not kept. Audit does no payload work, and holds no
 // lock while it works.
 //
-// A key of less than depth 128 is for a dialing board: mailbox i stands for the
+// A key of less than the suite's depth is for a dialing board: mailbox i stands for the
 // point i, and count must be that of the whole domain.
 func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Sums) {
 	whole := len(key.Corrections) <= spec.MaxBoardDepth && count == 1<<len(key.Corrections)
-	if len(key.W) != t.size || (len(key.Corrections) != spec.MaxDepth && !whole) {
+	if len(key.W) != t.size || (len(key.Corrections) != t.suite.Depth() && !whole) {
 		panic("table: the key is for another table")
 	}
 	stripes := t.covering(count)
 	k := t.engine.Kernel
-	w := &Write{table: t, payloads: dpf.NewPayloads(k, key.Salt, slices.Clone(key.W)), count: count, buffer: t.leafBuffer(count)}
+	w := &Write{table: t, payloads: dpf.NewPayloads(k, t.suite, key.Salt, slices.Clone(key.W)), count: count, buffer: t.leafBuffer(count)}
 	w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
 
 	var evaluator *dpf.Evaluator
-	if whole {
-		dpf.AllLeaves(k, key, w.leaves)
-	} else {
-		evaluator = dpf.NewEvaluator(k, key, count)
+	if !whole && t.suite == spec.Suite1 {
+		evaluator = dpf.NewEvaluator(k, t.suite, key, count)
 	}
+	expander := dpf.NewExpander(k, t.suite, key)
 	engine := t.engine.For(int64(count) * int64(len(key.Corrections)))
 	sketchers := make([]*audit.Sketcher, engine.Workers(len(stripes)))
 	for i := range sketchers {
@@ -57,8 +56,10 @@ func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Su
 		for start, n := 0, s.within(count); start < n; start += dpf.Tile {
 			end := min(start+dpf.Tile, n)
 			leaves := w.leaves[s.first+start : s.first+end]
-			if !whole {
+			if evaluator != nil {
 				evaluator.Leaves(leaves, s.points[start:end])
+			} else {
+				expander.Leaves(leaves, s.first+start)
 			}
 			sketchers[worker].Add(leaves, s.addresses[start:end])
 		}

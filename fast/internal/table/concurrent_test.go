@@ -24,7 +24,7 @@ func TestConcurrentUse(t *testing.T) {
 	for i := range writers * writes {
 		key := m.key()
 		keys[i%writers] = append(keys[i%writers], key)
-		_, payloads, err := dpf.Eval(m.engine, key, m.points)
+		_, payloads, err := dpf.Eval(m.engine, spec.Suite1, key, m.points)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -28,7 +28,7 @@ func TestLargeRows(t *testing.T) {
 
 func TestQueueIsBounded(t *testing.T) {
 	for size, want := range map[int]int{1: batch, spec.MaxSize / 2: queueBytes / (spec.MaxSize / 2)} {
-		table := New(newModel(t, 1, 1).engine, size)
+		table := New(newModel(t, 1, 1).engine, spec.Suite1, size)
 		key := &spec.Key{Corrections: make([]spec.Correction, spec.MaxDepth), W: make([]byte, size)}
 		for n := 1; n <= want; n++ {
 			w, _ := table.Audit(key, spec.Seed{}, 0)

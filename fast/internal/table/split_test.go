@@ -18,7 +18,7 @@ func TestSplitByAddress(t *testing.T) {
 		whole.register(rapid.IntRange(0, 120).Draw(r, "mailboxes"))
 		parts := make([]*Table, rapid.IntRange(1, 5).Draw(r, "parts"))
 		for i := range parts {
-			parts[i] = New(whole.engine, whole.size)
+			parts[i] = New(whole.engine, spec.Suite1, whole.size)
 		}
 		// Splitting on the first byte gives ranges, and on another a scattering.
 		at := rapid.IntRange(0, 15).Draw(r, "byte")

@@ -38,6 +38,7 @@ const (
 // A Table is a list of mailboxes that only grows.
 type Table struct {
 	engine engine.Engine
+	suite  spec.SuiteID
 	size   int
 
 	// The locks are taken in the order: flushing, a stripe's, mu.
@@ -75,7 +76,12 @@ type stripe struct {
 }
 
 // New returns an empty table whose rows have size bytes.
-func New(e engine.Engine, size int) *Table { return &Table{engine: e, size: size} }
+func New(e engine.Engine, suite spec.SuiteID, size int) *Table {
+	return &Table{engine: e, suite: suite, size: size}
+}
+
+// Suite returns the suite of the table's writes.
+func (t *Table) Suite() spec.SuiteID { return t.suite }
 
 // Len returns the number of mailboxes.
 func (t *Table) Len() int {

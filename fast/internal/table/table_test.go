@@ -30,7 +30,7 @@ type model struct {
 func newModel(t *testing.T, size, threads int) *model {
 	source := rand.NewChaCha8([32]byte{byte(size), byte(threads)})
 	e := engine.Engine{Kernel: kernel.Available()[0], Threads: threads}
-	return &model{T: t, Table: New(e, size), source: source, rand: rand.New(source)}
+	return &model{T: t, Table: New(e, spec.Suite1, size), source: source, rand: rand.New(source)}
 }
 
 func (m *model) bytes(n int) []byte {
@@ -42,16 +42,16 @@ func (m *model) bytes(n int) []byte {
 func (m *model) register(n int) {
 	for range n {
 		v := spec.Address(m.bytes(16))
-		m.points, m.addresses = append(m.points, digest.Locate(v)), append(m.addresses, v)
+		m.points, m.addresses = append(m.points, digest.Locate(spec.Suite1, v)), append(m.addresses, v)
 		m.rows = append(m.rows, make([]byte, m.size))
-		if i := m.Append(digest.Locate(v), v); i != len(m.rows)-1 || m.Address(i) != v || m.Point(i) != m.points[i] {
+		if i := m.Append(digest.Locate(spec.Suite1, v), v); i != len(m.rows)-1 || m.Address(i) != v || m.Point(i) != m.points[i] {
 			m.Fatalf("mailbox %d was appended as %d, or changed", len(m.rows)-1, i)
 		}
 	}
 }
 
 func (m *model) key() *spec.Key {
-	keys, _, err := dpf.Gen(m.engine.Kernel, spec.MaxDepth, spec.Point(m.bytes(16)), m.bytes(m.size), m.source)
+	keys, _, err := dpf.Gen(m.engine.Kernel, spec.Suite1, spec.MaxDepth, spec.Point(m.bytes(16)), m.bytes(m.size), m.source)
 	if err != nil {
 		m.Fatal(err)
 	}
@@ -62,7 +62,7 @@ func (m *model) key() *spec.Key {
 // function that applies it to the model.
 func (m *model) audit(count int) (*Write, func()) {
 	key, seed := m.key(), spec.Seed(m.bytes(16))
-	leaves, payloads, err := dpf.Eval(m.engine, key, m.points[:count])
+	leaves, payloads, err := dpf.Eval(m.engine, spec.Suite1, key, m.points[:count])
 	if err != nil {
 		m.Fatal(err)
 	}
