@@ -173,7 +173,7 @@ func TestCardSurvivesPastingAndCatchesEveryTypo(t *testing.T) {
 // The tables in the text and the values in this package must not drift apart.
 func TestPackageMatchesText(t *testing.T) {
 	var text string
-	for _, file := range []string{"encoding.md", "dialing.md", "documents.md"} {
+	for _, file := range []string{"encoding.md", "dialing.md", "documents.md", "retiring.md"} {
 		data, err := os.ReadFile(file)
 		if err != nil {
 			t.Fatal(err)
