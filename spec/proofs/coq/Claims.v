@@ -51,6 +51,18 @@ Definition server_sums (PRG : bytes -> prg) (b : bool) (k : key) (seed : bytes) 
   do evaluated <- Eval PRG k (map Locate V);
   Sketch b seed (map fst evaluated) V.
 
+(** The same in suite 2, where the mailbox at position [i] has the point [i]. *)
+Definition positional_sums (PRG : bytes -> prg) (b : bool) (k : key) (seed : bytes) (V : list bytes) :=
+  do expanded <- EvalFirst PRG k (len V);
+  Sketch b seed (map fst expanded) V.
+
+(** The points from 0 to [n - 1]. *)
+Definition positions (n : nat) : list N := map N.of_nat (seq 0 n).
+
+(** The vector that is [w] at one mailbox, and 0 at those before and after it. *)
+Definition only_at (before : list bytes) (w : F) (after : list bytes) : list F :=
+  map (fun _ => 0) before ++ w :: map (fun _ => 0) after.
+
 (** Servers with the sums [s0] and [s1] both answer at [t], and accept. *)
 Definition accepts (s0 s1 : sums) (proof : proof_share * proof_share) (t : F) : Prop :=
   exists a b, Query s0 (fst proof) t = Ok a /\ Query s1 (snd proof) t = Ok b /\ Verify a b = true.

@@ -4,7 +4,7 @@
 
 From Coq Require Import Lia Znumtheory.
 From Express Require Import Claims.
-From Express Require Bytes Draws FieldLaws Link Primality SketchRoots SNIP Tree ZeroKnowledge.
+From Express Require Bytes Draws FieldLaws Link Positions Primality SketchRoots SNIP Tree ZeroKnowledge.
 Local Open Scope F_scope.
 
 (** * The field *)
@@ -166,3 +166,72 @@ Theorem view_zero_knowledge : forall b own other other' t,
   permitted t = true -> valid (total own other) -> valid (total own other') ->
   same_distribution (view b own other t) (view b own other' t).
 Proof. exact ZeroKnowledge.view_hides. Qed.
+
+(** * 7. Suite 2
+
+    Parts 1, 2, 4 and 6, [snip_sound] and [proof_binds_c] hold for any depth, PRG and
+    points, and so for both suites. These four are about what differs. *)
+
+Theorem expansion_is_eval : forall PRG k n,
+  (N.of_nat n <= 2 ^ len (corrections (public k)))%N ->
+  exists e, EvalFirst PRG k (N.of_nat n) = Ok e /\ Eval PRG k (positions n) = Ok e.
+Proof. intros. eexists. auto using Positions.EvalFirst_ok, Positions.Eval_positions. Qed.
+
+Theorem suite2_complete : forall PRG before v after message source k0 k1 seed,
+  let V := before ++ v :: after in
+  (len V <= MaxMailboxes)%N ->
+  Gen PRG 30 (len before) message source = Ok (k0, k1) ->
+  exists s0 s1 totals,
+    positional_sums PRG false k0 seed V = Ok s0 /\ positional_sums PRG true k1 seed V = Ok s1 /\
+    StatementAt PRG k0 k1 seed (len before) v = Ok totals /\ totals = total s0 s1 /\ valid totals /\
+    forall source' proof t, Prove totals source' = Ok proof -> permitted t = true -> accepts s0 s1 proof t.
+Proof.
+  intros * Hsize HGen.
+  destruct (Positions.honest_totals PRG v before after message source k0 k1 seed Hsize HGen)
+    as (s0 & s1 & H0 & H1 & Hstatement & Hvalid).
+  exists s0, s1, (total s0 s1). repeat split; try assumption.
+  intros * [drawn ->]%SNIP.Prove_draws. now apply SNIP.snip_complete.
+Qed.
+
+(** [audit_sound] for positions. *)
+Theorem suite2_sound : forall PRG k0 k1 V e0 e1,
+  public k0 = public k1 -> (len V <= MaxMailboxes)%N ->
+  EvalFirst PRG k0 (len V) = Ok e0 -> EvalFirst PRG k1 (len V) = Ok e1 ->
+  (2 <= changed e0 e1)%nat ->
+  let w := write_vector e0 e1 in
+  at_most (2 * p ^ (Z.of_nat (length V) - 1)) (unlucky w) /\
+  forall seed, exists s0 s1,
+    positional_sums PRG false k0 seed V = Ok s0 /\ positional_sums PRG true k1 seed V = Ok s1 /\
+    (~ unlucky w (map (Coefficient seed) V) -> forall proof, at_most 2 (accepts s0 s1 proof)).
+Proof.
+  intros * Hpublic Hsize H0 H1 Hchanged.
+  pose proof (Positions.EvalFirst_Eval _ _ _ _ H0) as E0. pose proof (Positions.EvalFirst_Eval _ _ _ _ H1) as E1.
+  pose proof (changes_at_most_weight _ _ _ _ _ _ Hpublic E0 E1) as Hweight.
+  assert (Hlength : length (write_vector e0 e1) = length V).
+  { apply Tree.Eval_output in E0 as ->, E1 as ->. now rewrite Link.write_vector_outputs, map_length, Positions.positions_length. }
+  split.
+  - rewrite <- Hlength. apply sketch_sound; [lia|].
+    pose proof FieldLaws.p_large. unfold len, MaxMailboxes in Hsize. lia.
+  - intros seed. destruct (Positions.server_totals PRG k0 k1 seed V e0 e1 H0 H1) as (s0 & s1 & ? & ? & E).
+    exists s0, s1. repeat split; try assumption. intros Hlucky proof. apply snip_sound.
+    unfold unlucky in Hlucky. rewrite map_length, <- E in Hlucky. auto.
+Qed.
+
+(** Anyone can make keys that aim at a position. But a proof for them fits two
+    coefficients at most, and passes only if the address there gives one of those. *)
+Theorem suite2_needs_the_address : forall PRG k0 k1 before v after e0 e1 w proof,
+  let V := before ++ v :: after in
+  EvalFirst PRG k0 (len V) = Ok e0 -> EvalFirst PRG k1 (len V) = Ok e1 ->
+  write_vector e0 e1 = only_at before w after -> w <> 0 ->
+  let fits r := (w * r) * (w * r) = claimed_square proof in
+  at_most 2 fits /\
+  forall seed, exists s0 s1,
+    positional_sums PRG false k0 seed V = Ok s0 /\ positional_sums PRG true k1 seed V = Ok s1 /\
+    (~ fits (Coefficient seed v) -> at_most 2 (accepts s0 s1 proof)).
+Proof.
+  intros * H0 H1 Hvector Hw. destruct (proof_binds_c proof) as [Hfew Hbinds]. split.
+  - exact (Positions.at_most_scaled _ _ _ Hw Hfew).
+  - intros seed. destruct (Positions.server_totals PRG k0 k1 seed _ e0 e1 H0 H1) as (s0 & s1 & ? & ? & E).
+    exists s0, s1. repeat split; try assumption. intros Hmisses. apply Hbinds.
+    subst V. now rewrite E, Hvector, Positions.sum_up_only.
+Qed.

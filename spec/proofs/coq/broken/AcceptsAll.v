@@ -21,3 +21,14 @@ Proof.
   refine (Refuting.three_points _ _ _ _ (Hfew _ (blank, blank, (blank, blank)))); [now do 2 eexists .. |].
   intros [_ Hvalid%FieldLaws.equal_true]. revert Hvalid. now vm_compute.
 Qed.
+
+Theorem suite2_sound_is_false : ~ suite2_sound.
+Proof.
+  intros H.
+  destruct (H Refuting.flat_prg (key_of false) (key_of true) V (repeat (0%N, [u8 0]) 2) (repeat (1%N, [u8 1]) 2))
+    as [_ Hsound]; [now vm_compute .. |].
+  destruct (Hsound (zeros 16)) as (s0 & s1 & _ & _ & Hfew).
+  set (blank := {| f0 := 0; g0 := 0; h0 := 0; h1 := 0; h2 := 0 |}).
+  refine (Refuting.three_points _ _ _ _ (Hfew _ (blank, blank, (blank, blank)))); [now do 2 eexists .. |].
+  intros [_ Hvalid%FieldLaws.equal_true]. revert Hvalid. now vm_compute.
+Qed.

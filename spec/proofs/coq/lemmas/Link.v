@@ -91,7 +91,7 @@ Section AnyPRG.
     assert (sums_ok : forall b k, public k = public k0 -> server_sums PRG b k seed V = Ok (sums_of b k seed V)).
     { intros b k E. eapply server_sums_ok, (for_each_map _ (output k)). intros x (u & <- & _)%in_map_iff. auto. }
     do 2 eexists. split; [now apply sums_ok|]. split; [now apply sums_ok|].
-    unfold Statement, V. rewrite !in_range, total_sums_of, !map_app by auto. cbn [map].
+    unfold Statement, StatementAt, V. rewrite !in_range, total_sums_of, !map_app by auto. cbn [map].
     rewrite sum_up_middle, <- !map_app by now rewrite !map_length. cbn [sum_up].
     rewrite sum_up_zero by (intros u Hu; apply entry_at_zero; auto using Locate_bound).
     unfold valid, Tree.output, entry_at, entry, contribution. cbn [m c C].

@@ -33,13 +33,17 @@ Definition Sketch (b : bool) (seed : bytes) (leaves : list N) (V : list bytes) :
   require (forallb (fun leaf => leaf <? 2 ^ 127)%N leaves) else malformed;
   Ok (sum_up (map (contribution b) leaves) (map (Coefficient seed) V)).
 
-(** Algorithm 17 (Statement). *)
-Definition Statement (PRG : bytes -> prg) (k0 k1 : key) (seed v : bytes) : result sums :=
-  do (leaf0, _) <- EvalAt PRG k0 (Locate v);
-  do (leaf1, _) <- EvalAt PRG k1 (Locate v);
+(** Algorithm 17 (Statement), for the mailbox with the point [x] and the address [v]. *)
+Definition StatementAt (PRG : bytes -> prg) (k0 k1 : key) (seed : bytes) (x : N) (v : bytes) : result sums :=
+  do (leaf0, _) <- EvalAt PRG k0 x;
+  do (leaf1, _) <- EvalAt PRG k1 x;
   let m := Reduce leaf0 - Reduce leaf1 in
   let r := Coefficient seed v in
   Ok {| m := m; c := m * r; C := m * r * r |}.
+
+(** In suite 1, the point comes from the address. *)
+Definition Statement (PRG : bytes -> prg) (k0 k1 : key) (seed v : bytes) : result sums :=
+  StatementAt PRG k0 k1 seed (Locate v) v.
 
 Record snip := { f0 : F; g0 : F; h0 : F; h1 : F; h2 : F }.
 Definition proof_share : Type := snip * snip.

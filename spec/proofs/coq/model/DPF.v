@@ -51,6 +51,17 @@ Fixpoint descend (G : prg) (x : N) (cws : list correction) (path : list bool) : 
        | _, _ => []
        end.
 
+(** Section 20: the first [count] nodes of the last level below [x], from the
+    left. Each node above them is expanded once. *)
+Fixpoint expand_tree (G : prg) (x : N) (cws : list correction) (count : N) : list N :=
+  if count =? 0 then [] else
+  match cws with
+  | [] => [x]
+  | cw :: below =>
+      expand_tree G (Step G x cw false) below (N.min count (2 ^ len below)) ++
+      expand_tree G (Step G x cw true) below (count - 2 ^ len below)
+  end.
+
 Section AnyPRG.
   Variable PRG : bytes -> prg.
 
@@ -93,4 +104,11 @@ Section AnyPRG.
 
   (** Algorithm 13 (Eval). *)
   Definition Eval (k : key) : list N -> result (list (N * bytes)) := for_each (EvalAt k).
+
+  (** What a server of suite 2 computes in place of Eval at the points from 0 to [count - 1]. *)
+  Definition EvalFirst (k : key) (count : N) : result (list (N * bytes)) :=
+    let cws := corrections (public k) in
+    require (count <=? 2 ^ len cws) else limit;
+    Ok (map (fun y => (Leaf y, Payload (public k) (Leaf y)))
+            (expand_tree (PRG (salt (public k))) (with_bit (root k) (party k)) cws count)).
 End AnyPRG.

@@ -67,13 +67,16 @@ inline send_about_write() {
 /* The same for the owner's mailbox. The adversary knows its address, from the owner's request. */
 inline send_about_mailbox() {
 	if
-	:: d_step { on_register(OWNERS_REGISTRATION, CLIENT, TARGET) }
+	:: d_step { on_register(OWNERS_REGISTRATION, CLIENT, OWNERS_NAME) }
 	:: d_step { rivals -> on_register(OWNERS_REGISTRATION, ADVERSARY, TARGET) }
 	:: d_step { rivals -> on_register(RIVAL_REGISTRATION, ADVERSARY, TARGET) }
 	:: d_step { rivals -> on_register(RIVAL_REGISTRATION, ADVERSARY, OTHER) }
-	:: d_step { reads < maxReads -> on_read(ADVERSARY, reads + 1) }
+	:: d_step { rivals && suite == 2 -> on_register(RIVAL_REGISTRATION, ADVERSARY, BOTH) }
+	:: d_step { reads < maxReads -> on_read(NEXT_READ, ADVERSARY, reads + 1) }
+	:: d_step { retires && reads < maxReads -> on_read(RETIREMENT, ADVERSARY, reads + 1) }
 	:: d_step { on_ack(ADVERSARY, reads) }
-	:: readsSent > 0 -> ANY_OF(choice, 1, readsSent); d_step { on_read(CLIENT, choice) }
+	:: readsSent > 0 -> ANY_OF(choice, 1, readsSent); d_step { on_read(NEXT_READ, CLIENT, choice) }
+	:: retirementsSent > 0 -> ANY_OF(choice, 1, retirementsSent); d_step { on_read(RETIREMENT, CLIENT, choice) }
 	:: acksSent > 0 -> ANY_OF(choice, 1, acksSent); d_step { on_ack(CLIENT, choice) }
 	fi
 }
@@ -86,14 +89,14 @@ end:	do
 		if
 		:: if
 			PENDING(0) PENDING(1) PENDING(2)
-			PENDING(OWNERS_REGISTRATION) PENDING(RIVAL_REGISTRATION) PENDING(NEXT_READ)
+			PENDING(OWNERS_REGISTRATION) PENDING(RIVAL_REGISTRATION) PENDING(NEXT_READ) PENDING(RETIREMENT)
 		   fi;
 		   advance()
 		:: phase != waiting -> ANY_OF(id, 0, key); send_about_write()
 		:: send_about_mailbox()
 		:: d_step { next_position() }	/* any other entry of the log */
 		:: ANY_OF(choice, 1, maxWindow); d_step { restart(choice) }
-		:: d_step { broken == G10_REMOVE && mailboxes > 1 -> mailboxes--; addresses[mailboxes] = 0 }
+		:: d_step { (broken == G10_REMOVE || broken == R1_AUDIT && retired) && mailboxes > 1 -> mailboxes--; addresses[mailboxes] = 0 }
 		fi;
 		d_step { end_step() }
 	   }

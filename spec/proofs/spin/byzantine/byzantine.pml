@@ -2,7 +2,7 @@
  * One honest server, one honest writer and one honest owner. The adversary is the
  * other server, every other client and the network. README.md says what is checked.
  *
- * A search has the seven settings below, which do not change during it. They come
+ * A search has the nine settings below, which do not change during it. They come
  * from the environment, so that one compilation serves every search. Spin cannot
  * replay a run that way, so they may also be given with -D.
  */
@@ -17,6 +17,8 @@ byte maxKeys;	/* how many keys the writer may prove, up to KEYS */
 byte maxReads;	/* the owner's highest counter */
 byte maxWindow;	/* the greatest window */
 byte rivals;	/* 1 if the adversary registers mailboxes */
+byte suite;	/* 1 or 2 */
+byte retires;	/* 1 if the card has a date, after which the owner retires it */
 byte broken;	/* the variant, or 0 */
 byte sought;	/* the one property to check or outcome to reach, or 0 for all properties */
 
@@ -26,6 +28,7 @@ byte sought;	/* the one property to check or outcome to reach, or 0 for all prop
 #define DUMMY  0
 #define TARGET 1	/* the owner's */
 #define OTHER  2
+#define BOTH   3	/* in a request of suite 2: the run of OTHER and then TARGET */
 
 mtype = {
 	CLIENT, ADVERSARY,	/* whose key, token, proof share or tag a request carries */
@@ -49,7 +52,7 @@ init {
 	atomic {
 #ifdef HONEST
 		honest = HONEST; maxKeys = MAX_KEYS; maxReads = MAX_READS; maxWindow = MAX_WINDOW;
-		rivals = RIVALS; broken = BROKEN; sought = SOUGHT;
+		rivals = RIVALS; suite = SUITE; retires = RETIRES; broken = BROKEN; sought = SOUGHT;
 #else
 		c_code {
 			now.honest = strcmp(getenv("HONEST"), "B") == 0;
@@ -57,6 +60,8 @@ init {
 			now.maxReads = atoi(getenv("MAX_READS"));
 			now.maxWindow = atoi(getenv("MAX_WINDOW"));
 			now.rivals = atoi(getenv("RIVALS"));
+			now.suite = atoi(getenv("SUITE"));
+			now.retires = atoi(getenv("RETIRES"));
 			now.broken = atoi(getenv("BROKEN"));
 			now.sought = atoi(getenv("SOUGHT"));
 		};

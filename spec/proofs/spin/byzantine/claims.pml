@@ -20,6 +20,10 @@
 #define REREAD    17	/* outcome least:  the owner stores the message after a crash made it lose the first reply */
 #define RESYNCED  18	/* outcome reads:  a restored owner passes over a read, and stores the message from a later one */
 #define CROWDED   19	/* outcome rivals: the message is delivered to a mailbox registered after the adversary's */
+#define PLACED    51	/* outcome placed: in suite 2, the same */
+#define RUN       52	/* outcome run:    the message is delivered to the second mailbox of a run */
+#define LAST_READ 53	/* outcome dated:  the owner stores a confirmed message, and the mailbox is retired and has no key */
+#define VANISHED  54	/* outcome dated:  a write to the retired mailbox is applied, and is in no share */
 
 #define REACH(outcome, holds) assert(sought != outcome || !(holds))
 
@@ -52,3 +56,7 @@
 #define G17_START   46	/* variant keys   A  ONCE:      the server takes a start above its position */
 #define G18_REPLAY  47	/* variant reads  AB READ:      the owner passes over a read on one server's replay */
 #define G19_WINDOW  48	/* variant window AB FAILED:    the server says aborted by its present window */
+#define S3_POSITION 61	/* variant run    AB VERDICT:   the owner takes the position from the other server */
+#define R1_AUDIT    62	/* variant dated  AB VERDICT:   a retired mailbox leaves the audit */
+#define R3_COUNTER  63	/* variant dated  AB READ:      a read and a retirement take effect with one counter */
+#define R4_DATE     64	/* variant dated  AB READ:      the writer reports success after the card's date */

@@ -4,14 +4,16 @@
  * adversary, in adversary.pml.
  */
 
-/* The owner. */
+/* The owner. In suite 2 it registers a run, unless a rival needs the room. */
+#define OWNERS_NAME (suite == 2 && !rivals -> BOTH : TARGET)
 bit card;		/* the writer has been given the address */
 byte counter = 1;	/* of its next read */
-byte readsSent, acksSent;	/* the highest counters that it has ever sent */
+byte readsSent, retirementsSent, acksSent;	/* the highest counters that it has ever sent */
 mtype found;		/* a read's result, in memory and not yet stored */
 bit foundShare;		/* the honest server's half of that result holds the message */
 mtype stored;		/* what it stored for the read that held the message */
 bit history;		/* for an outcome: it has lost a reply, or passed over a read */
+bit late;		/* the card's date has passed. The margin makes one clock of the two clients' */
 
 /* The writer. */
 mtype phase = waiting;
@@ -33,6 +35,10 @@ inline end_step() {
 	REACH(REREAD, stored == message && history);
 	REACH(RESYNCED, stored == message && history);
 	REACH(CROWDED, phase == confirmed && stored == message && addresses[1] == OTHER);
+	REACH(PLACED, phase == confirmed && stored == message && position == 2);
+	REACH(RUN, phase == confirmed && stored == message && position == 2);
+	REACH(LAST_READ, phase == confirmed && stored == message && retired && !retained);
+	REACH(VANISHED, applied == 1 && retired && !share && !retainedShare && !foundShare && !stored);
 
 	reply = 0; claim = 0; id = 0; choice = 0; audited = 0; i = 0; lag = 0
 }
@@ -41,8 +47,11 @@ inline raise(highest, n) { highest = (n > highest -> n : highest) }
 
 /* Section 10.3. The owner passes over a counter only if both servers say replay (G18). */
 inline read() {
-	raise(readsSent, counter);
-	on_read(CLIENT, counter);
+	if
+	:: id == RETIREMENT -> raise(retirementsSent, counter)
+	:: else -> raise(readsSent, counter)
+	fi;
+	on_read(id, CLIENT, counter);
 	if
 	:: reply == contents && claim != replay ->
 		foundShare = retainedShare;
@@ -62,16 +71,36 @@ inline read() {
 
 proctype owner() {
 end:	do
-	/* Algorithms 29 and 30. The other server always says Registered: it gains nothing by refusing. */
-	:: d_step {
-		!card -> on_register(OWNERS_REGISTRATION, CLIENT, TARGET);
-		card = (reply == registered || broken == G10_CONFIRM);
-		end_step()
+	/*
+	 * Algorithms 29 and 30, or 90 and 91. The other server always says Registered, since it
+	 * gains nothing by refusing. It chooses the position that it reports for TARGET.
+	 */
+	:: atomic {
+		!card ->
+		if
+		:: choice = 1
+		:: suite == 2 -> choice = 2
+		fi;
+		d_step {
+			on_register(OWNERS_REGISTRATION, CLIENT, OWNERS_NAME);
+			card = reply == registered && (suite == 1 || choice == TARGET_AT || broken == S3_POSITION) || broken == G10_CONFIRM;
+			position = (card && suite == 2 -> choice : 0);
+			end_step()
+		}
 	   }
 
-	/* The other server sends the half that fits, or one that does not, or refuses. */
+	:: d_step { retires && card && !late -> late = 1; printf("the card's date passes\n"); end_step() }
+
+	/*
+	 * The other server sends the half that fits, or one that does not, or refuses. After the
+	 * date, reads and retirements come in any order, as they may from a restored owner.
+	 */
 	:: atomic {
 		card && !found && counter <= maxReads ->
+		if
+		:: id = NEXT_READ
+		:: late -> id = RETIREMENT
+		fi;
 		if
 		:: claim = contents
 		:: claim = garbage
@@ -118,7 +147,7 @@ inline conclude() {
 	if
 	:: claim == written && (reply == written || broken == G12_BOTH) ->
 		REACH(INQUIRED, phase == inquiring);
-		phase = confirmed
+		phase = (late && broken != R4_DATE -> unsure : confirmed)
 	:: DENIES(claim) && (DENIES(reply) || broken == G17_DENIAL || reply == expired && broken == G13_EXPIRED) ->
 		failures++;
 		if
@@ -132,7 +161,7 @@ inline conclude() {
 
 proctype writer() {
 end:	do
-	:: d_step { phase == waiting && card -> phase = sending; end_step() }
+	:: d_step { phase == waiting && card && !late -> phase = sending; end_step() }
 
 	/*
 	 * Steps 1 to 4. The other server repeats the honest server's challenge, since

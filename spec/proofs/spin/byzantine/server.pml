@@ -13,7 +13,8 @@
 #define OWNERS_REGISTRATION KEYS
 #define RIVAL_REGISTRATION  (KEYS + 1)
 #define NEXT_READ           (KEYS + 2)
-#define IDS                 (KEYS + 3)
+#define RETIREMENT          (KEYS + 3)
+#define IDS                 (KEYS + 4)
 #define IS_WRITE(op)        (op < KEYS)
 #define IS_REGISTRATION(op) (op == OWNERS_REGISTRATION || op == RIVAL_REGISTRATION)
 
@@ -21,7 +22,7 @@ typedef Operation {
 	mtype state;		/* 0 if it is not pending; held also stands for offered */
 	mtype sender, prover;	/* of the request, and of the proof share */
 	bit seed;
-	byte name;		/* a registration's address */
+	byte name;		/* a registration's address, or the counter of a read that a retirement may race */
 	byte floor, count;
 	short start
 }
@@ -39,6 +40,10 @@ mtype keyHolder;
 bit share;
 byte reads;
 bit retained, retainedShare;
+bit retired;
+
+/* In suite 2, the table position on the writer's card. */
+byte position;
 
 /* The writer's receipts are here because they age with the log. */
 bit hasReceipt[KEYS];
@@ -53,6 +58,19 @@ bit unstored;	/* G12_DURABLE: the last entry is a write that is not on disk */
 #define TIMES(address, n) \
 	((n > 0 && addresses[0] == address) + (n > 1 && addresses[1] == address) + (n > 2 && addresses[2] == address))
 #define EXISTS(address) (TIMES(address, mailboxes) > 0)
+#define TARGET_AT (addresses[1] == TARGET -> 1 : 2)
+
+/* How often an audit of n mailboxes meets a write to an address, with the coefficient that the writer proved for. */
+#define MEETS(address, n) \
+	(suite == 1 || address == DUMMY -> TIMES(address, n) : (position < n && addresses[position] == address))
+
+/* What a registration's name stands for. */
+#define LISTS(name, address) (name == address || name == BOTH)
+#define LENGTH(name)         (1 + (name == BOTH))
+#define CLASHES(name)        (LISTS(name, TARGET) && EXISTS(TARGET) || LISTS(name, OTHER) && EXISTS(OTHER))
+
+/* A retired mailbox loses its key with its last reply. */
+#define HAS_KEY (EXISTS(TARGET) && (retained || !retired))
 
 inline forget(op) {
 	ops[op].state = 0; ops[op].sender = 0; ops[op].prover = 0; ops[op].seed = 0;
@@ -73,10 +91,11 @@ inline hold(op, from, address) {
 	fi
 }
 
-/* Step 2 of Algorithm 37. */
+/* Step 2 of Algorithm 37, and section 20.4. */
 inline on_register(op, from, address) {
 	if
-	:: EXISTS(address) -> reply = (address == TARGET && (keyHolder == from || broken == G9_KEY) -> registered : duplicate)
+	:: CLASHES(address) ->
+		reply = (LISTS(address, TARGET) && EXISTS(TARGET) && !retired && (keyHolder == from || broken == G9_KEY) -> registered : duplicate)
 	:: else -> hold(op, from, address)
 	fi;
 	printf("%e registers address %d under id %d: %e\n", from, address, op, reply)
@@ -93,19 +112,19 @@ inline on_write(op, from) {
 
 inline discard_reply() { retained = 0; retainedShare = 0 }
 
-/* Step 4 of Algorithm 37. */
-inline on_read(from, counter) {
+/* Step 4 of Algorithm 37 if op is NEXT_READ, and Algorithm 96 (OnRetire) if it is RETIREMENT. */
+inline on_read(op, from, counter) {
 	if
-	:: !EXISTS(TARGET) || (from != keyHolder && broken != G11_READ) -> reply = unauthorized
+	:: !HAS_KEY || retired && counter > reads || (from != keyHolder && broken != G11_READ) -> reply = unauthorized
 	:: else ->
 		if
-		:: counter == reads && retained -> reply = contents
+		:: counter == reads && retained -> reply = (op == RETIREMENT && !retired -> conflict : contents)
 		:: counter == reads + 1 || (counter < reads && reads < maxReads + 1 && broken == G11_COUNTER) ->
-			hold(NEXT_READ, keyHolder, 0)
+			i = (retires -> counter : 0); hold(op, keyHolder, i)
 		:: else -> reply = (counter <= reads -> replay : order)
 		fi
 	fi;
-	printf("%e reads with counter %d: %e\n", from, counter, reply)
+	printf("%e reads under id %d with counter %d: %e\n", from, op, counter, reply)
 }
 
 /* Algorithm 39 (OnAck). */
@@ -165,7 +184,7 @@ inline pair(op, newSeed, n, age) {
 #define ACCEPT 255
 #define SEES(op, target, point) ( \
 	ops[op].sender == CLIENT && ops[op].prover == CLIENT && ops[op].seed && \
-	TIMES(target, ops[op].count) == 1 && point != 1 -> ACCEPT : target)
+	MEETS(target, ops[op].count) == 1 && point != 1 -> ACCEPT : target)
 
 /* Algorithm 21 (Query), at a point that this attempt has not been opened at. */
 inline open(op, point) {
@@ -182,11 +201,19 @@ inline open(op, point) {
 }
 
 /* Section 11.3. Proposed registrations count, since they may share a proposal. */
-#define TAKEN(op, address) (ops[op].state == proposed && ops[op].name == address)
-#define FITS(op) (!IS_REGISTRATION(op) || ( \
-	mailboxes + (ops[OWNERS_REGISTRATION].state == proposed) + (ops[RIVAL_REGISTRATION].state == proposed) < CAPACITY && \
-	(broken == G9_FITS || !(EXISTS(ops[op].name) || \
-		TAKEN(OWNERS_REGISTRATION, ops[op].name) || TAKEN(RIVAL_REGISTRATION, ops[op].name)))))
+#define PROPOSED(op) (ops[op].state == proposed)
+#define TAKEN(op, address) (PROPOSED(op) && (LISTS(ops[op].name, address) || address == BOTH))
+#define CLAIMS(op) (PROPOSED(op) * LENGTH(ops[op].name))
+#define REGISTRATION_FITS(op) ( \
+	mailboxes + CLAIMS(OWNERS_REGISTRATION) + CLAIMS(RIVAL_REGISTRATION) + LENGTH(ops[op].name) <= CAPACITY && \
+	(broken == G9_FITS || !(CLASHES(ops[op].name) || \
+		TAKEN(OWNERS_REGISTRATION, ops[op].name) || TAKEN(RIVAL_REGISTRATION, ops[op].name))))
+
+/* Section 21.3. */
+#define READ_FITS(op) (!retires || broken == R3_COUNTER || \
+	ops[op].name == reads + 1 && !PROPOSED(NEXT_READ) && !PROPOSED(RETIREMENT))
+
+#define FITS(op) (IS_WRITE(op) || (IS_REGISTRATION(op) -> REGISTRATION_FITS(op) : READ_FITS(op)))
 
 inline forget_result(op) { results[op].kept = 0; results[op].seed = 0; results[op].age = 0 }
 
@@ -212,18 +239,24 @@ inline commit(op) {
 	printf("id %d takes effect\n", op);
 	if
 	:: IS_REGISTRATION(op) ->
-		keyHolder = (ops[op].name == TARGET && !EXISTS(TARGET) -> ops[op].sender : keyHolder);
-		addresses[mailboxes] = ops[op].name; mailboxes++
+		keyHolder = (LISTS(ops[op].name, TARGET) && !EXISTS(TARGET) -> ops[op].sender : keyHolder);
+		if
+		:: ops[op].name == BOTH -> addresses[mailboxes] = OTHER; addresses[mailboxes + 1] = TARGET
+		:: else -> addresses[mailboxes] = ops[op].name
+		fi;
+		mailboxes = mailboxes + LENGTH(ops[op].name)
 	:: IS_WRITE(op) ->
 		/* The adversary knows what its own keys add, and can undo it in its reply to a read. */
 		if
 		:: ops[op].sender == CLIENT ->
-			share = share ^ (TIMES(TARGET, ops[op].count) > 0);
+			share = share ^ (MEETS(TARGET, ops[op].count) > 0 && !retired);
 			applied++; appliedKey[op] = 1; unstored = (broken == G12_DURABLE)
 		:: else
 		fi;
 		results[op].kept = 1; results[op].seed = ops[op].seed; results[op].age = 0
-	:: op == NEXT_READ -> reads++; retained = 1; retainedShare = share; share = 0
+	:: else ->
+		reads = (retires -> ops[op].name : reads + 1); retained = 1; retainedShare = share; share = 0;
+		retired = retired || op == RETIREMENT
 	fi;
 	forget(op)
 }
