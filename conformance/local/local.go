@@ -9,6 +9,7 @@ package local
 import (
 	"fmt"
 	"io"
+	"reflect"
 
 	"github.com/express/express/spec"
 )
@@ -63,7 +64,46 @@ func (p *Pair) Register(address *spec.Address) (spec.Mailbox, error) {
 	return p.Client.Confirm(requests, replies)
 }
 
-// Write adds contents to the mailbox at address.
+// RegisterRun makes mailboxes at consecutive positions of a table of suite 2. The
+// client must be a [spec.Positional].
+func (p *Pair) RegisterRun(addresses []spec.Address) ([]spec.Mailbox, error) {
+	client, err := clientAs[spec.Positional](p)
+	if err != nil {
+		return nil, err
+	}
+	requests, err := client.RegisterRun(p.Table, addresses, p.Rand)
+	if err != nil {
+		return nil, err
+	}
+	replies, err := Exchange[*spec.Registered](p, requests)
+	if err != nil {
+		return nil, err
+	}
+	return client.ConfirmRun(requests, replies)
+}
+
+func clientAs[T any](p *Pair) (T, error) {
+	client, ok := p.Client.(T)
+	if !ok {
+		return client, fmt.Errorf("the client is a %T, which is not a %v", p.Client, reflect.TypeFor[T]())
+	}
+	return client, nil
+}
+
+// WriteAt is Write for a table of either suite. The client must be a [spec.Positional].
+func (p *Pair) WriteAt(address spec.Address, position int, contents []byte) error {
+	client, err := clientAs[spec.Positional](p)
+	if err != nil {
+		return err
+	}
+	keys, write, err := client.BeginWriteAt(p.Table, address, position, contents, p.Rand)
+	if err != nil {
+		return err
+	}
+	return p.Deliver(keys, write)
+}
+
+// Write adds contents to the mailbox at address, in a table of suite 1.
 func (p *Pair) Write(address spec.Address, contents []byte) error {
 	keys, write, err := p.Client.BeginWrite(p.Table, address, contents, p.Rand)
 	if err != nil {
@@ -96,6 +136,23 @@ func (p *Pair) Read(mailbox spec.Mailbox, counter uint64) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	return collect(p, mailbox, counter, requests)
+}
+
+// Retire is a mailbox's last Read. The client must be a [spec.Retiring].
+func (p *Pair) Retire(mailbox spec.Mailbox, counter uint64) ([]byte, error) {
+	client, err := clientAs[spec.Retiring](p)
+	if err != nil {
+		return nil, err
+	}
+	requests, err := client.Retire(mailbox, counter)
+	if err != nil {
+		return nil, err
+	}
+	return collect(p, mailbox, counter, requests)
+}
+
+func collect[Request spec.Message](p *Pair, mailbox spec.Mailbox, counter uint64, requests [2]Request) ([]byte, error) {
 	replies, err := Exchange[*spec.ReadReply](p, requests)
 	if err != nil {
 		return nil, err
@@ -200,7 +257,7 @@ func (p *Pair) carry(from, to spec.Party, message spec.Message, failure error) (
 	if failure != nil {
 		message = spec.Refuse(failure)
 	}
-	data, err := spec.Encode(message)
+	data, err := p.Table.Suite.Encode(message)
 	if err != nil {
 		return nil, err
 	}
@@ -208,7 +265,7 @@ func (p *Pair) carry(from, to spec.Party, message spec.Message, failure error) (
 	if p.Tap != nil {
 		p.Tap(&hop)
 	}
-	message, err = spec.Decode(hop.Bytes)
+	message, err = p.Table.Suite.Decode(hop.Bytes)
 	if refusal, ok := message.(*spec.Refusal); ok {
 		return nil, fmt.Errorf("server %v refused: %w", from, refusal.Err())
 	}

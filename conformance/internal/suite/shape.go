@@ -131,6 +131,8 @@ func membersAt(t reflect.Type, path string, index []int) (list []member) {
 		}
 		m.draws, _ = strconv.Atoi(tag.Get("draws")) // 0 without the tag
 		switch m.name {
+		case ",omitempty": // a field of section 20 or 21
+			continue
 		case inline:
 			list = append(list, membersAt(field.Type, path+"."+field.Name, m.index)...)
 			continue
