@@ -122,13 +122,19 @@ func Join(dir string, d *Deployment) (spec.Party, error) { return server.Join(di
 // any change that would lose a mailbox or invalidate a card.
 func Rejoin(dir string, d *Deployment) (spec.Party, error) { return server.Rejoin(dir, d) }
 
+// AddTables lists more tables in the deployment file of the server in dir, and returns
+// the result. The server serves them from its next start.
+func AddTables(dir string, suite spec.SuiteID, sizes []int) (*Deployment, error) {
+	return server.AddTables(dir, suite, sizes)
+}
+
 // Open loads the server in dir, checks its state and replays its log.
 func Open(dir string, options Options) (*Server, error) { return server.Open(dir, options) }
 
 // CreateTrial makes both servers of a deployment, in dir/a and dir/b, and its
 // [DeploymentFile] in dir, which must be missing or empty. Whoever can read dir
-// holds both servers' secrets, so nothing is hidden from them. Each of the edits
-// may change the deployment's settings first.
+// holds both servers' secrets, so nothing is hidden from them. The sizes are those of
+// suite 1. Each of the edits may change the deployment's settings, or add tables, first.
 func CreateTrial(dir string, addresses [2]string, sizes []int, edits ...func(*Deployment)) (*Deployment, error) {
 	return server.CreateTrial(dir, addresses, sizes, edits...)
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // boardTarget is the board for a request whose reply holds this many rows.
-func boardTarget(rows int) target { return target{wire.BoardName, rows * spec.RowSize} }
+func boardTarget(rows int) target { return target{name: wire.BoardName, size: rows * spec.RowSize} }
 
 // Epochs asks both servers how far the dialing board has got. Their replies
 // differ for a moment whenever something changes.

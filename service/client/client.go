@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -38,7 +37,7 @@ type Options struct {
 type Client struct {
 	deployment *deployment.Deployment
 	options    Options
-	express    spec.Client
+	express    *fast.Implementation
 	proxy      remote.Proxy
 	servers    [2]*remote.Server
 }
@@ -66,15 +65,15 @@ func New(d *deployment.Deployment, options Options) (*Client, error) {
 // Deployment returns the client's deployment, which the caller must not change.
 func (c *Client) Deployment() *deployment.Deployment { return c.deployment }
 
-// Close is [Client.Disconnect]. The client stays usable.
-func (c *Client) Close() { c.Disconnect() }
+// Disconnect is [Client.Close].
+func (c *Client) Disconnect() { c.Close() }
 
-// Disconnect closes the connections that are not in use. If no call is under way,
-// none is open when it returns. The next call connects again.
+// Close closes the connections that are not in use. If no call is under way,
+// none is open when it returns. The client stays usable: the next call connects again.
 //
-// A server can time a close. So disconnect right after the last call, before any work
+// A server can time a close. So close right after the last call, before any work
 // whose duration depends on a secret, such as opening what was read (G20).
-func (c *Client) Disconnect() {
+func (c *Client) Close() {
 	for _, server := range c.servers {
 		server.Close()
 	}
@@ -90,35 +89,43 @@ func (c *Client) Traffic() (sent, received int64) {
 	return sent, received
 }
 
-// Exchange sends one request, once, to server b's table of this size. The reply
-// may be [spec.Pending]. A refusal is an error of its class, and a transport
+// Exchange sends one request, once, to server b's suite 1 table of this size. The
+// reply may be [spec.Pending]. A refusal is an error of its class, and a transport
 // failure is [spec.ErrUnavailable]. The server holds most requests until the
 // other has its half, so send the two from two goroutines.
 //
 // Exchange is for tests and demonstrations. It enforces none of the rules of
 // section 10 that protect a writer.
 func (c *Client) Exchange(ctx context.Context, b spec.Party, size int, request spec.Message) (spec.Message, error) {
+	return c.ExchangeIn(ctx, b, spec.Table{Size: size}, request)
+}
+
+// ExchangeIn is [Client.Exchange] with the table of this size and suite.
+func (c *Client) ExchangeIn(ctx context.Context, b spec.Party, table spec.Table, request spec.Message) (spec.Message, error) {
 	if b > spec.B {
 		return nil, spec.ErrMalformed.Errorf("the party is neither 0 nor 1")
 	}
-	if err := (spec.Table{Size: size}).Check(); err != nil {
+	if err := table.Check(); err != nil {
 		return nil, err
 	}
-	return c.exchange(ctx, b, tableOf(size), request)
+	return c.exchange(ctx, b, tableOf(table), request)
 }
 
 // A target is a table as a client addresses it.
 type target struct {
-	name string
-	size int
+	name  string
+	size  int
+	suite spec.SuiteID
 }
 
-// tableOf returns the target for the mailboxes of this size.
-func tableOf(size int) target { return target{strconv.Itoa(size), size} }
+func tableOf(table spec.Table) target {
+	return target{name: wire.TableName(table), size: table.Size, suite: table.Suite}
+}
 
 func (c *Client) exchange(ctx context.Context, b spec.Party, to target, request spec.Message) (spec.Message, error) {
-	call := remote.Call{Path: wire.TablePath(to.name), Limit: to.size + wire.Overhead}
-	if _, ok := request.(*spec.RegisterRequest); ok {
+	call := remote.Call{Path: wire.TablePath(to.name), Suite: to.suite, Limit: to.size + wire.Overhead}
+	switch request.(type) {
+	case *spec.RegisterRequest, *spec.RunRequest:
 		call.Token = c.options.Tokens[b]
 	}
 	return c.servers[b].Exchange(ctx, call, request)

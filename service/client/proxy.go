@@ -1,5 +1,7 @@
 package client
 
+import "github.com/express/express/spec"
+
 // Proxy returns a sentence that tells the user which proxy the client uses, or ""
 // if none was asked for.
 //
@@ -8,3 +10,6 @@ package client
 // server on loopback. [New] fails if the proxy's URL is unusable, or if NO_PROXY
 // exempts a server that is not on loopback.
 func (c *Client) Proxy() string { return c.proxy.String() }
+
+// UsesProxy reports whether the client reaches at least one server through a proxy.
+func (c *Client) UsesProxy() bool { return c.proxy.Applies(spec.A) || c.proxy.Applies(spec.B) }

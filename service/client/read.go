@@ -30,13 +30,24 @@ func (c *Client) Read(ctx context.Context, mailbox spec.Mailbox, counter uint64)
 	if err != nil {
 		return nil, err
 	}
+	return c.take(ctx, mailbox, counter, [2]spec.Message{requests[spec.A], requests[spec.B]}, readRefusals)
+}
+
+// meanings are the refusals that count only if both servers give them, each with the
+// error that it then stands for.
+type meanings map[spec.Class]error
+
+var readRefusals = meanings{spec.ErrReplay: ErrOutOfStep, spec.ErrOrder: ErrOutOfStep}
+
+// take sends the two halves of a read or a retirement, and returns the contents.
+func (c *Client) take(ctx context.Context, mailbox spec.Mailbox, counter uint64, requests [2]spec.Message, joint meanings) ([]byte, error) {
 	var replies [2]*spec.ReadReply
-	var refusals [2]error // of the counter
+	var refusals [2]error // those in joint
 	var refused atomic.Bool
-	err = atBoth(ctx, func(ctx context.Context, b spec.Party) error {
+	err := atBoth(ctx, func(ctx context.Context, b spec.Party) error {
 		return c.retry(ctx, repeatable, func() error {
-			reply, err := c.exchange(ctx, b, tableOf(mailbox.Table.Size), requests[b])
-			if errors.Is(err, spec.ErrReplay) || errors.Is(err, spec.ErrOrder) {
+			reply, err := c.exchange(ctx, b, tableOf(mailbox.Table), requests[b])
+			if err != nil && joint[spec.ClassOf(err)] != nil {
 				refusals[b] = err
 				refused.Store(true)
 				return nil // the other server must still have its say
@@ -48,7 +59,7 @@ func (c *Client) Read(ctx context.Context, mailbox spec.Mailbox, counter uint64)
 		})
 	})
 	if refused.Load() {
-		return nil, refusedCounter(refusals, err)
+		return nil, joint.judge(refusals, err)
 	}
 	if err != nil {
 		return nil, err
@@ -56,9 +67,9 @@ func (c *Client) Read(ctx context.Context, mailbox spec.Mailbox, counter uint64)
 	return c.express.Combine(mailbox, counter, replies)
 }
 
-// refusedCounter is the error of a read whose counter at least one server refused.
+// judge returns the error of a read that at least one server refused.
 // failure says why the other gave no answer, if it gave none.
-func refusedCounter(refusals [2]error, failure error) error {
+func (m meanings) judge(refusals [2]error, failure error) error {
 	refusal := refusals[spec.A]
 	if refusal == nil {
 		refusal = refusals[spec.B]
@@ -70,7 +81,7 @@ func refusedCounter(refusals [2]error, failure error) error {
 	case spec.ClassOf(refusals[spec.A]) != spec.ClassOf(refusals[spec.B]):
 		return spec.ErrDiverged.Errorf("the servers disagree about the read (%s)", refusal.Error())
 	}
-	return fmt.Errorf("%w (%w)", ErrOutOfStep, refusal)
+	return fmt.Errorf("%w (%w)", m[spec.ClassOf(refusal)], refusal)
 }
 
 // Ack lets the servers discard the result of a read.
@@ -82,7 +93,7 @@ func (c *Client) Ack(ctx context.Context, mailbox spec.Mailbox, counter uint64) 
 	if err != nil {
 		return err
 	}
-	_, err = settle[*spec.Acked](ctx, c, tableOf(mailbox.Table.Size), requests)
+	_, err = settle[*spec.Acked](ctx, c, tableOf(mailbox.Table), requests)
 	return err
 }
 

@@ -14,28 +14,55 @@ import (
 	"github.com/express/express/spec"
 )
 
-// Register makes a mailbox of size bytes. If address is nil, the servers choose
-// it. If Register fails, the mailbox may exist with keys that nobody has: an
-// owner that needs a certain address stores its requests and calls
-// [Client.Submit].
+// Register makes a mailbox of size bytes, in the table that [deployment.Deployment.Choose]
+// gives for that size. If address is nil, the servers choose it. If Register fails,
+// the mailbox may exist with keys that nobody has: an owner that needs a certain
+// address stores its requests and calls [Client.Submit].
 func (c *Client) Register(ctx context.Context, size int, address *spec.Address) (spec.Mailbox, error) {
-	mailboxes, err := c.registerFresh(ctx, size, address, 1)
+	table, err := c.tableWith(size)
+	if err != nil {
+		return spec.Mailbox{}, err
+	}
+	mailboxes, err := c.registerList(ctx, table, address, 1)
 	if err != nil {
 		return spec.Mailbox{}, err
 	}
 	return mailboxes[0], nil
 }
 
-// RegisterMany makes n mailboxes of size bytes, at addresses that the servers
-// choose. It passes them to each, if that is not nil, a batch at a time.
+// tableWith returns the default table among those of this size.
+func (c *Client) tableWith(size int) (spec.Table, error) {
+	if size == 0 {
+		return c.deployment.Table(size) // which fails, where Choose would take any size
+	}
+	return c.deployment.Choose(0, size)
+}
+
+// RegisterMany is [Client.RegisterIn] for the table that [Client.Register] would use.
 func (c *Client) RegisterMany(ctx context.Context, size, n int, each func([]spec.Mailbox)) error {
+	table, err := c.tableWith(size)
+	if err != nil {
+		return err
+	}
+	return c.RegisterIn(ctx, table, n, each)
+}
+
+// RegisterIn makes n mailboxes at random addresses, as runs if the table is of
+// suite 2. It passes them to each, if that is not nil, a batch at a time.
+func (c *Client) RegisterIn(ctx context.Context, table spec.Table, n int, each func([]spec.Mailbox)) error {
+	batch, register := wire.MaxList, func(ctx context.Context, table spec.Table, n int) ([]spec.Mailbox, error) {
+		return c.registerList(ctx, table, nil, n)
+	}
+	if table.Suite == spec.Suite2 {
+		batch, register = spec.MaxCardMailboxes, c.registerRun
+	}
 	group, lasting := errgroup.WithContext(ctx)
-	group.SetLimit(3) // one list is on its way while another is being stored
+	group.SetLimit(3 * wire.MaxList / batch) // some are on their way while others are being stored
 	var reporting sync.Mutex
-	for ; n > 0 && lasting.Err() == nil; n -= wire.MaxList {
-		count := min(n, wire.MaxList)
+	for ; n > 0 && lasting.Err() == nil; n -= batch {
+		count := min(n, batch)
 		group.Go(func() error {
-			mailboxes, err := c.registerFresh(lasting, size, nil, count)
+			mailboxes, err := register(lasting, table, count)
 			if err == nil && each != nil {
 				reporting.Lock()
 				defer reporting.Unlock()
@@ -50,11 +77,7 @@ func (c *Client) RegisterMany(ctx context.Context, size, n int, each func([]spec
 	return context.Cause(ctx)
 }
 
-func (c *Client) registerFresh(ctx context.Context, size int, address *spec.Address, n int) ([]spec.Mailbox, error) {
-	table, err := c.deployment.Table(size)
-	if err != nil {
-		return nil, err
-	}
+func (c *Client) registerList(ctx context.Context, table spec.Table, address *spec.Address, n int) (_ []spec.Mailbox, err error) {
 	requests := make([][2]*spec.RegisterRequest, n)
 	for i := range requests {
 		if requests[i], err = c.express.Register(table, address, rand.Reader); err != nil {
@@ -62,6 +85,49 @@ func (c *Client) registerFresh(ctx context.Context, size int, address *spec.Addr
 		}
 	}
 	return c.Submit(ctx, requests)
+}
+
+func (c *Client) registerRun(ctx context.Context, table spec.Table, n int) ([]spec.Mailbox, error) {
+	addresses := make([]spec.Address, n)
+	for i := range addresses {
+		if _, err := rand.Read(addresses[i][:]); err != nil {
+			return nil, err
+		}
+	}
+	requests, err := c.express.RegisterRun(table, addresses, rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	return c.SubmitRun(ctx, requests)
+}
+
+// SubmitRun sends a run, the result of [spec.Positional.RegisterRun], and returns its
+// mailboxes once both servers have them at the same positions. After any failure it
+// is safe to submit the same requests again.
+func (c *Client) SubmitRun(ctx context.Context, requests [2]*spec.RunRequest) ([]spec.Mailbox, error) {
+	for b, r := range requests {
+		// A request for the wrong party would show one server the other's keys.
+		if r == nil || r.Party != spec.Party(b) || r.Table != requests[spec.A].Table {
+			return nil, spec.ErrMismatch.Errorf("a run needs a request for A and one for B, both for one table")
+		}
+	}
+	table := requests[spec.A].Table
+	if err := c.deployment.Offers(table); err != nil {
+		return nil, err
+	}
+	replies, err := settle[*spec.Registered](ctx, c, tableOf(table), requests)
+	if err != nil {
+		return nil, advise(err)
+	}
+	return c.express.ConfirmRun(requests, replies)
+}
+
+// advise adds the remedy to a registration's failure, if there is one.
+func advise(err error) error {
+	if errors.Is(err, spec.ErrFull) {
+		return fmt.Errorf("%w; ask its operator to raise the limit", err)
+	}
+	return err
 }
 
 // Submit sends from 1 to 1,024 registrations for one table, each the result of
@@ -86,7 +152,7 @@ func (c *Client) Submit(ctx context.Context, requests [][2]*spec.RegisterRequest
 
 	replies := make([][2]*spec.Registered, len(requests))
 	err := atBoth(ctx, func(ctx context.Context, b spec.Party) error {
-		return c.retry(ctx, repeatable, func() error { return c.submitRest(ctx, b, table.Size, requests, replies) })
+		return c.retry(ctx, repeatable, func() error { return c.submitRest(ctx, b, tableOf(table), requests, replies) })
 	})
 	if err != nil {
 		return nil, err
@@ -102,7 +168,7 @@ func (c *Client) Submit(ctx context.Context, requests [][2]*spec.RegisterRequest
 
 // submitRest sends server b the requests that it has not confirmed yet, and
 // fills in its replies.
-func (c *Client) submitRest(ctx context.Context, b spec.Party, size int, requests [][2]*spec.RegisterRequest, replies [][2]*spec.Registered) error {
+func (c *Client) submitRest(ctx context.Context, b spec.Party, to target, requests [][2]*spec.RegisterRequest, replies [][2]*spec.Registered) error {
 	var open []int
 	var list []spec.Message
 	for i := range requests {
@@ -111,7 +177,7 @@ func (c *Client) submitRest(ctx context.Context, b spec.Party, size int, request
 		}
 	}
 	server := c.servers[b]
-	answers, err := server.ExchangeList(ctx, remote.Call{Path: wire.ListPath(tableOf(size).name), Token: c.options.Tokens[b], Limit: wire.MaxListReply}, list)
+	answers, err := server.ExchangeList(ctx, remote.Call{Path: wire.ListPath(to.name), Suite: to.suite, Token: c.options.Tokens[b], Limit: wire.MaxListReply}, list)
 	if err != nil {
 		return err
 	}
@@ -123,10 +189,8 @@ func (c *Client) submitRest(ctx context.Context, b spec.Party, size int, request
 		}
 		if replies[open[j]][b], err = expect[*spec.Registered](b, answer, err); repeatable(err) {
 			unfinished = err
-		} else if errors.Is(err, spec.ErrFull) {
-			return fmt.Errorf("%w; ask its operator to raise the limit", err)
 		} else if err != nil {
-			return err
+			return advise(err)
 		}
 	}
 	return unfinished

@@ -27,8 +27,10 @@ func (c *Client) Status(ctx context.Context, b spec.Party) (*deployment.Status, 
 	if status.Deployment != fmt.Sprintf("%x", c.deployment.ID()) || status.Party != b.String() {
 		return nil, spec.ErrMismatch.Errorf("server %v says that it is party %.8q of deployment %.40q", b, status.Party, status.Deployment)
 	}
-	for i := range status.Tables {
-		status.Tables[i].Problem = wire.Printable(status.Tables[i].Problem)
+	for suite, tables := range map[spec.SuiteID][]deployment.TableStatus{spec.Suite1: status.Tables, spec.Suite2: status.Suite2Tables} {
+		for i := range tables {
+			tables[i].Suite, tables[i].Problem = suite, wire.Printable(tables[i].Problem)
+		}
 	}
 	if status.Dialing != nil {
 		status.Dialing.Problem = wire.Printable(status.Dialing.Problem)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/spec"
@@ -13,20 +14,33 @@ import (
 
 // ErrInDoubt marks the failure of a write that may have taken effect. Writing
 // the message again could destroy it: [Client.Inquire] first. After any other
-// failure, the write did not take effect and never will.
+// failure but [ErrLate], the write did not take effect and never will.
 var ErrInDoubt = errors.New("it is not known whether the write took effect")
 
+// ErrLate marks a write that both servers confirmed only after its card's date. The
+// mailbox may have been retired by then (section 21.4). Do not write it again.
+var ErrLate = errors.New("the card expired before the servers confirmed the write, so the message may not have arrived")
+
 // A Receipt names an attempt at a write. It says nothing of the address or the
-// contents, and holds only what both servers have seen.
+// contents, and but for the date holds only what both servers have seen.
 type Receipt struct {
 	Table    spec.Table
 	ID       spec.ID
 	Seed     spec.Seed
 	Position uint64
+	Expires  int64 `json:",omitempty"` // the date of the card given to [Client.Send], if it has one
+}
+
+// confirmed returns the outcome of a write for which both servers have just sent Written.
+func confirmed(expires int64) error {
+	if (&spec.Card{Expires: expires}).ExpiredAt(time.Now()) {
+		return ErrLate
+	}
+	return nil
 }
 
 // Send seals a message and writes it to mailbox i of a card. See [Client.Write]
-// for keep.
+// for keep. It refuses a card whose date has come with [spec.ErrExpired].
 //
 // The owner of a card with several mailboxes expects parts of documents (section 18).
 // To such a card, a message that is no result of [spec.Messaging.Split] is sent as a
@@ -40,6 +54,9 @@ func (c *Client) Send(ctx context.Context, card *spec.Card, i int, message []byt
 	if err := c.deployment.Offers(card.Table); err != nil {
 		return err
 	}
+	if card.ExpiredAt(time.Now()) {
+		return spec.ErrExpired.Errorf("the card expired on %s; ask its owner for a new one", time.Unix(card.Expires, 0).UTC().Format("2006-01-02 at 15:04 UTC"))
+	}
 	if message, err = asPart(card, message); err != nil {
 		return err
 	}
@@ -47,7 +64,16 @@ func (c *Client) Send(ctx context.Context, card *spec.Card, i int, message []byt
 	if err != nil {
 		return err
 	}
-	return c.Write(ctx, address, contents, keep)
+	err = c.WriteTo(ctx, card.Table, address, card.PositionOf(i), contents, func(receipt Receipt) error {
+		if receipt.Expires = card.Expires; keep == nil {
+			return nil
+		}
+		return keep(receipt)
+	})
+	if err != nil {
+		return err
+	}
+	return confirmed(card.Expires)
 }
 
 // asPart returns a message in the form that the card's owner can gather.
@@ -69,11 +95,19 @@ func asPart(card *spec.Card, message []byte) ([]byte, error) {
 	return parts[0], nil
 }
 
-// CoverCard returns a fresh card for the dummy mailbox of a table. A cover write
-// is [Client.Send] of an empty message to it, so no code can treat it apart.
+// CoverCard is [Client.CoverCardIn] for the table that [Client.Register] would use.
 func (c *Client) CoverCard(size int) (*spec.Card, error) {
-	table, err := c.deployment.Table(size)
+	table, err := c.tableWith(size)
 	if err != nil {
+		return nil, err
+	}
+	return c.CoverCardIn(table)
+}
+
+// CoverCardIn returns a fresh card for the dummy mailbox of a table. A cover write
+// is [Client.Send] of an empty message to it, so no code can treat it apart.
+func (c *Client) CoverCardIn(table spec.Table) (*spec.Card, error) {
+	if err := c.deployment.Offers(table); err != nil {
 		return nil, err
 	}
 	dummy, err := c.express.DummyAddress(table)
@@ -86,7 +120,7 @@ func (c *Client) CoverCard(size int) (*spec.Card, error) {
 }
 
 // Write is Algorithm 51 (Deliver): it adds contents, once, to the mailbox at
-// address in the table of that size. The address must be registered (G10).
+// address in the suite 1 table of that size. The address must be registered (G10).
 //
 // If keep is not nil, it is given each attempt's receipt before the attempt can
 // take effect. A new receipt replaces the last, and an error stops the write.
@@ -95,8 +129,17 @@ func (c *Client) Write(ctx context.Context, address spec.Address, contents []byt
 	if err != nil {
 		return err
 	}
-	return c.deliver(ctx, tableOf(table.Size), func() ([2]*spec.WriteRequest, spec.Write, error) {
-		return c.express.BeginWrite(table, address, contents, rand.Reader)
+	return c.WriteTo(ctx, table, address, 0, contents, keep)
+}
+
+// WriteTo is [Client.Write] for a table of either suite. In suite 2 the position must be
+// the mailbox's own (G10), and suite 1 ignores it. A card's date is left to the caller.
+func (c *Client) WriteTo(ctx context.Context, table spec.Table, address spec.Address, position int, contents []byte, keep func(Receipt) error) error {
+	if err := c.deployment.Offers(table); err != nil {
+		return err
+	}
+	return c.deliver(ctx, tableOf(table), func() ([2]*spec.WriteRequest, spec.Write, error) {
+		return c.express.BeginWriteAt(table, address, position, contents, rand.Reader)
 	}, keep)
 }
 
@@ -104,7 +147,7 @@ func (c *Client) Write(ctx context.Context, address spec.Address, contents []byt
 type keyMaker func() ([2]*spec.WriteRequest, spec.Write, error)
 
 func (c *Client) deliver(ctx context.Context, to target, begin keyMaker, keep func(Receipt) error) error {
-	table := spec.Table{Deployment: c.deployment.ID(), Size: to.size}
+	table := spec.Table{Deployment: c.deployment.ID(), Size: to.size, Suite: to.suite}
 	var doubt error
 	again := func(err error) bool {
 		return doubt == nil && (repeatable(err) || errors.Is(err, spec.ErrAborted))
@@ -115,7 +158,7 @@ func (c *Client) deliver(ctx context.Context, to target, begin keyMaker, keep fu
 			return err
 		}
 		proof := proofs[spec.A]
-		receipt := Receipt{table, proof.ID, proof.Challenge.Seed, proof.Challenge.Position}
+		receipt := Receipt{Table: table, ID: proof.ID, Seed: proof.Challenge.Seed, Position: proof.Challenge.Position}
 		if keep != nil {
 			if err := keep(receipt); err != nil {
 				return err
@@ -180,12 +223,16 @@ func (c *Client) conclude(ctx context.Context, to target, proofs [2]*spec.ProofR
 
 // Inquire is Algorithm 52. It returns nil if the write took effect, and
 // [spec.ErrAborted] once both servers say that it never will. A write that is
-// still pending is withdrawn, if that is possible.
+// still pending is withdrawn, if that is possible. Once the receipt's date has
+// come, a write that took effect gives [ErrLate].
 func (c *Client) Inquire(ctx context.Context, receipt Receipt) error {
 	if err := c.deployment.Offers(receipt.Table); err != nil {
 		return fmt.Errorf("%w: %w", ErrInDoubt, err)
 	}
-	return c.inquire(ctx, tableOf(receipt.Table.Size), receipt)
+	if err := c.inquire(ctx, tableOf(receipt.Table), receipt); err != nil {
+		return err
+	}
+	return confirmed(receipt.Expires)
 }
 
 func (c *Client) inquire(ctx context.Context, to target, receipt Receipt) error {

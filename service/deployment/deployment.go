@@ -11,7 +11,6 @@ import (
 	"slices"
 
 	"github.com/express/express/service/internal/files"
-	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
 )
 
@@ -22,19 +21,17 @@ const maxDeploymentBytes = 64 << 10
 // As JSON it is the deployment file.
 type Deployment struct {
 	Servers [2]Endpoint      `json:"servers"`
-	Tables  []TableSettings  `json:"tables"`
+	Tables  []TableSettings  `json:"tables"`            // those of suite 1
 	Dialing *DialingSettings `json:"dialing,omitempty"` // nil if there is no board
 
 	Conversations *ConversationSettings `json:"conversations,omitempty"` // nil for the defaults
+
+	// Suite2Tables stand apart, since a reader that knows only suite 1 would take them for its own.
+	Suite2Tables []TableSettings `json:"suite2_tables,omitempty"`
 }
 
-// TableSettings describe one of a deployment's tables.
-type TableSettings struct {
-	Size int `json:"size"` // bytes in each mailbox
-}
-
-// New returns the deployment of servers A and B with one table for
-// each size.
+// New returns the deployment of servers A and B with one table of suite 1
+// for each size.
 func New(servers [2]Endpoint, sizes []int) (*Deployment, error) {
 	d := &Deployment{Servers: servers}
 	for _, size := range sizes {
@@ -96,6 +93,9 @@ func Parse(data []byte) (*Deployment, error) {
 
 // MarshalJSON returns the deployment file.
 func (d Deployment) MarshalJSON() ([]byte, error) {
+	if d.Tables == nil {
+		d.Tables = []TableSettings{}
+	}
 	return json.Marshal(struct {
 		Version int    `json:"version"`
 		ID      string `json:"id"`
@@ -128,35 +128,6 @@ func (d *Deployment) ID() spec.Deployment {
 	return spec.Deployment(sum[:])
 }
 
-// Sizes returns the size of each table, smallest first.
-func (d *Deployment) Sizes() []int {
-	var sizes []int
-	for _, t := range d.Tables {
-		sizes = append(sizes, t.Size)
-	}
-	slices.Sort(sizes)
-	return sizes
-}
-
-// Table returns the table whose mailboxes have size bytes. It reports
-// [spec.ErrMismatch] if there is none.
-func (d *Deployment) Table(size int) (spec.Table, error) {
-	if sizes := d.Sizes(); !slices.Contains(sizes, size) {
-		return spec.Table{}, spec.ErrMismatch.Errorf("the deployment has no mailboxes of %d bytes; its sizes are %v", size, sizes)
-	}
-	return spec.Table{Deployment: d.ID(), Size: size}, nil
-}
-
-// Offers reports [spec.ErrMismatch] unless table is one of the deployment's.
-// A writer checks a card's table with it (G10).
-func (d *Deployment) Offers(table spec.Table) error {
-	if table.Deployment != d.ID() {
-		return spec.ErrMismatch.Errorf("the mailbox is in deployment %x, and the deployment file describes %x", table.Deployment, d.ID())
-	}
-	_, err := d.Table(table.Size)
-	return err
-}
-
 // Check reports why d is not a valid deployment, if it is not.
 func (d *Deployment) Check() error {
 	for b, server := range d.Servers {
@@ -173,20 +144,5 @@ func (d *Deployment) Check() error {
 	if err := d.Conversations.Check(); err != nil {
 		return err
 	}
-	return checkSizes(d.Sizes())
-}
-
-func checkSizes(sizes []int) error {
-	if len(sizes) < 1 || len(sizes) > wire.MaxTables {
-		return spec.ErrLimit.Errorf("there are %d tables, and a deployment has from 1 to %d", len(sizes), wire.MaxTables)
-	}
-	for i, size := range sizes {
-		if err := (spec.Table{Size: size}).Check(); err != nil {
-			return err
-		}
-		if slices.Contains(sizes[:i], size) {
-			return spec.ErrMalformed.Errorf("two tables have the size %d", size)
-		}
-	}
-	return nil
+	return d.checkTables()
 }

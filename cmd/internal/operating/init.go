@@ -33,13 +33,13 @@ sees who writes to whom. For real use, two organisations each run
 			if err := settings.check(cmd); err != nil {
 				return err
 			}
-			d, err := service.CreateTrial(dir, addresses, settings.sizes, settings.apply)
+			d, err := service.CreateTrial(dir, addresses, nil, settings.apply)
 			if err != nil {
 				return err
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Made the trial deployment %x, with sizes %v. Start its servers with\n"+
 				"  %[3]s serve --dir %[4]s\n  %[3]s serve --dir %[5]s\nand give clients %[6]s.\n",
-				d.ID(), d.Sizes(), cmd.Root().Name(), service.TrialDir(dir, spec.A), service.TrialDir(dir, spec.B), filepath.Join(dir, service.DeploymentFile))
+				d.ID(), d.DescribeSizes(), cmd.Root().Name(), service.TrialDir(dir, spec.A), service.TrialDir(dir, spec.B), filepath.Join(dir, service.DeploymentFile))
 			return err
 		},
 	}

@@ -28,7 +28,7 @@ Each runs 'operator new' and sends the other its public.json. Each then runs
 fingerprint that it prints.`,
 		Example: `  express operator new --dir /var/lib/express --addr a.example.org:7400
   express operator join --dir /var/lib/express --a /var/lib/express/public.json --b theirs.json`,
-	}, newOperatorNew, newOperatorJoin)
+	}, newOperatorNew, newOperatorJoin, newOperatorAddTable)
 }
 
 func newOperatorNew() *cobra.Command {
@@ -73,14 +73,14 @@ func newOperatorJoin() *cobra.Command {
 			if err := settings.check(cmd); err != nil {
 				return err
 			}
-			d, err := service.NewDeployment(servers, settings.sizes)
-			if err != nil {
+			d := &service.Deployment{Servers: servers}
+			settings.apply(d)
+			if err := d.Check(); err != nil {
 				return err
 			}
 			if servers[spec.A].Address == servers[spec.B].Address {
 				return fmt.Errorf("both servers have the address %s", servers[spec.A].Address)
 			}
-			settings.apply(d)
 			join := service.Join
 			if again {
 				join = service.Rejoin
@@ -94,7 +94,7 @@ func newOperatorJoin() *cobra.Command {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "This is server %v of the deployment %x, with sizes %v, %s, and chat epochs of %v.\n"+
 				"The fingerprint of all that is\n  %s\n"+
 				"Check by another channel that the other operator has the same fingerprint, then publish %s.\n",
-				party, d.ID(), d.Sizes(), describeBoard(d.Dialing), d.ConversationEpoch(), fingerprint(d), filepath.Join(dir, service.DeploymentFile))
+				party, d.ID(), d.DescribeSizes(), describeBoard(d.Dialing), d.ConversationEpoch(), fingerprint(d), filepath.Join(dir, service.DeploymentFile))
 			return err
 		},
 	}
@@ -104,6 +104,48 @@ func newOperatorJoin() *cobra.Command {
 	cmd.Flags().BoolVar(&again, "again", false, "replace an earlier join, if no mailbox is lost by that")
 	settings.add(cmd, 10*time.Minute, 32, service.DefaultConversationEpoch)
 	cli.Require(cmd, "dir", "a", "b")
+	return cmd
+}
+
+func newOperatorAddTable() *cobra.Command {
+	var dir string
+	var number int
+	var sizes []int
+	cmd := &cobra.Command{
+		Use:   "add-table --dir DIR --sizes SIZES",
+		Short: "Add tables to a deployment that is in use",
+		Long: `Add-table lists more tables in DIR/deployment.json. Both operators run the same
+command, compare the fingerprint, restart their servers and publish the file.
+The identifier and all cards stay valid, and clients with the old file go on
+using the old tables.
+
+Cover hides only writes to the same table, so a new table needs cover of its own.`,
+		Example: "  express operator add-table --dir /var/lib/express --suite 2 --sizes 1KiB",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			suite, err := parseSuite(number)
+			if err != nil {
+				return err
+			}
+			slices.Sort(sizes)
+			for _, size := range sizes {
+				warnIfUseless(cmd, size)
+			}
+			d, err := service.AddTables(dir, suite, sizes)
+			if err != nil {
+				return err
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "The deployment %x now has sizes %s. Its fingerprint is\n  %s\n"+
+				"Check that the other operator has the same fingerprint, restart both servers, then publish %s.\n"+
+				"Cover hides only writes to the same table, so a new table needs cover of its own.\n",
+				d.ID(), d.DescribeSizes(), fingerprint(d), filepath.Join(dir, service.DeploymentFile))
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&dir, "dir", "", "the server's `DIR`")
+	cmd.Flags().IntVar(&number, "suite", 1, "the `SUITE` of the new tables, 1 or 2")
+	cmd.Flags().IntSliceVar(&sizes, "sizes", nil, "their mailbox `SIZES`, such as 1KiB,32KiB")
+	cli.Require(cmd, "dir", "sizes")
 	return cmd
 }
 

@@ -106,13 +106,13 @@ func askServer(ctx context.Context, client *service.Client, b spec.Party) server
 		report.Error = err.Error()
 		return report
 	}
-	report.Tables = append(report.Tables, status.Tables...)
+	report.Tables = append(report.Tables, status.AllTables()...)
 	if report.Dialing = status.Dialing; d.Dialing != nil && status.Dialing == nil {
 		report.Dialing = &service.DialingStatus{Problem: "this server has no dialing board"}
 	}
-	for _, size := range d.Sizes() {
-		if !slices.ContainsFunc(status.Tables, func(t service.TableStatus) bool { return t.Size == size }) {
-			report.Tables = append(report.Tables, service.TableStatus{Size: size, Problem: "this server has no such table"})
+	for _, table := range d.AllTables() {
+		if !slices.ContainsFunc(report.Tables, func(t service.TableStatus) bool { return t.Size == table.Size && t.Suite == table.Suite }) {
+			report.Tables = append(report.Tables, service.TableStatus{Size: table.Size, Suite: table.Suite, Problem: "this server has no such table"})
 		}
 	}
 	return report
@@ -126,7 +126,15 @@ func (r *statusReport) print(w io.Writer) {
 			fmt.Fprintf(w, "  no answer: %s\n", server.Error)
 		}
 		for _, t := range server.Tables {
-			fmt.Fprintf(w, "  %d bytes: %d of %d mailboxes, log at %d, %s\n", t.Size, t.Mailboxes, t.Capacity, t.Position, readiness(t.Ready, t.Problem))
+			var suite, retired string
+			if t.Suite != spec.Suite1 {
+				suite = " in " + t.Suite.String()
+			}
+			if t.Retired > 0 {
+				retired = fmt.Sprintf(" and %d retired", t.Retired)
+			}
+			fmt.Fprintf(w, "  %d bytes%s: %d of %d mailboxes%s, log at %d, %s\n",
+				t.Size, suite, t.Mailboxes-t.Retired, t.Capacity, retired, t.Position, readiness(t.Ready, t.Problem))
 		}
 		if board := server.Dialing; board != nil {
 			fmt.Fprintf(w, "  dialing: epoch %d, posts so far: %d, %s\n", board.Epoch, board.Posts, readiness(board.Ready, board.Problem))

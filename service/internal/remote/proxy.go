@@ -125,10 +125,13 @@ func (p Proxy) String() string {
 	return "Using " + name + "."
 }
 
+// Applies reports whether server b is reached through a proxy.
+func (p Proxy) Applies(b spec.Party) bool { return p.url != nil && !p.local[b] }
+
 // UseProxy has all of r's connections go through p, if that applies to its server.
 // It must be called before r is used.
 func (r *Server) UseProxy(p Proxy) {
-	if p.url == nil || p.local[r.party] {
+	if !p.Applies(r.party) {
 		return
 	}
 	u := *p.url

@@ -65,7 +65,8 @@ type Call struct {
 	Path  string
 	Body  []byte
 	Token string
-	Limit int // the most bytes in the response
+	Suite spec.SuiteID // of the route
+	Limit int          // the most bytes in the response
 }
 
 // Do returns the body of a response with status 200. A refusal keeps its class,
@@ -105,7 +106,10 @@ func (r *Server) Do(ctx context.Context, c Call) ([]byte, error) {
 	case response.StatusCode == http.StatusOK:
 		return body, nil
 	}
-	message, _ := spec.Decode(body)
+	message, err := c.Suite.Decode(body)
+	if err != nil { // a server that lacks the route does not know its suite
+		message, _ = spec.Decode(body)
+	}
 	if refusal, ok := message.(*spec.Refusal); ok {
 		return nil, r.Refused(refusal)
 	}
@@ -115,14 +119,14 @@ func (r *Server) Do(ctx context.Context, c Call) ([]byte, error) {
 // Exchange sends one message, and returns a reply that is not a refusal.
 func (r *Server) Exchange(ctx context.Context, c Call, request spec.Message) (spec.Message, error) {
 	var err error
-	if c.Body, err = spec.Encode(request); err != nil {
+	if c.Body, err = c.Suite.Encode(request); err != nil {
 		return nil, err
 	}
 	body, err := r.Do(ctx, c)
 	if err != nil {
 		return nil, err
 	}
-	reply, err := spec.Decode(body)
+	reply, err := c.Suite.Decode(body)
 	if err != nil {
 		return nil, r.failed(err)
 	}
@@ -135,14 +139,14 @@ func (r *Server) Exchange(ctx context.Context, c Call, request spec.Message) (sp
 // ExchangeList sends a list of messages, and returns their replies and refusals.
 func (r *Server) ExchangeList(ctx context.Context, c Call, requests []spec.Message) ([]spec.Message, error) {
 	var err error
-	if c.Body, err = wire.AppendList(nil, requests); err != nil {
+	if c.Body, err = wire.Codec(c.Suite).AppendList(nil, requests); err != nil {
 		return nil, err
 	}
 	body, err := r.Do(ctx, c)
 	if err != nil {
 		return nil, err
 	}
-	replies, err := wire.DecodeList(body, len(requests))
+	replies, err := wire.Codec(c.Suite).DecodeList(body, len(requests))
 	if err == nil && len(replies) != len(requests) {
 		err = errors.New("its list of replies is too short")
 	}

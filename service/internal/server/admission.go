@@ -35,6 +35,7 @@ var (
 // admission is the room that a node has for operations. It is guarded by node.mu.
 type admission struct {
 	line, places room
+	heaviest     int64 // the most that one operation weighs among the places
 
 	turns int64 // the last that was given out
 
@@ -57,20 +58,30 @@ func (r *room) limit(count int, bytes int64) {
 	r.Limit = r.least * int64(count)
 }
 
+// weigh returns the weight of a registration, which counts once for each mailbox. It
+// is capped, so that a run fits however few operations the limits allow.
+func (r *room) weigh(mailboxes int) int64 {
+	return max(r.least, min(int64(mailboxes)*r.least, r.Limit/16))
+}
+
 func (r *room) use() float64 { return min(1, float64(r.Used())/float64(r.Limit)) }
 
-// setLimits sets the limits for mailboxes of this size, and a table's part of the memory.
-func (a *admission) setLimits(config Config, size int, memory uint64) {
+// setLimits sets the limits for a table, given its part of the memory.
+func (a *admission) setLimits(config Config, table spec.Table, memory uint64) {
 	// The line and the places may both be full of writes, and each is held twice.
 	// Together they then take an eighth of the memory.
 	bytes := int64(min(uint64(config.MaxPendingMiB)<<20, memory/32))
 	// However large the mailboxes, one client that stalls must not block the next.
-	largest := int64(size + wire.Overhead)
+	largest := int64(table.Size + wire.Overhead)
 	bytes = max(bytes, 4*largest)
 	a.line.limit(config.lineLength(), bytes)
 	a.places.limit(config.MaxPending, bytes)
+	a.heaviest = max(a.places.least, largest)
+	if table.Suite == spec.Suite2 {
+		a.heaviest = max(a.heaviest, a.places.weigh(spec.MaxCardMailboxes))
+	}
 	// One address can make its leases long, by proving its writes at one server only.
-	a.places.Spare = max(a.places.Limit/16, a.places.least, largest)
+	a.places.Spare = max(a.places.Limit/16, a.heaviest)
 	// Places are not levelled: an operation that has one gets the time to finish.
 	a.line.Levels = true
 	a.wanted = map[spec.ID]time.Time{}
@@ -89,14 +100,14 @@ func (n *node) enter(op *operation, from fair.Source) error {
 		n.release(op.id)
 		n.metrics.evicted.Inc()
 	}
-	op.inLine = fair.Claim{Source: from, Weight: n.line.least, Evicted: evicted}
-	op.place = fair.Claim{Source: from, Weight: n.places.least, Evicted: evicted}
+	op.inLine = fair.Claim{Source: from, Weight: n.line.weigh(op.registers), Evicted: evicted}
+	op.place = fair.Claim{Source: from, Weight: n.places.weigh(op.registers), Evicted: evicted}
 	// A write holds its key from the start, and a read its reply only at the end.
 	bytes := int64(n.spec.Table.Size + wire.Overhead)
 	if op.key != nil {
 		op.inLine.Weight = max(op.inLine.Weight, bytes)
 	}
-	if !op.registration {
+	if op.registers == 0 {
 		op.place.Weight = max(op.place.Weight, bytes)
 	}
 

@@ -141,7 +141,7 @@ func (c caller) sendHalves(b spec.Party, n int) (refused int) {
 func TestALineIsBoundedByCountAndByBytes(t *testing.T) {
 	for size, room := range map[int]int{64: 6, 300 << 10: 4} {
 		inBubble(t, size, func(s *Server) {
-			s.tables[0].setLimits(Config{MaxPending: 1, MaxPendingMiB: 1}, size, 1<<40)
+			s.tables[0].setLimits(Config{MaxPending: 1, MaxPendingMiB: 1}, spec.Table{Size: size}, 1<<40)
 			s.tables[0].line.limit(6, s.tables[0].line.Limit)
 		}, func(p *bubble) {
 			for b, n := range p.nodes {
@@ -159,7 +159,7 @@ func TestThePlacesAreBoundedByCountAndByBytes(t *testing.T) {
 		for _, small := range []spec.Party{spec.A, spec.B} {
 			inBubble(t, size, func(s *Server) {
 				if s.tables[0].config.TimeoutSeconds = 3600; s.party == small {
-					s.tables[0].setLimits(Config{MaxPending: 6, MaxPendingMiB: 1}, size, 1<<40)
+					s.tables[0].setLimits(Config{MaxPending: 6, MaxPendingMiB: 1}, spec.Table{Size: size}, 1<<40)
 				}
 			}, func(p *bubble) {
 				for range room {
@@ -327,13 +327,13 @@ func TestWaitingAndEvictionKeepTheAuditsRules(t *testing.T) {
 
 		// A malicious B now leaves the new mailbox out of each audit.
 		p.link.Store(new(func(_ string, forward func() ([]byte, error)) ([]byte, error) {
-			mark, replies, _ := wire.DecodeExchange(sure(forward()))
+			mark, replies, _ := wire.Codec(spec.Suite1).DecodeExchange(sure(forward()))
 			for _, reply := range replies {
 				if accept, ok := reply.(*spec.Accept); ok {
 					accept.Count--
 				}
 			}
-			return wire.EncodeExchange(mark, replies)
+			return wire.Codec(spec.Suite1).EncodeExchange(mark, replies)
 		}))
 		requests, _, _ = p.cover()()
 		go func() { _, _ = c.once(p.ctx, spec.B, requests[spec.B]) }()
@@ -345,7 +345,7 @@ func TestWaitingAndEvictionKeepTheAuditsRules(t *testing.T) {
 
 func TestLittleMemoryShrinksTheLineAndThePlaces(t *testing.T) {
 	var a admission
-	if a.setLimits(DefaultConfig(), 32<<10, 64<<20); 2*(a.line.Limit+a.places.Limit) > 8<<20 || a.places.Limit < 4*(36<<10) {
+	if a.setLimits(DefaultConfig(), spec.Table{Size: 32 << 10}, 64<<20); 2*(a.line.Limit+a.places.Limit) > 8<<20 || a.places.Limit < 4*(36<<10) {
 		t.Errorf("the line has %d bytes and the places %d", a.line.Limit, a.places.Limit)
 	}
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"cmp"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -79,7 +80,10 @@ func (n *node) advance(a *agenda, op *operation) bool {
 	if len(a.messages) == wire.MaxPeerList {
 		return false
 	}
-	message, _ := n.machine.Advance(op.id) // a failure leaves it to its client or deadline
+	message, err := n.machine.Advance(op.id)
+	if errors.Is(err, spec.ErrUnknown) { // it did not fit in a proposal, and its client should hear why
+		n.release(op.id)
+	}
 	if message == nil {
 		op.due = time.Time{}
 		return false
@@ -97,10 +101,9 @@ func (n *node) advance(a *agenda, op *operation) bool {
 // one, they leave room for an offer that is due.
 func (n *node) offer(a *agenda, ops []*operation) {
 	offered, early := false, a.proposed+8
-	largest := max(n.places.least, int64(n.spec.Table.Size+wire.Overhead))
 	for _, op := range n.inFairOrder(ops) {
 		if !a.isDue(op) {
-			if early--; early < 0 || (a.proposed == 0 && n.places.Used()+op.place.Weight+largest > n.places.Limit) {
+			if early--; early < 0 || (a.proposed == 0 && n.places.Used()+op.place.Weight+n.heaviest > n.places.Limit) {
 				continue
 			}
 		}

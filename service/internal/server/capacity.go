@@ -100,13 +100,14 @@ func (n *node) mayGrow(bytes int) bool {
 	return true
 }
 
-// capacity is the most mailboxes that the table can have: as configured, or as
+// capacity is the most live mailboxes that the table can have: as configured, or as
 // far as the memory is expected to go.
 func (n *node) capacity() int {
 	if n.budget == nil {
 		return n.spec.Capacity
 	}
-	mailboxes := uint64(n.machine.Status().Mailboxes)
+	status := n.machine.Status()
+	mailboxes := uint64(status.Mailboxes - status.Retired)
 	if n.refused.Load() == nil || !n.machine.Full() {
 		mailboxes += max(n.budget.remaining(n.spec.Table.Size), 1)
 	}

@@ -61,17 +61,17 @@ func linkRefusal(err error) error {
 
 // exchange is steps 2, 5 and 6.
 func (n *node) exchange(ctx context.Context, peer peer, messages []spec.Message) error {
-	body, err := wire.EncodeExchange(n.mark(), messages)
+	body, err := n.codec().EncodeExchange(n.mark(), messages)
 	if err != nil {
 		return err
 	}
 	if err := n.sync(); err != nil {
 		return err
 	}
-	if body, err = peer.Do(ctx, remote.Call{Path: wire.PeerPath(n.name), Body: body, Limit: wire.MaxListReply}); err != nil {
+	if body, err = peer.Do(ctx, remote.Call{Path: wire.PeerPath(n.name), Body: body, Suite: n.suite(), Limit: wire.MaxListReply}); err != nil {
 		return err
 	}
-	theirs, replies, err := wire.DecodeExchange(body)
+	theirs, replies, err := n.codec().DecodeExchange(body)
 	if err != nil {
 		return err
 	}
@@ -159,7 +159,7 @@ func (n *node) advanced(proposal *spec.Proposal, reply spec.Message) {
 
 // follow is B's half of Algorithm 53: steps 3 and 4.
 func (n *node) follow(body []byte) ([]byte, error) {
-	theirs, messages, err := wire.DecodeExchange(body)
+	theirs, messages, err := n.codec().DecodeExchange(body)
 	if err != nil {
 		return nil, err
 	}
@@ -195,7 +195,7 @@ func (n *node) follow(body []byte) ([]byte, error) {
 	if err := n.sync(); err != nil {
 		return nil, err
 	}
-	return wire.EncodeExchange(n.mark(), replies)
+	return n.codec().EncodeExchange(n.mark(), replies)
 }
 
 // repeatsLast reports whether a list starts with the proposal that B decided

@@ -98,7 +98,7 @@ func TestBPulsesDuringASlowExchange(t *testing.T) {
 	_ = conn.SetDeadline(time.Now().Add(time.Minute))
 
 	n.exchanging.Lock()
-	body := sure(wire.EncodeExchange(n.mark(), nil))
+	body := sure(n.codec().EncodeExchange(n.mark(), nil))
 	sure(fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: b\r\nContent-Length: %d\r\n\r\n%s", wire.PeerPath("64"), len(body), body))
 	responses := bufio.NewReader(conn)
 	status := func() int {

@@ -67,8 +67,9 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 		return 1
 	})
 	if n.name != wire.BoardName { // whose rows are all there from the start
-		gauge("express_mailboxes", "Mailboxes, the dummy included.", func() float64 { return float64(n.machine.Status().Mailboxes) })
-		gauge("express_mailbox_capacity", "The most mailboxes that the limits and the memory allow.", func() float64 { return float64(n.capacity()) })
+		gauge("express_mailboxes", "Mailboxes, the dummy and the retired ones included.", func() float64 { return float64(n.machine.Status().Mailboxes) })
+		gauge("express_retired_mailboxes", "Mailboxes that are retired.", func() float64 { return float64(n.machine.Status().Retired) })
+		gauge("express_mailbox_capacity", "The most live mailboxes that the limits and the memory allow.", func() float64 { return float64(n.capacity()) })
 	}
 	gauge("express_log_position", "Entries ever added to the log.", func() float64 { return float64(n.machine.Status().Position) })
 	gauge("express_pending_operations", "Operations under way.", func() float64 { return float64(n.machine.Status().Pending) })

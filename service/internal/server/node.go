@@ -69,7 +69,8 @@ type operation struct {
 
 	crowded bool // B had its half but no place for it, at the last offer
 
-	registration, write bool
+	registers int // the mailboxes that it would add
+	write     bool
 
 	// Of a write:
 	key       *spec.WriteRequest
@@ -102,7 +103,7 @@ func newNode(s *Server, name string, config spec.Config, stored *store.Table) *n
 		auditor: fair.Pool{Limit: 1}, flushDue: newSignal(), checkpointDue: newSignal(), work: newSignal(),
 		ops: map[spec.ID]*operation{},
 	}
-	n.setLimits(s.config, config.Table.Size, memory.Measure().Limit/uint64(len(s.deployment.Tables)+1))
+	n.setLimits(s.config, config.Table, memory.Measure().Limit/uint64(len(s.deployment.AllTables())+1))
 	n.link.start(n.log, config.Party)
 	n.metrics = s.metrics.forTable(n)
 	// A replayed log leaves both kinds of work.
@@ -150,7 +151,9 @@ func (n *node) track(id spec.ID, h *held) (*operation, error) {
 		n.ops[id] = op
 		return op, nil
 	case *spec.RegisterRequest:
-		op.registration = true
+		op.registers = 1
+	case *spec.RunRequest:
+		op.registers = len(r.Mailboxes)
 	case *spec.WriteRequest:
 		op.write, op.token, op.key = true, r.Token, r
 	}
@@ -192,7 +195,7 @@ func (n *node) decided(proposal *spec.Proposal, decision *spec.Decision) {
 	// The registrations that are left will never fit, and should hear so.
 	if n.machine.Full() {
 		for id, op := range n.ops {
-			if op.registration {
+			if op.registers > 0 {
 				n.release(id)
 			}
 		}
@@ -250,6 +253,10 @@ func (n *node) active() bool {
 	return false
 }
 
+func (n *node) suite() spec.SuiteID { return n.spec.Table.Suite }
+
+func (n *node) codec() wire.Codec { return wire.Codec(n.suite()) }
+
 func (n *node) mark() wire.Mark {
 	status := n.machine.Status()
 	return wire.Mark{Position: status.Position, Head: status.Head}
@@ -282,7 +289,7 @@ func (n *node) status() deployment.TableStatus {
 	machine := n.machine.Status()
 	status := deployment.TableStatus{
 		Size: n.spec.Table.Size, Mailboxes: machine.Mailboxes, Capacity: n.capacity(),
-		Position: machine.Position, Ready: true,
+		Position: machine.Position, Ready: true, Suite: n.suite(), Retired: machine.Retired,
 	}
 	if err := n.problem(); err != nil {
 		status.Ready, status.Problem = false, wire.Printable(err.Error())

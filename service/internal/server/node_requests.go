@@ -62,7 +62,7 @@ func (n *node) answer(v *visit, all []held) error {
 	for i := range all {
 		h := &all[i]
 		if stub, ok := h.reply.(*spec.ReadReply); ok {
-			h.reply = n.retained(v, h.request.(*spec.ReadRequest).Address, stub.Counter)
+			h.reply = n.retained(v, mailboxOf(h.request), stub.Counter)
 		}
 		n.metrics.answered(h.request, h.reply, start)
 	}
@@ -151,6 +151,14 @@ func (n *node) withdraw(proof *spec.ProofRequest) {
 	if op != nil && op.write && proof.Token == (spec.Token{}) && subtle.ConstantTimeCompare(op.token[:], proof.Token[:]) == 0 {
 		n.release(proof.ID)
 	}
+}
+
+// mailboxOf returns the address in a read or a retirement.
+func mailboxOf(request spec.Message) spec.Address {
+	if retire, ok := request.(*spec.RetireRequest); ok {
+		return retire.Address
+	}
+	return request.(*spec.ReadRequest).Address
 }
 
 // retained returns the reply to a read from the store.

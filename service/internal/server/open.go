@@ -6,13 +6,13 @@ import (
 	"io/fs"
 	"log/slog"
 	"path/filepath"
-	"strconv"
 	"time"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/internal/memory"
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/store"
+	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
 )
 
@@ -40,8 +40,8 @@ func Open(dir string, options Options) (*Server, error) {
 	var err error
 	s.db, err = store.Open(filepath.Join(dir, stateDir), s.deployment.ID(), s.party, func(db *store.DB) error {
 		shared := &budget{measure: memory.Measure}
-		for _, size := range s.deployment.Sizes() {
-			if err := s.loadTable(db, options.Express, size, shared); err != nil {
+		for _, table := range s.deployment.AllTables() {
+			if err := s.loadTable(db, options.Express, table, shared); err != nil {
 				return err
 			}
 		}
@@ -62,11 +62,11 @@ func Open(dir string, options Options) (*Server, error) {
 	return s, nil
 }
 
-// loadTable restores the table of mailboxes of this size, within the memory budget.
-func (s *Server) loadTable(db *store.DB, express *fast.Implementation, size int, shared *budget) error {
-	start, name := time.Now(), strconv.Itoa(size)
+// loadTable restores a table of mailboxes, within the memory budget.
+func (s *Server) loadTable(db *store.DB, express *fast.Implementation, table spec.Table, shared *budget) error {
+	start, name, size := time.Now(), wire.TableName(table), table.Size
 	config := spec.Config{
-		Party: s.party, Table: spec.Table{Deployment: s.deployment.ID(), Size: size},
+		Party: s.party, Table: table,
 		Capacity: s.config.capacity(size), Pending: s.config.machinePending(), Window: window,
 	}
 	registered, err := db.Registered(name)

@@ -65,13 +65,13 @@ func notFound(*visit) ([]byte, error) {
 }
 
 func (s *Server) serveRequest(v *visit) ([]byte, error) {
-	body, err := v.body(v.node.spec.Table.Size + wire.Overhead)
+	body, err := v.body(wire.MaxRequest(v.node.spec.Table))
 	if err != nil {
 		return nil, err
 	}
-	request, err := spec.Decode(body)
+	request, err := v.suite().Decode(body)
 	switch request.(type) {
-	case *spec.RegisterRequest:
+	case *spec.RegisterRequest, *spec.RunRequest:
 		err = s.checkToken(v.Request)
 	case *spec.ShareRequest:
 		err = v.reserveShare()
@@ -83,7 +83,7 @@ func (s *Server) serveRequest(v *visit) ([]byte, error) {
 	if err := v.node.answer(v, one); err != nil {
 		return nil, err
 	}
-	return spec.Encode(one[0].reply)
+	return v.suite().Encode(one[0].reply)
 }
 
 // serveList keeps the list's room in the budget while it holds the list. That is
@@ -108,13 +108,13 @@ func (s *Server) serveList(v *visit) ([]byte, error) {
 	replies := make([]spec.Message, len(items))
 	var requests []held
 	for i, item := range items {
-		request, err := spec.Decode(item)
+		request, err := v.suite().Decode(item)
 		if _, ok := request.(*spec.RegisterRequest); ok {
 			requests = append(requests, held{request: request})
 		} else if err != nil {
 			replies[i] = spec.Refuse(err)
 		} else {
-			replies[i] = spec.Refuse(spec.ErrOrder.Errorf("a list holds only registrations"))
+			replies[i] = spec.Refuse(spec.ErrOrder.Errorf("a list holds only registrations of one mailbox"))
 		}
 	}
 	if err := v.node.answer(v, requests); err != nil {
@@ -125,7 +125,7 @@ func (s *Server) serveList(v *visit) ([]byte, error) {
 			replies[i], requests = requests[0].reply, requests[1:]
 		}
 	}
-	return wire.AppendList(nil, replies)
+	return v.node.codec().AppendList(nil, replies)
 }
 
 // servePeer stays outside the budget for bodies, so that clients cannot starve it.

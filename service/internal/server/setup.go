@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 
@@ -39,22 +40,23 @@ func CreateServer(dir, address string) (deployment.Endpoint, error) {
 	if err := errors.Join(wire.CheckAddress(address), vacant(dir)); err != nil {
 		return deployment.Endpoint{}, err
 	}
-	key, err := newKeyFile()
-	if err != nil {
-		return deployment.Endpoint{}, err
-	}
-	if err := files.MakeDir(dir, files.PrivateDir); err != nil {
-		return deployment.Endpoint{}, err
-	}
-	if err := files.Write(filepath.Join(dir, keyFile), key, files.Private); err != nil {
-		return deployment.Endpoint{}, err
-	}
-	_, pin, err := loadKeyFile(filepath.Join(dir, keyFile))
+	key, pin, err := newKeyFile()
 	if err != nil {
 		return deployment.Endpoint{}, err
 	}
 	endpoint := deployment.Endpoint{Address: address, Key: pin}
-	return endpoint, errors.Join(
+	return endpoint, writeServer(dir, key, endpoint)
+}
+
+// writeServer fills a vacant directory with a new server's files.
+func writeServer(dir string, key []byte, endpoint deployment.Endpoint) error {
+	if err := files.MakeDir(dir, files.PrivateDir); err != nil {
+		return err
+	}
+	if err := files.Write(filepath.Join(dir, keyFile), key, files.Private); err != nil {
+		return err
+	}
+	return errors.Join(
 		files.WriteJSON(filepath.Join(dir, configName), configFile{1, DefaultConfig()}, files.Private),
 		files.WriteJSON(filepath.Join(dir, EndpointFile), endpointFile{1, endpoint}, files.Public))
 }
@@ -108,9 +110,9 @@ func Rejoin(dir string, d *deployment.Deployment) (spec.Party, error) {
 	if err := old.Close(); err != nil {
 		return 0, err
 	}
-	for _, table := range status.Tables {
-		if table.Position > 0 && d.Offers(spec.Table{Deployment: id, Size: table.Size}) != nil {
-			return 0, spec.ErrConflict.Errorf("the table of %d bytes has been used, so its size and the two servers, in their order, must stay", table.Size)
+	for _, table := range status.AllTables() {
+		if table.Position > 0 && d.Offers(spec.Table{Deployment: id, Size: table.Size, Suite: table.Suite}) != nil {
+			return 0, spec.ErrConflict.Errorf("the table of %d bytes has been used, so its size, its suite (%d) and the two servers, in their order, must stay", table.Size, table.Suite.Number())
 		}
 	}
 	path, state := filepath.Join(dir, DeploymentFile), filepath.Join(dir, stateDir)
@@ -129,6 +131,23 @@ func Rejoin(dir string, d *deployment.Deployment) (spec.Party, error) {
 		}
 	}
 	return Join(dir, d)
+}
+
+// AddTables lists more tables in the deployment file of the server in dir, and returns
+// the result. The server serves them from its next start. A table that is listed already
+// is left as it is.
+func AddTables(dir string, suite spec.SuiteID, sizes []int) (*deployment.Deployment, error) {
+	s := newServer(dir, slog.New(slog.DiscardHandler))
+	if err := s.configure(dir, nil); err != nil {
+		return nil, err
+	}
+	d := s.deployment
+	for _, size := range sizes {
+		if d.Offers(spec.Table{Deployment: d.ID(), Size: size, Suite: suite}) != nil {
+			d.AddTable(suite, size)
+		}
+	}
+	return d, d.Save(filepath.Join(dir, DeploymentFile))
 }
 
 // partyIn returns which of d's servers has its key in dir.

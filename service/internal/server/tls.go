@@ -15,12 +15,12 @@ import (
 	"github.com/express/express/service/internal/files"
 )
 
-// newKeyFile returns a fresh private key and a certificate for it, as PEM. Only
-// the key counts (section 16.2), so the certificate names nobody and never ends.
-func newKeyFile() ([]byte, error) {
+// newKeyFile returns a fresh private key and a certificate for it, as PEM, and its pin.
+// Only the key counts (section 16.2), so the certificate names nobody and never ends.
+func newKeyFile() (_ []byte, pin deployment.Pin, _ error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
-		return nil, err
+		return nil, pin, err
 	}
 	template := &x509.Certificate{
 		NotBefore: time.Unix(0, 0),
@@ -30,15 +30,19 @@ func newKeyFile() ([]byte, error) {
 	template.Subject.CommonName = "Express server"
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	if err != nil {
-		return nil, err
+		return nil, pin, err
 	}
 	private, err := x509.MarshalPKCS8PrivateKey(key)
 	if err != nil {
-		return nil, err
+		return nil, pin, err
+	}
+	public, err := x509.MarshalPKIXPublicKey(key.Public())
+	if err != nil {
+		return nil, pin, err
 	}
 	return append(
 		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}),
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})...), nil
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})...), sha256.Sum256(public), nil
 }
 
 // loadKeyFile reads what newKeyFile made.

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -18,15 +19,27 @@ func TrialDir(dir string, b spec.Party) string { return filepath.Join(dir, strin
 
 // CreateTrial makes both servers of a deployment, in dir/a and dir/b, and its
 // [DeploymentFile] in dir, which must be missing or empty. Whoever can read dir
-// holds both servers' secrets, so nothing is hidden from them. Each of the edits
-// may change the deployment's settings first.
+// holds both servers' secrets, so nothing is hidden from them. The sizes are those of
+// suite 1. Each of the edits may change the deployment's settings, or add tables, first.
 func CreateTrial(dir string, addresses [2]string, sizes []int, edits ...func(*deployment.Deployment)) (*deployment.Deployment, error) {
-	// All is checked, with stand-ins for the keys, before anything is made.
-	d, err := deployment.New([2]deployment.Endpoint{{Address: addresses[spec.A], Key: deployment.Pin{1}}, {Address: addresses[spec.B], Key: deployment.Pin{2}}}, sizes)
-	if err == nil {
-		err = vacant(dir)
+	// All is checked before anything is made.
+	d := new(deployment.Deployment)
+	var keys [2][]byte
+	for b, address := range addresses {
+		key, pin, err := newKeyFile()
+		if err != nil {
+			return nil, err
+		}
+		keys[b], d.Servers[b] = key, deployment.Endpoint{Address: address, Key: pin}
 	}
-	if err != nil {
+	endpoints := d.Servers
+	for _, size := range sizes {
+		d.AddTable(spec.Suite1, size)
+	}
+	for _, edit := range edits {
+		edit(d)
+	}
+	if err := cmp.Or(d.Check(), vacant(dir)); err != nil {
 		return nil, err
 	}
 	if addresses[spec.A] == addresses[spec.B] {
@@ -35,13 +48,10 @@ func CreateTrial(dir string, addresses [2]string, sizes []int, edits ...func(*de
 	if err := files.MakeDir(dir, 0o755); err != nil {
 		return nil, err
 	}
-	for b, address := range addresses {
-		if d.Servers[b], err = CreateServer(TrialDir(dir, spec.Party(b)), address); err != nil {
+	for b, key := range keys {
+		if err := writeServer(TrialDir(dir, spec.Party(b)), key, endpoints[b]); err != nil {
 			return nil, err
 		}
-	}
-	for _, edit := range edits {
-		edit(d)
 	}
 	for b := range d.Servers {
 		if _, err := Join(TrialDir(dir, spec.Party(b)), d); err != nil {

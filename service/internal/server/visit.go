@@ -77,7 +77,7 @@ func (s *Server) route(n *node, serve func(*visit) ([]byte, error)) http.Handler
 		if err != nil {
 			refusal := spec.Refuse(err)
 			status = statusOf(err)
-			body, _ = spec.Encode(refusal) // Refuse makes only what encodes
+			body, _ = v.suite().Encode(refusal) // Refuse makes only what encodes
 			s.metrics.refused.WithLabelValues(refusal.Class.Error()).Inc()
 			if !v.consumed {
 				w.Header().Set("Connection", "close") // rather than wait for the rest
@@ -85,6 +85,14 @@ func (s *Server) route(n *node, serve func(*visit) ([]byte, error)) http.Handler
 		}
 		v.send(status, body)
 	})
+}
+
+// suite is that of the visit's bodies.
+func (v *visit) suite() spec.SuiteID {
+	if v.node == nil {
+		return spec.Suite1
+	}
+	return v.node.suite()
 }
 
 // statusOf is the table of section 16.3.

@@ -3,6 +3,7 @@ package wire
 
 import (
 	"encoding/binary"
+	"strconv"
 	"time"
 
 	"golang.org/x/crypto/cryptobyte"
@@ -13,7 +14,8 @@ import (
 // The limits of sections 16.1, 16.3 and 16.5.
 const (
 	MaxTables    = 16
-	Overhead     = 4096 // the most bytes by which one message exceeds its table's size
+	Overhead     = 4096     // the most bytes by which one message exceeds its table's size
+	MaxRunBytes  = 16 << 10 // allows for the longest RunRequest
 	MaxList      = 1024
 	MaxListBytes = 128 << 10
 	MaxPeerList  = 2048
@@ -35,8 +37,23 @@ const (
 // BoardName is the dialing board's name in routes, logs and metrics.
 const BoardName = "board"
 
-// TablePath is the route for one request to the table with this name. A table
-// of mailboxes is named by its size in decimal.
+// TableName is a table's name in routes, file names, logs and metrics.
+func TableName(table spec.Table) string {
+	if table.Suite == spec.Suite2 {
+		return "suite2-" + strconv.Itoa(table.Size)
+	}
+	return strconv.Itoa(table.Size)
+}
+
+// MaxRequest is the most bytes in one client's request to a table.
+func MaxRequest(table spec.Table) int {
+	if table.Suite == spec.Suite2 {
+		return max(table.Size+Overhead, MaxRunBytes)
+	}
+	return table.Size + Overhead
+}
+
+// TablePath is the route for one request to the table with this name.
 func TablePath(name string) string { return "/v1/tables/" + name }
 
 // ListPath is the route for a list of registrations.
@@ -48,10 +65,23 @@ func PeerPath(name string) string { return PeerPrefix + "tables/" + name }
 // PulsePath is the route by which A shows that it is there, between two exchanges.
 func PulsePath(name string) string { return PeerPath(name) + "/pulse" }
 
-// AppendList appends the list of messages to dst.
+// A Codec makes and reads the lists on the routes of a table of one suite.
+type Codec spec.SuiteID
+
+// AppendList is [Codec.AppendList] in suite 1.
 func AppendList(dst []byte, messages []spec.Message) ([]byte, error) {
+	return Codec(spec.Suite1).AppendList(dst, messages)
+}
+
+// DecodeList is [Codec.DecodeList] in suite 1.
+func DecodeList(body []byte, limit int) ([]spec.Message, error) {
+	return Codec(spec.Suite1).DecodeList(body, limit)
+}
+
+// AppendList appends the list of messages to dst.
+func (c Codec) AppendList(dst []byte, messages []spec.Message) ([]byte, error) {
 	for _, m := range messages {
-		data, err := spec.Encode(m)
+		data, err := spec.SuiteID(c).Encode(m)
 		if err != nil {
 			return nil, err
 		}
@@ -78,14 +108,14 @@ func SplitList(body []byte, limit int) ([][]byte, error) {
 }
 
 // DecodeList returns the messages of a list that may have at most limit.
-func DecodeList(body []byte, limit int) ([]spec.Message, error) {
+func (c Codec) DecodeList(body []byte, limit int) ([]spec.Message, error) {
 	items, err := SplitList(body, limit)
 	if err != nil {
 		return nil, err
 	}
 	messages := make([]spec.Message, len(items))
 	for i, item := range items {
-		if messages[i], err = spec.Decode(item); err != nil {
+		if messages[i], err = spec.SuiteID(c).Decode(item); err != nil {
 			return nil, err
 		}
 	}
@@ -99,17 +129,17 @@ type Mark struct {
 }
 
 // EncodeExchange returns the body that one server sends the other.
-func EncodeExchange(mark Mark, messages []spec.Message) ([]byte, error) {
-	return AppendList(append(binary.BigEndian.AppendUint64(nil, mark.Position), mark.Head[:]...), messages)
+func (c Codec) EncodeExchange(mark Mark, messages []spec.Message) ([]byte, error) {
+	return c.AppendList(append(binary.BigEndian.AppendUint64(nil, mark.Position), mark.Head[:]...), messages)
 }
 
-// DecodeExchange undoes [EncodeExchange].
-func DecodeExchange(body []byte) (mark Mark, messages []spec.Message, err error) {
+// DecodeExchange undoes [Codec.EncodeExchange].
+func (c Codec) DecodeExchange(body []byte) (mark Mark, messages []spec.Message, err error) {
 	in := cryptobyte.String(body)
 	if !in.ReadUint64(&mark.Position) || !in.CopyBytes(mark.Head[:]) {
 		return Mark{}, nil, spec.ErrMalformed.Errorf("the body ends inside the mark")
 	}
-	messages, err = DecodeList(in, MaxPeerList)
+	messages, err = c.DecodeList(in, MaxPeerList)
 	return mark, messages, err
 }
 
