@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -26,6 +27,7 @@ func init() { commands = append(commands, newRead) }
 type readFlags struct {
 	clientFlags
 	options home.ReadOptions
+	files   string
 	json    bool
 }
 
@@ -38,6 +40,9 @@ func newRead() *cobra.Command {
 then writes it to standard output, byte for byte. A terminal gets no control
 characters, and only the file's name if the message is long or is not text. If
 read is interrupted, run it again; nothing is lost.
+
+If files are attached, read also saves them and the text in a new folder, under
+names that are safe, and a terminal gets only the text.
 
 If the card has several mailboxes, read empties them all, puts documents together
 from their parts, and prints the oldest. Run it again for each of the others,
@@ -56,6 +61,7 @@ document is incomplete, and 3 if all was empty.`,
 	cmd.Flags().BoolVar(&f.options.Resync, "resync", false, "take up the servers' count of reads, after either side was restored from a backup")
 	cmd.Flags().BoolVar(&f.options.Abandon, "abandon", false, "give up on incomplete documents, and save their parts as files")
 	cmd.Flags().BoolVar(&f.options.Skip, "skip", false, "give up on a read about which the servers disagree, and lose what it held")
+	cmd.Flags().StringVar(&f.files, "files", ".", "make the folder for attached files inside `DIR`")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON, with the message in base64")
 	return cmd
 }
@@ -121,19 +127,33 @@ func readResult(found home.Finding) (string, error) {
 }
 
 func (f *readFlags) show(cmd *cobra.Command, name string, found home.Finding) (err error) {
-	if f.json {
-		return cli.PrintJSON(cmd, findingJSON(found))
-	}
 	out, stderr := cmd.OutOrStdout(), cmd.ErrOrStderr()
+	var envelope *unpacked
 	if m := found.Message; m != nil {
+		number, _, _ := strings.Cut(filepath.Base(m.Path), ".")
+		if envelope, err = unpack(stderr, m.Data, f.files, name+"-"+number); err != nil {
+			return err
+		}
+	}
+	if f.json {
+		return cli.PrintJSON(cmd, findingJSON(found, envelope))
+	}
+	if m := found.Message; m != nil {
+		shown := m.Data
+		if envelope != nil {
+			shown = []byte(envelope.Message)
+		}
 		if !isTerminal(out) {
 			_, err = out.Write(m.Data)
-		} else if text, ok := forTerminal(m.Data); ok {
+		} else if text, ok := forTerminal(shown); ok {
 			_, err = fmt.Fprintln(out, text)
 		} else {
-			fmt.Fprintf(stderr, "The message has %d bytes, and is not shown because it is long or is not text.\n", len(m.Data))
+			fmt.Fprintf(stderr, "The message has %d bytes, and is not shown because it is long or is not text.\n", len(shown))
 		}
 		fmt.Fprintf(stderr, "Saved as %s.\n", m.Path)
+		if envelope != nil {
+			envelope.describe(stderr)
+		}
 	}
 	for _, path := range found.Altered {
 		fmt.Fprintf(stderr, "Not printed: %s has changed since it was saved, by an edit or by damage to the disk.\n", path)
@@ -173,18 +193,19 @@ func forTerminal(message []byte) (string, bool) {
 }
 
 // findingJSON leaves out the members that have nothing to say.
-func findingJSON(found home.Finding) any {
+func findingJSON(found home.Finding, envelope *unpacked) any {
 	result := struct {
 		Result       string            `json:"result"`
 		Message      *[]byte           `json:"message,omitempty"`
 		Saved        string            `json:"saved,omitempty"`
+		Envelope     *unpacked         `json:"envelope,omitempty"`
 		Waiting      int               `json:"waiting,omitempty"`
 		Damaged      int               `json:"damaged,omitempty"`
 		Incomplete   []home.Incomplete `json:"incomplete,omitempty"`
 		Scraps       string            `json:"scraps,omitempty"`
 		Conversation bool              `json:"conversation,omitempty"`
 		Altered      []string          `json:"altered,omitempty"`
-	}{Altered: found.Altered, Waiting: found.Waiting, Damaged: found.Damaged, Incomplete: found.Incomplete, Conversation: found.Conversation}
+	}{Envelope: envelope, Altered: found.Altered, Waiting: found.Waiting, Damaged: found.Damaged, Incomplete: found.Incomplete, Conversation: found.Conversation}
 	result.Result, _ = readResult(found)
 	if m := found.Message; m != nil {
 		result.Message, result.Saved = &m.Data, m.Path
