@@ -11,9 +11,7 @@ import (
 )
 
 // Naming returns the implementation of safe names (section 22.3). It has no state.
-func Naming() spec.Naming { return naming{} }
-
-type naming struct{}
+func Naming() spec.Naming { return &Implementation{} }
 
 const maxStem = 48 // code points
 
@@ -28,7 +26,8 @@ var keptWord = sync.OnceValue(func() *regexp.Regexp {
 		`\x{3041}-\x{3096}\x{30A1}-\x{30FA}\x{30FC}\x{4E00}-\x{9FA5}\x{AC00}-\x{D7A3}]+`)
 })
 
-func (naming) SafeName(index int, name string) (string, error) {
+// SafeName is Algorithm 100.
+func (*Implementation) SafeName(index int, name string) (string, error) {
 	switch {
 	case index < 0 || index >= spec.MaxFiles:
 		return "", spec.ErrLimit.Errorf("the file's index is %d, and must be from 0 to %d", index, spec.MaxFiles-1)

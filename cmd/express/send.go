@@ -23,6 +23,7 @@ func init() { commands = append(commands, newSend) }
 
 type sendFlags struct {
 	clientFlags
+	attach                    attachFlags
 	to                        string
 	start                     int
 	again, reuse, queue, json bool
@@ -31,12 +32,17 @@ type sendFlags struct {
 func newSend() *cobra.Command {
 	var f sendFlags
 	cmd := &cobra.Command{
-		Use:   "send --deployment FILE --to CARD [FILE|-]",
+		Use:   "send --deployment FILE --to CARD [FILE|-] [--attach FILE]...",
 		Short: "Write a message to a mailbox",
 		Long: `Send writes FILE, or standard input, to the mailbox that a card names. Neither
 server learns which mailbox that is, but both see your network address unless you
 pass --proxy. --to also takes the name of a file that holds the card, which keeps
 it out of the process list and the shell's history.
+
+With --attach, the message must be text, and the files go with it under their
+names. Send lists the names, and warns of metadata in JPEG, PDF and Office files.
+On a terminal it lets you change each name, and asks before sending. In a script,
+put --as NAME after an --attach.
 
 A mailbox holds one message, and a second before it is read destroys both. So
 send goes round a card's mailboxes, with a long document in several parts, and
@@ -52,11 +58,13 @@ If send fails or is interrupted, run the same command again: it finds out what
 arrived, and delivers only the rest. The exit code is 5 while that is not known.`,
 		Example: `  express send --deployment deployment.json --to card.txt report.txt
   express send --deployment deployment.json --to card.txt --queue report.pdf
+  express send --deployment deployment.json --to card.txt note.txt --attach IMG_0412.jpg --as photo.jpg
   echo 'Look at the March invoices.' | express send --deployment deployment.json --to EXPRESS-AEAQ...`,
 		Args: cobra.MaximumNArgs(1),
 		RunE: withHome(f.run),
 	}
 	f.add(cmd, 2*time.Minute)
+	f.attach.add(cmd)
 	cmd.Flags().StringVar(&f.to, "to", "", "the mailbox's `CARD`, or a file that holds it")
 	cmd.Flags().BoolVar(&f.again, "again", false, "send even if an earlier attempt may have delivered this message")
 	cmd.Flags().BoolVar(&f.reuse, "reuse", false, "the recipient has read all that was sent, so used mailboxes are empty again")
@@ -85,7 +93,7 @@ func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 		if err := client.Deployment().Offers(card.Table); err != nil {
 			return fmt.Errorf("the card does not go with %s: %w", f.deployment, err)
 		}
-		message, err := readMessage(cmd, args, max(home.Capacity(card), 0))
+		message, err := f.attach.document(cmd, args, max(home.Capacity(card), 0))
 		if err != nil {
 			return err
 		}
@@ -183,6 +191,10 @@ func (f *sendFlags) mayReuse(cmd *cobra.Command, card *spec.Card, message []byte
 	}
 	fmt.Fprint(stderr, "Has the recipient read everything that you sent? [y/N] ")
 	answer, _ := interruptible(cmd.Context(), func() (string, error) { return bufio.NewReader(in).ReadString('\n') })
+	return isYes(answer)
+}
+
+func isYes(answer string) bool {
 	answer = strings.ToLower(strings.TrimSpace(answer))
 	return answer == "y" || answer == "yes"
 }
@@ -206,9 +218,13 @@ func readMessage(cmd *cobra.Command, args []string, limit int) ([]byte, error) {
 
 	message, err := interruptible(cmd.Context(), func() ([]byte, error) { return io.ReadAll(io.LimitReader(in, int64(limit)+1)) })
 	if err == nil && len(message) > limit {
-		return nil, fmt.Errorf("the message is longer than the %d bytes that this card takes; nothing was sent. Ask for a card with more or larger mailboxes", limit)
+		return nil, fmt.Errorf("the message is %w", errTooLong(limit))
 	}
 	return message, err
+}
+
+func errTooLong(limit int) error {
+	return fmt.Errorf("longer than the %d bytes that this card takes; nothing was sent. Ask for a card with more or larger mailboxes", limit)
 }
 
 // interruptible waits for read only as long as ctx lasts. Reading a terminal or a
