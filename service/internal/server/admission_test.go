@@ -352,7 +352,7 @@ func TestLittleMemoryShrinksTheLineAndThePlaces(t *testing.T) {
 
 func TestABusySourceCannotHoldEveryPlace(t *testing.T) {
 	inBubble(t, 64, func(s *Server) {
-		s.tables[0].setLimits(Config{MaxPending: 3, MaxPendingMiB: 1}, 64, 1<<40)
+		s.tables[0].setLimits(Config{MaxPending: 3, MaxPendingMiB: 1}, spec.Table{Size: 64}, 1<<40)
 	}, func(p *bubble) {
 		for range 3 {
 			sure(p.from(crowdHost).prove(p.cover()))

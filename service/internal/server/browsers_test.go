@@ -17,7 +17,7 @@ import (
 // issue writes a new key and its certificate into one file, and returns their pin.
 func issue(t *testing.T, path string) deployment.Pin {
 	t.Helper()
-	text, err := newKeyFile()
+	text, _, err := newKeyFile()
 	if err == nil {
 		err = os.WriteFile(path, text, 0o600)
 	}
