@@ -112,7 +112,7 @@ func TestRefIsPlain(t *testing.T) {
 }
 
 func TestTheCoreStandsAlone(t *testing.T) {
-	extension := regexp.MustCompile(`(Algorithm [6-9]\d|section (1[789]|2[01]))\b`)
+	extension := regexp.MustCompile(`(Algorithm ([6-9]|10)\d|section (1[789]|2\d))\b`)
 	positions := token.NewFileSet()
 	var core []*ast.File
 	for _, file := range check(filepath.Glob("*.go")) {
