@@ -173,7 +173,7 @@ func collect[Request spec.Message](p *Pair, mailbox spec.Mailbox, counter uint64
 // that is pending, so [spec.Pending] never reaches the client. If it fails,
 // both servers drop the operation.
 func Exchange[Reply, Request spec.Message](p *Pair, requests [2]Request) (replies [2]Reply, err error) {
-	var held [2]spec.Message
+	var held, first [2]spec.Message
 	var pending [2]*spec.Pending
 	defer func() {
 		for b, op := range pending {
@@ -188,12 +188,11 @@ func Exchange[Reply, Request spec.Message](p *Pair, requests [2]Request) (replie
 		if held[b], err = p.carry(Client, party, requests[b], nil); err != nil {
 			return replies, err
 		}
-		reply, err := server.FromClient(held[b])
-		if err != nil {
+		if first[b], err = server.FromClient(held[b]); err != nil {
 			_, err = p.carry(party, Client, nil, err)
 			return replies, err
 		}
-		pending[b], _ = reply.(*spec.Pending)
+		pending[b], _ = first[b].(*spec.Pending)
 	}
 	if op := pending[spec.A]; op != nil {
 		if err := p.settle(op.ID); err != nil {
@@ -201,7 +200,11 @@ func Exchange[Reply, Request spec.Message](p *Pair, requests [2]Request) (replie
 		}
 	}
 	for b, server := range p.Servers {
-		reply, err := server.FromClient(held[b])
+		// A server answers the acknowledgement of a retirement only once.
+		reply, err := first[b], error(nil)
+		if _, acked := reply.(*spec.Acked); !acked {
+			reply, err = server.FromClient(held[b])
+		}
 		if _, ok := reply.(*spec.Pending); ok {
 			reply, err = nil, spec.ErrUnavailable.Errorf("the operation cannot advance")
 		}

@@ -1,6 +1,8 @@
 package properties
 
 import (
+	"slices"
+
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
 )
@@ -8,14 +10,14 @@ import (
 // alter returns a copy of a message with one fault, which x chooses. Most
 // faults are the ones that its type invites, and the rest are a flipped bit.
 func (n *network) alter(original spec.Message, x int) spec.Message {
-	m, err := forge.Clone(original)
+	m, err := forge.CloneIn(n.table.Suite, original)
 	if _, forged := m.(*spec.Proposal); err != nil || forged && !n.mayPart {
 		return original
 	}
 	if x%4 != 3 && alterField(m, x/4) {
 		return m
 	}
-	data := forge.Must(spec.Encode(m))
+	data := forge.Must(n.table.Suite.Encode(m))
 	if body := data[3:]; len(body) > 0 {
 		// The start of a write holds its token and root, which its id leaves out.
 		if x%8 == 3 {
@@ -23,7 +25,7 @@ func (n *network) alter(original spec.Message, x int) spec.Message {
 		}
 		body[n.rand.IntN(len(body))] ^= 1 << n.rand.IntN(8)
 	}
-	if flipped, err := spec.Decode(data); err == nil {
+	if flipped, err := n.table.Suite.Decode(data); err == nil {
 		return flipped
 	}
 	return nil
@@ -36,6 +38,10 @@ func alterField(m spec.Message, x int) bool {
 	switch m := m.(type) {
 	case *spec.RegisterRequest:
 		oneOf(x, func() { m.Key[0]++ }, func() { m.Table.Size += nudge }, func() { m.Party++ }, func() { m.Chosen = !m.Chosen })
+	case *spec.RunRequest:
+		last := &m.Mailboxes[len(m.Mailboxes)-1]
+		oneOf(x, func() { last.Key[0]++ }, func() { last.Address[15]++ }, func() { m.Mailboxes = m.Mailboxes[1:] },
+			func() { slices.Reverse(m.Mailboxes) }, func() { m.Mailboxes = append(m.Mailboxes, *last) }, func() { m.Table.Suite = spec.Suite1 })
 	case *spec.WriteRequest:
 		key := &m.Key
 		oneOf(x, func() { m.Token[15]++ }, func() { key.Root[x/4%2] ^= 1 }, func() { key.W = key.W[1:] },

@@ -1,7 +1,10 @@
 package properties
 
 import (
+	"bytes"
+
 	"github.com/express/express/conformance/internal/forge"
+	"github.com/express/express/ref"
 	"github.com/express/express/spec"
 )
 
@@ -14,10 +17,11 @@ type job struct {
 	inFlight spec.Message // between the servers
 
 	// Of a write.
-	keys   [2]*spec.Key
-	tokens [2]spec.Token
-	proven []spec.Address // the mailboxes that its proof accounts for
-	proofs [2]spec.Message
+	keys       [2]*spec.Key
+	tokens     [2]spec.Token
+	proven     spec.Address    // the mailbox that its proof accounts for
+	primitives spec.Primitives // they locate that mailbox
+	proofs     [2]spec.Message
 }
 
 const (
@@ -66,16 +70,20 @@ func (n *network) request(j *job, b int) {
 			j.id = reply.ID
 		}
 	case *spec.Registered:
-		n.confirm(j.requests, reply.Address)
+		n.confirm(j.requests, reply)
 	case *spec.ReadReply:
-		if r, ok := j.requests[b].(*spec.ReadRequest); ok && n.owner(r.Address) != nil {
+		r, ok := j.requests[b].(*spec.ReadRequest)
+		if !ok {
+			r = (*spec.ReadRequest)(j.requests[b].(*spec.RetireRequest))
+		}
+		if n.owner(r.Address) != nil {
 			n.owner(r.Address).reads[b] = reply.Counter
 		}
 	case *spec.Challenge:
 		if proof, ok := j.proofs[b].(*spec.ProofRequest); j.keys[b] == nil || ok && proof.Challenge == *reply {
 			return
 		}
-		shares := forge.Must(n.client.Prove(forge.Totals(n.client, j.keys, reply.Seed, j.proven...), n.rand))
+		shares := forge.Must(n.client.Prove(forge.Totals(j.primitives, j.keys, reply.Seed, j.proven), n.rand))
 		for b, share := range shares {
 			j.proofs[b] = &spec.ProofRequest{ID: j.id, Token: j.tokens[b], Challenge: *reply, Share: share}
 		}
@@ -93,28 +101,67 @@ func (n *network) address(x int) spec.Address {
 	}
 	if x%8 >= 6 {
 		seed := recent(n.attempts, 0).Seed
-		return forge.ShortHash("assigned address", seed[:])
+		return n.domain.ShortHash("assigned address", seed[:])
 	}
 	return spec.Address{byte(x / 8 % 8)}
 }
 
+func jobOf[M spec.Message](requests [2]M, err error) *job {
+	requests = forge.Must(requests, err)
+	return &job{requests: [2]spec.Message{requests[spec.A], requests[spec.B]}}
+}
+
 func (n *network) register(x, y int) *job {
+	if n.table.Suite == spec.Suite2 && y%4 >= 2 {
+		return n.registerRun(x, y/4)
+	}
 	var chosen *spec.Address
 	if y%2 == 1 {
 		chosen = new(n.address(x))
 	}
-	requests := forge.Must(n.client.Register(n.table, chosen, n.rand))
-	return &job{requests: [2]spec.Message{requests[spec.A], requests[spec.B]}}
+	return jobOf(n.client.Register(n.table, chosen, n.rand))
+}
+
+// registerRun asks for up to four mailboxes. They are fresh, or one may be taken or listed
+// twice, or they are known ones with their own keys, which need not be neighbours.
+func (n *network) registerRun(x, y int) *job {
+	addresses, keys := make([]spec.Address, 1+y%4), n.rand.Bytes(4*64)
+	for i := range addresses {
+		addresses[i] = n.rand.Block()
+	}
+	switch last := len(addresses) - 1; y / 4 % 8 {
+	case 0, 1:
+		addresses[y/32*last] = n.address(x)
+	case 2:
+		addresses[last] = addresses[0]
+	case 3, 4:
+		for i := range min(len(addresses), len(n.mailboxes)) {
+			o := n.mailboxes[(x+i*(1+y/32))%len(n.mailboxes)]
+			addresses[i] = o.Address
+			copy(keys[64*i:], append(o.Keys[spec.A][:], o.Keys[spec.B][:]...))
+		}
+	}
+	return jobOf(ref.Positional().RegisterRun(n.table, addresses, bytes.NewReader(keys)))
 }
 
 func (n *network) write(x, y int) *job {
-	v := n.address(x)
-	j := &job{proven: []spec.Address{v}}
+	v, depth := n.address(x), n.table.Suite.Depth()
+	j := &job{proven: v, primitives: n.client}
+	prefix := forge.PrefixOf(n.client.Locate(v), y/4%8)
+	if n.table.Suite == spec.Suite2 {
+		// An address without a mailbox is written at the dummy's position, or at another's.
+		position := y / 4 % 2 * x % 8
+		if o := n.owner(v); o != nil {
+			position = o.Position
+		}
+		j.primitives = forge.Placed{Primitives: ref.Positional().PrimitivesOf(spec.Suite2), Positions: map[spec.Address]int{v: position}}
+		prefix = forge.PrefixOf(forge.PointAt(position), spec.MaxDepth-y/4%4)[spec.MaxDepth-depth:]
+	}
 	if y%4 == 3 {
 		// This passes the audit if the subtree holds no other mailbox.
-		j.keys = forge.SubtreeKeys(forge.PrefixOf(n.client.Locate(v), y/4%8), n.table.Size, n.rand)
+		j.keys = forge.Truncate(forge.SubtreeKeys(prefix, n.table.Size, n.rand), depth)
 	} else {
-		j.keys = forge.Must(n.client.Gen(spec.MaxDepth, n.client.Locate(v), n.rand.Bytes(n.table.Size), n.rand))
+		j.keys = forge.Must(j.primitives.Gen(depth, j.primitives.Locate(v), n.rand.Bytes(n.table.Size), n.rand))
 	}
 	for b, key := range j.keys {
 		j.tokens[b] = n.rand.Block()
@@ -123,11 +170,17 @@ func (n *network) write(x, y int) *job {
 	return j
 }
 
-func (n *network) read(x, y int) *job {
-	o := n.owner(n.address(x))
+// read starts a read, or for one y in four a retirement.
+func (n *network) read(x, y int) *job { return n.reading(n.address(x), y, y/8%4 == 3) }
+
+func (n *network) reading(v spec.Address, skew int, retire bool) *job {
+	o := n.owner(v)
 	if o == nil {
-		o = &owner{Mailbox: spec.Mailbox{Table: n.table, Address: n.address(x)}}
+		o = &owner{Mailbox: spec.Mailbox{Table: n.table, Address: v}}
 	}
-	requests := forge.Must(n.client.Read(o.Mailbox, near(o.reads[spec.A]+1, y)))
-	return &job{requests: [2]spec.Message{requests[spec.A], requests[spec.B]}}
+	counter := near(o.reads[spec.A]+1, skew)
+	if retire {
+		return jobOf(ref.Retiring().Retire(o.Mailbox, counter))
+	}
+	return jobOf(n.client.Read(o.Mailbox, counter))
 }

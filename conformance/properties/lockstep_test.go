@@ -26,6 +26,9 @@ func TestServersInLockStep(t *testing.T) {
 		for range 4 {
 			script = append(script, slices.Concat(rapid.SliceOf(part(scriptStep)).Draw(t, "steps")...)...)
 		}
+		if header[1]%2 == 0 {
+			impl = restoring{impl.(threaded).Implementation}
+		}
 		if err := LockStep(reference, impl, script); err != nil {
 			t.Fatalf("%v\nscript: %x", err, script)
 		}
@@ -46,14 +49,22 @@ func randomScript(i int) []byte {
 // Agreement would say little if the scripts stopped at the first checks.
 func TestScriptsReachEveryReplyAndClass(t *testing.T) {
 	aboutTheSuite(t)
+	eachSuite(t, checkReach)
+}
+
+func checkReach(t *testing.T, suite spec.SuiteID) {
 	missing := []string{
 		"Pending", "Registered", "Challenge", "Written", "ReadReply", "Acked", "Offer", "Accept", "Query", "Answer", "Proposal", "Decision",
 		"malformed", "mismatch", "unauthorized", "conflict", "duplicate", "full", "busy", "unknown", "early", "order",
-		"replay", "query", "audit", "aborted", "expired", "diverged", "randomness",
+		"replay", "query", "audit", "aborted", "expired", "diverged", "randomness", "a retired mailbox",
 	}
 	seen := map[string]int{}
 	for i := 0; i < 200 && len(missing) > 0; i++ {
-		if err := lockStep(kernels[0], kernels[1], randomScript(i), nil, seen); err != nil {
+		script := randomScript(i)
+		if script[scriptHeader-1] &^= suiteBit; suite == spec.Suite2 {
+			script[scriptHeader-1] |= suiteBit
+		}
+		if err := lockStep(kernels[0], kernels[1], script, nil, seen); err != nil {
 			t.Fatal(err)
 		}
 		missing = slices.DeleteFunc(missing, func(name string) bool { return seen[name] > 0 })

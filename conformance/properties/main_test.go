@@ -24,9 +24,17 @@ var (
 	everyone = []spec.Implementation{reference}
 )
 
+// A whole implementation has suite 2, retirement and dialing too.
+type whole interface {
+	spec.Implementation
+	spec.Positional
+	spec.Retiring
+	spec.Dialing
+}
+
 // A threaded implementation has its number of threads in its name.
 type threaded struct {
-	spec.Implementation
+	*fast.Implementation
 	threads int
 }
 
@@ -59,6 +67,12 @@ func TestMain(m *testing.M) {
 func set(name, value string) {
 	if err := flag.Set(name, value); err != nil {
 		panic(err)
+	}
+}
+
+func eachSuite(t *testing.T, f func(*testing.T, spec.SuiteID)) {
+	for _, suite := range []spec.SuiteID{spec.Suite1, spec.Suite2} {
+		t.Run(suite.String(), func(t *testing.T) { f(t, suite) })
 	}
 }
 

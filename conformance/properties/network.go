@@ -12,6 +12,7 @@ import (
 type network struct {
 	client  spec.Implementation
 	table   spec.Table
+	domain  forge.Domain
 	rand    forge.Rand
 	servers [2]*twin
 	// mayPart allows forged proposals and decisions. They part the two logs, after
@@ -40,8 +41,10 @@ func (n *network) step(kind byte, x, y, z int) {
 		n.start(n.register(x, y), z)
 	case kind < 7:
 		n.start(n.write(x, y), z)
-	case kind < 11:
+	case kind < 10:
 		n.start(n.read(x, y), z)
+	case kind < 11:
+		n.race(x, y, z)
 	case kind < 13:
 		n.burst(x, y, z)
 	case kind < 16:
@@ -74,7 +77,7 @@ func (n *network) step(kind byte, x, y, z int) {
 	default:
 		_, _ = server.Advance(j.id)
 		_, _ = server.Propose()
-		n.ack(x, y%2, z)
+		n.ack(recent(n.mailboxes, x), y%2, z)
 	}
 }
 
@@ -90,6 +93,28 @@ func (n *network) burst(picks ...int) {
 	}
 	for _, j := range n.jobs[len(n.jobs)-len(picks):] {
 		n.run(j, stages-proposing)
+	}
+}
+
+// race brings a read and a retirement with one counter each to some stage, and then
+// runs both to their ends. It may acknowledge the winner.
+func (n *network) race(x, y, z int) {
+	v := n.address(x &^ 2)
+	rivals := []*job{n.reading(v, 0, y%2 == 0), n.reading(v, 0, y%2 == 1)}
+	n.jobs = append(n.jobs, rivals...)
+	for i, j := range rivals {
+		n.run(j, []int{proposing, proposing, 2, proposing + 1}[y>>(1+2*i)%4])
+	}
+	if n.mayPart && y >= 128 {
+		n.proposeAnything(0, 4)
+	}
+	for _, j := range rivals {
+		n.run(j, stages)
+	}
+	for b := range n.servers {
+		if z>>b&1 == 0 {
+			n.ack(n.owner(v), b, 0)
+		}
 	}
 }
 
@@ -151,7 +176,7 @@ func (n *network) send(to func(spec.Message) (spec.Message, error), m spec.Messa
 	}
 	reply, _ := to(m)
 	if accept, ok := reply.(*spec.Accept); ok {
-		n.attempts = append(n.attempts, spec.Attempt{ID: accept.Offer.ID, Seed: forge.Seed(accept)})
+		n.attempts = append(n.attempts, spec.Attempt{ID: accept.Offer.ID, Seed: n.domain.Seed(accept)})
 	}
 	return reply
 }
@@ -169,12 +194,12 @@ func (n *network) proposeAnything(picks ...int) {
 // decideAnything plays a B that applies any of the entries in A's proposal.
 func (n *network) decideAnything(flags int) {
 	if proposal, _ := n.servers[spec.A].Propose(); proposal != nil {
-		n.send(n.servers[spec.A].FromPeer, forge.Decide(proposal, func(i int) bool { return flags>>i&1 == 0 }))
+		n.send(n.servers[spec.A].FromPeer, n.domain.Decide(proposal, func(i int) bool { return flags>>i&1 == 0 }))
 	}
 }
 
-func (n *network) ack(x, b, skew int) {
-	if o := recent(n.mailboxes, x); o != nil {
+func (n *network) ack(o *owner, b, skew int) {
+	if o != nil {
 		n.send(n.servers[b].FromClient, forge.Must(n.client.Ack(o.Mailbox, near(o.reads[b], skew)))[b])
 	}
 }
@@ -184,12 +209,22 @@ func near(n uint64, x int) uint64 {
 	return []uint64{n, n, n, n, n - 1, n + 1, 0, 1<<64 - 1}[x%8]
 }
 
-// confirm notes a mailbox that at least one server has.
-func (n *network) confirm(requests [2]spec.Message, v spec.Address) {
-	a, isA := requests[spec.A].(*spec.RegisterRequest)
-	b, isB := requests[spec.B].(*spec.RegisterRequest)
-	if isA && isB && n.owner(v) == nil {
-		n.mailboxes = append(n.mailboxes, &owner{Mailbox: spec.Mailbox{Table: n.table, Address: v, Keys: [2]spec.MailboxKey{a.Key, b.Key}}})
+// confirm notes the mailboxes that at least one server has.
+func (n *network) confirm(requests [2]spec.Message, reply *spec.Registered) {
+	var items [2][]spec.RunItem
+	for b, request := range requests {
+		switch r := request.(type) {
+		case *spec.RegisterRequest:
+			items[b] = []spec.RunItem{{Address: reply.Address, Key: r.Key}}
+		case *spec.RunRequest:
+			items[b] = r.Mailboxes
+		}
+	}
+	for i, item := range items[spec.A] {
+		if n.owner(item.Address) == nil {
+			keys := [2]spec.MailboxKey{item.Key, items[spec.B][i].Key}
+			n.mailboxes = append(n.mailboxes, &owner{Mailbox: spec.Mailbox{Table: n.table, Address: item.Address, Keys: keys, Position: reply.Position + i}})
+		}
 	}
 }
 
@@ -206,7 +241,7 @@ func (n *network) readAll() {
 	n.decideAnything(0)
 	for b, server := range n.servers {
 		server.Restart()
-		peer := forge.Peer{Server: server, Party: spec.Party(b), Rand: n.rand}
+		peer := forge.Peer{Server: server, Party: spec.Party(b), Rand: n.rand, Suite: n.table.Suite}
 		for _, o := range n.mailboxes {
 			// The owner may have missed a reply, and then the first read is a repeat.
 			for _, counter := range []uint64{o.reads[b] + 1, o.reads[b] + 2} {

@@ -16,7 +16,7 @@ import (
 // same messages, and returns an error at the first reply, error class, status or
 // count of random bytes on which they differ.
 //
-// Any bytes are a script. It sets the servers' limits, starts operations, and
+// Any bytes are a script. It sets the suite and the servers' limits, starts operations, and
 // then delivers, loses, repeats, reorders and alters their messages, among drops
 // and restarts. It can also deliver the extra messages.
 func LockStep(want, got spec.Implementation, script []byte, extra ...spec.Message) error {
@@ -27,8 +27,8 @@ func LockStep(want, got spec.Implementation, script []byte, extra ...spec.Messag
 func lockStep(want, got spec.Implementation, script []byte, extra []spec.Message, seen map[string]int) error {
 	var header [scriptHeader]byte
 	script = script[copy(header[:], script):]
-	table := spec.Table{Deployment: spec.Deployment{header[0]}, Size: 1 + int(header[1])}
-	n := &network{client: want, table: table, rand: forge.NewRand(uint64(header[0]), "clients"), heard: extra}
+	table := spec.Table{Deployment: spec.Deployment{header[0]}, Size: 1 + int(header[1]), Suite: header[7]&suiteBit != 0}
+	n := &network{client: want, table: table, domain: forge.In(table.Suite), rand: forge.NewRand(uint64(header[0]), "clients"), heard: extra}
 	for b := range n.servers {
 		config := spec.Config{
 			Party: spec.Party(b), Table: table,
@@ -58,6 +58,7 @@ const (
 	scriptHeader = 8
 	scriptStep   = 4
 	maxSteps     = 200
+	suiteBit     = 0x10 // in the header's last byte, where limit does not look
 )
 
 // limit is from 1 to 4 for a quarter of all bytes, and roomy for the others.

@@ -14,6 +14,7 @@ import (
 // call on both, returns the first one's result, and keeps the first difference.
 type twin struct {
 	party      spec.Party
+	suite      spec.SuiteID
 	names      [2]string
 	servers    [2]spec.Server
 	sources    [2]*source
@@ -37,7 +38,7 @@ func (s *source) Read(p []byte) (int, error) {
 }
 
 func newTwin(want, got spec.Implementation, config spec.Config, seed uint64, seen map[string]int) (*twin, error) {
-	t := &twin{party: config.Party, seen: seen}
+	t := &twin{party: config.Party, suite: config.Table.Suite, seen: seen}
 	for i, impl := range []spec.Implementation{want, got} {
 		t.names[i], t.sources[i] = impl.Name(), &source{rand: forge.NewRand(seed, config.Party.String())}
 		var err error
@@ -66,20 +67,20 @@ func (o observation) String() string {
 // part of either goes wrong later.
 func (t *twin) call(name string, input spec.Message, f func(spec.Server, spec.Message) (spec.Message, error)) (reply spec.Message, failure error) {
 	var observed [2]observation
-	encoded, malformed := spec.Encode(input)
+	encoded, malformed := t.suite.Encode(input)
 	for i, server := range t.servers {
 		given := input
 		if malformed == nil {
-			given = forge.Must(spec.Decode(encoded))
+			given = forge.Must(t.suite.Decode(encoded))
 		}
 		out, err := f(server, given)
-		observed[i] = observation{encoding(out), spec.ClassOf(err), err != nil, server.Status(), t.sources[i].drawn}
+		observed[i] = observation{t.encoding(out), spec.ClassOf(err), err != nil, server.Status(), t.sources[i].drawn}
 		if i == 0 {
-			reply, _ = forge.Clone(out)
+			reply, _ = forge.CloneIn(t.suite, out)
 			failure = err
 		}
 		if malformed == nil {
-			if after, _ := spec.Encode(given); !bytes.Equal(after, encoded) {
+			if after, _ := t.suite.Encode(given); !bytes.Equal(after, encoded) {
 				t.differ("%s changed the %T given to %s", t.names[i], input, name)
 			}
 			wipe(reflect.ValueOf(given))
@@ -88,6 +89,9 @@ func (t *twin) call(name string, input spec.Message, f func(spec.Server, spec.Me
 	}
 	if observed[0] != observed[1] {
 		t.differ("%s(%T %.100x)\n%s: %v\n%s: %v", name, input, encoded, t.names[0], observed[0], t.names[1], observed[1])
+	}
+	if observed[0].Status.Retired > 0 {
+		t.seen["a retired mailbox"]++
 	}
 	if failure != nil {
 		t.seen[spec.ClassOf(failure).Error()]++
@@ -104,11 +108,11 @@ func (t *twin) differ(format string, args ...any) {
 }
 
 // encoding tells no message from one that has no encoding, such as a nil pointer.
-func encoding(m spec.Message) string {
+func (t *twin) encoding(m spec.Message) string {
 	if m == nil {
 		return ""
 	}
-	data, err := spec.Encode(m)
+	data, err := t.suite.Encode(m)
 	if err != nil {
 		return err.Error()
 	}

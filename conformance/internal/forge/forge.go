@@ -54,12 +54,15 @@ func Must[T any](value T, err error) T {
 }
 
 // Clone returns a message as it would come off the wire.
-func Clone[M spec.Message](m M) (clone M, err error) {
-	data, err := spec.Encode(m)
+func Clone[M spec.Message](m M) (M, error) { return CloneIn(spec.Suite1, m) }
+
+// CloneIn is [Clone] in either suite.
+func CloneIn[M spec.Message](suite spec.SuiteID, m M) (clone M, err error) {
+	data, err := suite.Encode(m)
 	if err != nil {
 		return clone, err
 	}
-	return Must(spec.Decode(data)).(M), nil
+	return Must(suite.Decode(data)).(M), nil
 }
 
 // As returns a reply if it has the type M, and an error if not.

@@ -1,6 +1,7 @@
 package forge
 
 import (
+	"encoding/binary"
 	"slices"
 
 	"github.com/express/express/spec"
@@ -89,3 +90,27 @@ func Totals(impl spec.Primitives, keys [2]*spec.Key, seed spec.Seed, addresses .
 	a, b := Sums(impl, keys[spec.A], seed, addresses), Sums(impl, keys[spec.B], seed, addresses)
 	return spec.Sums{M: impl.Add(a.M, b.M), C1: impl.Add(a.C1, b.C1), C2: impl.Add(a.C2, b.C2)}
 }
+
+// PointAt returns the point of a table position (section 20.4).
+func PointAt(position int) (x spec.Point) {
+	binary.BigEndian.PutUint32(x[12:], uint32(position))
+	return x
+}
+
+// Truncate keeps the first levels of both keys.
+func Truncate(keys [2]*spec.Key, depth int) [2]*spec.Key {
+	for _, key := range keys {
+		key.Corrections = key.Corrections[:depth]
+	}
+	return keys
+}
+
+// Placed are primitives whose Locate gives table positions, so that [Leaves], [Sums] and
+// [Totals] serve suite 2.
+type Placed struct {
+	spec.Primitives
+	Positions map[spec.Address]int
+}
+
+// Locate returns the point of the address's position.
+func (p Placed) Locate(v spec.Address) spec.Point { return PointAt(p.Positions[v]) }

@@ -7,29 +7,42 @@ import (
 )
 
 // Seed is step 1 of Algorithm 40.
-func Seed(accept *spec.Accept) spec.Seed {
+func Seed(accept *spec.Accept) spec.Seed { return Domain{}.Seed(accept) }
+
+// Seed is step 1 of Algorithm 40.
+func (d Domain) Seed(accept *spec.Accept) spec.Seed {
 	numbers := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(nil, uint32(accept.Count)), accept.Position)
-	return ShortHash("seed", accept.Offer.ID[:], accept.Offer.Nonce[:], accept.Nonce[:], numbers)
+	return d.ShortHash("seed", accept.Offer.ID[:], accept.Offer.Nonce[:], accept.Nonce[:], numbers)
 }
 
 // NextHead is step 1 of Algorithm 46.
 func NextHead(head spec.Head, entry spec.Attempt, applied bool) spec.Head {
+	return Domain{}.NextHead(head, entry, applied)
+}
+
+// NextHead is step 1 of Algorithm 46.
+func (d Domain) NextHead(head spec.Head, entry spec.Attempt, applied bool) spec.Head {
 	flag := []byte{0}
 	if applied {
 		flag[0] = 1
 	}
-	return Hash("log", head[:], entry.ID[:], entry.Seed[:], flag)
+	return d.Hash("log", head[:], entry.ID[:], entry.Seed[:], flag)
 }
 
 // Decide returns the well-formed decision that gives each entry the flag that
 // applied returns for its index.
 func Decide(proposal *spec.Proposal, applied func(int) bool) *spec.Decision {
-	d := &spec.Decision{Position: proposal.Position, Head: proposal.Head}
+	return Domain{}.Decide(proposal, applied)
+}
+
+// Decide is [Decide] in the domain's suite.
+func (d Domain) Decide(proposal *spec.Proposal, applied func(int) bool) *spec.Decision {
+	m := &spec.Decision{Position: proposal.Position, Head: proposal.Head}
 	for i, entry := range proposal.Entries {
-		d.Applied = append(d.Applied, applied(i))
-		d.Head = NextHead(d.Head, entry, d.Applied[i])
+		m.Applied = append(m.Applied, applied(i))
+		m.Head = d.NextHead(m.Head, entry, m.Applied[i])
 	}
-	return d
+	return m
 }
 
 // A Peer plays the other server to one real server, and keeps no table. Of that
@@ -38,6 +51,7 @@ type Peer struct {
 	Server spec.Server
 	Party  spec.Party // the real server's
 	Rand   Rand
+	Suite  spec.SuiteID
 }
 
 // Pair starts an attempt at a pending operation. If the real server is A, it is
@@ -68,7 +82,7 @@ func (p Peer) Commit(attempt spec.Attempt) (applied bool, err error) {
 	if err != nil || proposal == nil {
 		return false, err
 	}
-	_, err = p.Server.FromPeer(Decide(proposal, func(int) bool { return true }))
+	_, err = p.Server.FromPeer(In(p.Suite).Decide(proposal, func(int) bool { return true }))
 	return err == nil, err
 }
 
@@ -83,7 +97,7 @@ func (p Peer) Serve(request spec.Message) (spec.Message, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := p.Commit(spec.Attempt{ID: pending.ID, Seed: Seed(accept)}); err != nil {
+	if _, err := p.Commit(spec.Attempt{ID: pending.ID, Seed: In(p.Suite).Seed(accept)}); err != nil {
 		return nil, err
 	}
 	return p.Server.FromClient(request)
