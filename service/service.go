@@ -92,6 +92,10 @@ type (
 	// A Trial is both servers of a new deployment, running on loopback in this
 	// process, with TLS and with their state on disk.
 	Trial = server.Trial
+	// RotateOptions say how [Rotate] makes a successor.
+	RotateOptions = server.RotateOptions
+	// A Rotation describes a successor to a server's key.
+	Rotation = server.Rotation
 )
 
 // Files in a server's directory.
@@ -126,6 +130,21 @@ func Rejoin(dir string, d *Deployment) (spec.Party, error) { return server.Rejoi
 // the result. The server serves them from its next start.
 func AddTables(dir string, suite spec.SuiteID, sizes []int) (*Deployment, error) {
 	return server.AddTables(dir, suite, sizes)
+}
+
+// Rotate replaces the key of the server in dir, from its next start. If the server has
+// committed to an offline key, that takes two calls: the first writes a request for
+// [SignRotation], and the second is given the result.
+func Rotate(dir string, options RotateOptions) (Rotation, error) { return server.Rotate(dir, options) }
+
+// CreateOfflineKey makes a key for signing successors at path, and its public file at
+// path + ".pub". It replaces neither.
+func CreateOfflineKey(path string) (Pin, error) { return server.CreateOfflineKey(path) }
+
+// SignRotation signs the request at path, in place, with the offline key in keyPath. That
+// key stays the signer, unless commit is the path of another's public file.
+func SignRotation(path, keyPath, commit string) (Rotation, error) {
+	return server.SignRotation(path, keyPath, commit)
 }
 
 // Open loads the server in dir, checks its state and replays its log.

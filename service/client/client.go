@@ -29,6 +29,13 @@ type Options struct {
 	// Proxy is the URL of a socks5, http or https proxy for all connections, or
 	// "none". If it is empty, the environment decides: see [Client.Proxy].
 	Proxy string
+
+	// Successors are the replacements of the servers' keys that earlier clients have
+	// learned of, as [deployment.Deployment.Recall] returns them. A replaced key is refused.
+	Successors deployment.Successors
+	// OnSuccessors, if set, should pass its argument to [deployment.Deployment.Remember].
+	// [Client.Close] calls it, after closing, if the client has learned of more.
+	OnSuccessors func(deployment.Successors)
 }
 
 // A Client talks to both servers of a deployment (section 16.4). Its methods
@@ -39,6 +46,7 @@ type Client struct {
 	options    Options
 	express    *fast.Implementation
 	proxy      remote.Proxy
+	keys       *remote.ClientKeyring
 	servers    [2]*remote.Server
 }
 
@@ -47,16 +55,19 @@ func New(d *deployment.Deployment, options Options) (*Client, error) {
 	if err := d.Check(); err != nil {
 		return nil, err
 	}
+	if err := d.CheckSuccessors(options.Successors); err != nil {
+		return nil, err
+	}
 	proxy, err := remote.ChooseProxy(options.Proxy, d)
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{deployment: d, options: options, proxy: proxy, express: fast.Default()}
+	c := &Client{deployment: d, options: options, proxy: proxy, express: fast.Default(), keys: remote.NewClientKeyring(d, options.Successors)}
 	for b, text := range options.Tokens {
 		if text != "" && !token.Valid(text) {
 			return nil, spec.ErrMalformed.Errorf("the token for server %v is not 16 to 256 ASCII characters with no space", spec.Party(b))
 		}
-		c.servers[b] = remote.New(d, spec.Party(b), nil)
+		c.servers[b] = remote.New(d, spec.Party(b), c.keys, nil)
 		c.servers[b].UseProxy(proxy)
 	}
 	return c, nil
@@ -76,6 +87,9 @@ func (c *Client) Disconnect() { c.Close() }
 func (c *Client) Close() {
 	for _, server := range c.servers {
 		server.Close()
+	}
+	if known, changed := c.keys.News(); changed && c.options.OnSuccessors != nil {
+		c.options.OnSuccessors(known)
 	}
 }
 

@@ -8,7 +8,6 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"slices"
 
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
@@ -28,6 +27,9 @@ type Deployment struct {
 
 	// Suite2Tables stand apart, since a reader that knows only suite 1 would take them for its own.
 	Suite2Tables []TableSettings `json:"suite2_tables,omitempty"`
+
+	// Successors have replaced the keys in Servers, which stay as they were at first.
+	Successors Successors `json:"successors,omitzero"`
 }
 
 // New returns the deployment of servers A and B with one table of suite 1
@@ -122,10 +124,18 @@ func (d *Deployment) Save(path string) error {
 
 // ID is Algorithm 50 (DeploymentID).
 func (d *Deployment) ID() spec.Deployment {
-	const label = "deployment"
-	domain := append([]byte("Express"), spec.Version, spec.Suite, byte(len(label)))
-	sum := sha256.Sum256(slices.Concat(domain, []byte(label), d.Servers[spec.A].Key[:], d.Servers[spec.B].Key[:]))
+	sum := hash("deployment", d.Servers[spec.A].Key[:], d.Servers[spec.B].Key[:])
 	return spec.Deployment(sum[:])
+}
+
+// hash is the specification's Hash, in suite 1.
+func hash(label string, parts ...[]byte) [32]byte {
+	data := append(append(make([]byte, 0, 160), "Express"...), spec.Version, spec.Suite, byte(len(label)))
+	data = append(data, label...)
+	for _, part := range parts {
+		data = append(data, part...)
+	}
+	return sha256.Sum256(data)
 }
 
 // Check reports why d is not a valid deployment, if it is not.
@@ -137,6 +147,9 @@ func (d *Deployment) Check() error {
 	}
 	if d.Servers[spec.A].Key == d.Servers[spec.B].Key {
 		return spec.ErrMalformed.Errorf("both servers have the same key")
+	}
+	if err := d.CheckSuccessors(d.Successors); err != nil {
+		return err
 	}
 	if err := d.Dialing.Check(); err != nil {
 		return err

@@ -1,7 +1,9 @@
 package deployment
 
 import (
+	"crypto/sha256"
 	"crypto/tls"
+	"crypto/x509"
 	"encoding/hex"
 	"fmt"
 
@@ -32,20 +34,15 @@ func (p *Pin) UnmarshalText(text []byte) error {
 	return nil
 }
 
-// TLSConfig returns a configuration for connecting to this server and no other.
+// TLSConfig returns a configuration for connecting to a server with this key and no
+// other. [Deployment.TLSConfig] also takes a key that has replaced it.
 func (e Endpoint) TLSConfig() *tls.Config {
-	return &tls.Config{
-		MinVersion: tls.VersionTLS13,
-		// The pin takes the place of names and authorities. The handshake still
-		// checks that the server holds the private key.
-		InsecureSkipVerify: true,
-		VerifyConnection: func(state tls.ConnectionState) error {
-			if !wire.Presented(e.Key, &state) {
-				return wire.ErrWrongKey
-			}
-			return nil
-		},
-	}
+	return wire.PinnedTLS(func(certificate *x509.Certificate) error {
+		if e.Key != sha256.Sum256(certificate.RawSubjectPublicKeyInfo) {
+			return wire.ErrWrongKey
+		}
+		return nil
+	})
 }
 
 func (e Endpoint) check() error {

@@ -15,6 +15,7 @@ type Status struct {
 	Dialing    *DialingStatus `json:"dialing,omitempty"`
 
 	Suite2Tables []TableStatus `json:"suite2_tables,omitempty"`
+	Successors   [2]int        `json:"successors,omitzero"` // how many of A's and of B's this server knows
 }
 
 // AllTables returns the tables of suite 1 and then those of suite 2.

@@ -21,14 +21,14 @@ import (
 func newOperator() *cobra.Command {
 	return cli.Group(&cobra.Command{
 		Use:   "operator",
-		Short: "Set up one of a deployment's two servers",
+		Short: "Set up or change one of a deployment's two servers",
 		Long: `Two organisations make a deployment without either holding the other's key.
 Each runs 'operator new' and sends the other its public.json. Each then runs
 'operator join' with the same two files and settings, and they compare the
 fingerprint that it prints.`,
 		Example: `  express operator new --dir /var/lib/express --addr a.example.org:7400
   express operator join --dir /var/lib/express --a /var/lib/express/public.json --b theirs.json`,
-	}, newOperatorNew, newOperatorJoin, newOperatorAddTable)
+	}, newOperatorNew, newOperatorJoin, newOperatorAddTable, newOperatorRotate, newOperatorOfflineKey, newOperatorSign)
 }
 
 func newOperatorNew() *cobra.Command {
@@ -150,9 +150,12 @@ Cover hides only writes to the same table, so a new table needs cover of its own
 }
 
 // fingerprint is a digest of the whole deployment file, for two people to read to
-// each other. The identifier would not do: it covers only the keys.
+// each other. The identifier would not do: it covers only the keys. Successors are left
+// out, since each operator has its own first.
 func fingerprint(d *service.Deployment) string {
-	file, _ := json.Marshal(d) // a checked deployment always encodes
+	agreed := *d
+	clear(agreed.Successors[:])
+	file, _ := json.Marshal(agreed) // a checked deployment always encodes
 	sum := sha256.Sum256(file)
 	var groups []string
 	for pair := range slices.Chunk(sum[:16], 2) {

@@ -28,6 +28,8 @@ type serverReport struct {
 	Error   string                 `json:"error,omitempty"`
 	Tables  []service.TableStatus  `json:"tables"`
 	Dialing *service.DialingStatus `json:"dialing,omitempty"`
+
+	Successors [2]int `json:"successors,omitzero"` // how many of A's and of B's it knows
 }
 
 func newStatus() *cobra.Command {
@@ -106,6 +108,7 @@ func askServer(ctx context.Context, client *service.Client, b spec.Party) server
 		report.Error = err.Error()
 		return report
 	}
+	report.Successors = status.Successors
 	report.Tables = append(report.Tables, status.AllTables()...)
 	if report.Dialing = status.Dialing; d.Dialing != nil && status.Dialing == nil {
 		report.Dialing = &service.DialingStatus{Problem: "this server has no dialing board"}
@@ -124,6 +127,9 @@ func (r *statusReport) print(w io.Writer) {
 		fmt.Fprintf(w, "Server %s at %s\n", server.Party, server.Address)
 		if server.Error != "" {
 			fmt.Fprintf(w, "  no answer: %s\n", server.Error)
+		}
+		if known := server.Successors; known != [2]int{} {
+			fmt.Fprintf(w, "  keys: it knows of %d successors of A and %d of B\n", known[spec.A], known[spec.B])
 		}
 		for _, t := range server.Tables {
 			var suite, retired string

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -27,14 +28,19 @@ type Server struct {
 	address   string
 	transport *http.Transport
 	conns     connections
+	keys      Keyring
+	met       atomic.Pointer[x509.Certificate] // the last that keys was told of
 
 	sent, received atomic.Int64 // bytes in bodies
 }
 
 // New returns a way to reach a server. Only its peer has an identity.
-func New(d *deployment.Deployment, b spec.Party, identity *tls.Certificate) *Server {
+func New(d *deployment.Deployment, b spec.Party, keys Keyring, identity *tls.Certificate) *Server {
 	transport := &http.Transport{
-		TLSClientConfig:        d.Servers[b].TLSConfig(),
+		TLSClientConfig: wire.PinnedTLS(func(certificate *x509.Certificate) error {
+			_, err := d.Recognise(keys.Known(), b, certificate)
+			return err
+		}),
 		DialContext:            (&net.Dialer{Timeout: 20 * time.Second}).DialContext,
 		TLSHandshakeTimeout:    20 * time.Second,
 		IdleConnTimeout:        20 * time.Second,
@@ -45,7 +51,7 @@ func New(d *deployment.Deployment, b spec.Party, identity *tls.Certificate) *Ser
 	if identity != nil {
 		transport.TLSClientConfig.Certificates = []tls.Certificate{*identity}
 	}
-	r := &Server{party: b, address: d.Servers[b].Address, transport: transport}
+	r := &Server{party: b, address: d.Servers[b].Address, transport: transport, keys: keys}
 	transport.DialContext = r.conns.dialer(transport.DialContext)
 	return r
 }
@@ -96,6 +102,9 @@ func (r *Server) Do(ctx context.Context, c Call) ([]byte, error) {
 		return nil, r.failed(err)
 	}
 	defer func() { _ = response.Body.Close() }()
+	if err := r.meet(response.TLS); err != nil {
+		return nil, r.failed(err)
+	}
 	body, err := io.ReadAll(io.LimitReader(response.Body, int64(c.Limit)+1))
 	r.received.Add(int64(len(body)))
 	switch {

@@ -31,9 +31,8 @@ func (s *Server) ServeBrowsers(listener net.Listener, certFile, keyFile string) 
 	if err := certificate.load(); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	config := listenerTLS(certificate.current)
+	config := listenerTLS(certificate.get)
 	s.browsers.Store(certificate)
-	config.Certificates, config.GetCertificate = nil, certificate.get
 	config.ClientAuth = tls.NoClientCert // a browser would ask its user for one
 
 	ctx, cancel := context.WithCancel(context.Background())

@@ -9,7 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/fair"
 	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
@@ -39,7 +38,7 @@ const (
 // A crowd is made to wait, and not turned away: its retries would cost both sides
 // more than serving it, until no handshake finished in time.
 type gate struct {
-	peer      deployment.Pin
+	keys      *keyring
 	handshake time.Duration // the time for one
 	idleLease time.Duration // how long an unused seat stays its client's
 
@@ -63,7 +62,7 @@ var errConnections = spec.ErrBusy.Errorf("the server has too many connections; r
 func (s *Server) guard(server *http.Server, config *tls.Config) {
 	limit := int64(s.config.MaxConnections)
 	g := &gate{
-		peer: s.deployment.Servers[1-s.party].Key, handshake: server.ReadHeaderTimeout, idleLease: s.config.lease() / 2,
+		keys: s.keys, handshake: server.ReadHeaderTimeout, idleLease: s.config.lease() / 2,
 		porch: fair.Pool{Limit: porchFactor * limit, Levels: true},
 		lobby: fair.Pool{Limit: limit, Levels: true}, clients: fair.Pool{Limit: limit, Levels: true},
 		peers: fair.Pool{Limit: peerConnections},
@@ -128,7 +127,7 @@ func (g *gate) admit(r *http.Request) bool {
 		return true
 	}
 	seats := &g.clients
-	if wire.Presented(g.peer, r.TLS) {
+	if g.keys.greet(r.TLS) {
 		seats = &g.peers
 	}
 	if !seats.Take(&asking.seat) {

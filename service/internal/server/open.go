@@ -2,15 +2,12 @@ package server
 
 import (
 	"errors"
-	"fmt"
-	"io/fs"
 	"log/slog"
 	"path/filepath"
 	"time"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/internal/memory"
-	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/store"
 	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
@@ -100,19 +97,13 @@ func (s *Server) addTable(name string, config spec.Config, stored *store.Table, 
 }
 
 // configure reads all that is in dir, apart from the state.
-func (s *Server) configure(dir string, config *Config) (err error) {
-	var pin deployment.Pin
-	if s.identity, pin, err = loadKeyFile(filepath.Join(dir, keyFile)); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%s is not a server's directory: it has no %s", dir, keyFile)
-	} else if err != nil {
+func (s *Server) configure(dir string, config *Config) error {
+	state, err := loadKeyState(dir)
+	if err != nil {
 		return err
 	}
-	if s.deployment, err = deployment.Load(filepath.Join(dir, DeploymentFile)); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("the server in %s has not joined a deployment: it has no %s", dir, DeploymentFile)
-	} else if err != nil {
-		return err
-	}
-	if s.party, err = partyOf(s.deployment, pin); err != nil {
+	s.deployment, s.party = state.deployment, state.party
+	if s.keys, err = newKeyring(dir, state, s.log); err != nil {
 		return err
 	}
 	if err := s.loadTokens(); err != nil {

@@ -51,7 +51,7 @@ func (s *Server) pinnedHandler() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("/", s.Handler())
 	mux.HandleFunc(wire.PeerPrefix, func(w http.ResponseWriter, r *http.Request) {
-		if wire.Presented(s.deployment.Servers[1-s.party].Key, r.TLS) {
+		if s.keys.isPeer(r.TLS) {
 			peer.ServeHTTP(w, r)
 		} else {
 			stranger.ServeHTTP(w, r)

@@ -40,7 +40,7 @@ type Server struct {
 	dir        string
 	deployment *deployment.Deployment
 	party      spec.Party
-	identity   *tls.Certificate
+	keys       *keyring
 	config     Config
 	tokens     atomic.Pointer[tokenSet]  // nil if anyone may register
 	browsers   atomic.Pointer[renewable] // nil unless browsers are served
@@ -97,12 +97,12 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	defer workers.Wait()
 	defer stop()
 	for _, n := range s.tables {
-		b := remote.New(s.deployment, spec.B, s.identity)
+		b := remote.New(s.deployment, spec.B, s.keys, s.keys.identity())
 		b.LimitSilence(deadConnection)
 		workers.Go(func() { n.run(running, b) })
 	}
 
-	config := listenerTLS(s.identity)
+	config := listenerTLS(func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.keys.identity(), nil })
 	server := s.httpServer(running, s.pinnedHandler(), config)
 	failed := make(chan error, 1)
 	workers.Go(func() {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"log/slog"
 	"os"
 	"path/filepath"
 
@@ -26,6 +25,11 @@ const (
 	configName = "server.json"
 	tokensFile = "tokens.txt"
 	stateDir   = "state"
+
+	successorsFile = "successors.json" // what the server has learned of the other's keys
+	nextKeyFile    = "next-key.pem"    // a key that waits for the offline key's signature
+	requestFile    = "rotation.json"
+	rotationLock   = "rotation.lock"
 )
 
 type endpointFile struct {
@@ -117,7 +121,9 @@ func Rejoin(dir string, d *deployment.Deployment) (spec.Party, error) {
 	}
 	path, state := filepath.Join(dir, DeploymentFile), filepath.Join(dir, stateDir)
 	if d.ID() == id {
-		return party, d.Save(path)
+		joined := *d
+		joined.Successors = d.Known(old.keys.Known())
+		return party, joined.Save(path)
 	}
 	// The state names its deployment, so it cannot serve another. It is kept, because
 	// it may hold a board, or a table that was taken out of the deployment file.
@@ -125,8 +131,8 @@ func Rejoin(dir string, d *deployment.Deployment) (spec.Party, error) {
 	if err != nil {
 		return 0, err
 	}
-	for _, from := range []string{path, state} {
-		if err := os.Rename(from, filepath.Join(aside, filepath.Base(from))); err != nil {
+	for _, from := range []string{filepath.Join(dir, successorsFile), path, state} {
+		if err := os.Rename(from, filepath.Join(aside, filepath.Base(from))); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return 0, err
 		}
 	}
@@ -137,11 +143,12 @@ func Rejoin(dir string, d *deployment.Deployment) (spec.Party, error) {
 // the result. The server serves them from its next start. A table that is listed already
 // is left as it is.
 func AddTables(dir string, suite spec.SuiteID, sizes []int) (*deployment.Deployment, error) {
-	s := newServer(dir, slog.New(slog.DiscardHandler))
-	if err := s.configure(dir, nil); err != nil {
+	state, err := loadKeyState(dir)
+	if err != nil {
 		return nil, err
 	}
-	d := s.deployment
+	d := state.deployment
+	d.Successors = state.known
 	for _, size := range sizes {
 		if d.Offers(spec.Table{Deployment: d.ID(), Size: size, Suite: suite}) != nil {
 			d.AddTable(suite, size)
@@ -155,20 +162,10 @@ func partyIn(dir string, d *deployment.Deployment) (spec.Party, error) {
 	if err := d.Check(); err != nil {
 		return 0, err
 	}
-	_, pin, err := loadKeyFile(filepath.Join(dir, keyFile))
-	if errors.Is(err, fs.ErrNotExist) {
-		return 0, fmt.Errorf("%s is not a server's directory: it has no %s", dir, keyFile)
-	} else if err != nil {
+	identity, err := loadIdentity(dir)
+	if err != nil {
 		return 0, err
 	}
-	return partyOf(d, pin)
-}
-
-func partyOf(d *deployment.Deployment, pin deployment.Pin) (spec.Party, error) {
-	for b, server := range d.Servers {
-		if server.Key == pin {
-			return spec.Party(b), nil
-		}
-	}
-	return 0, spec.ErrMismatch.Errorf("this server's key is neither of the deployment's two")
+	party, _, err := partyOf(d, identity)
+	return party, err
 }

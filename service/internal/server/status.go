@@ -10,6 +10,9 @@ import (
 // Status returns the server's own status.
 func (s *Server) Status() *deployment.Status {
 	status := &deployment.Status{Version: 1, Deployment: fmt.Sprintf("%x", s.deployment.ID()), Party: s.party.String(), Tables: []deployment.TableStatus{}}
+	for b, list := range s.keys.Known() {
+		status.Successors[b] = len(list)
+	}
 	for _, t := range s.tables {
 		switch table := t.status(); {
 		case table.Suite == spec.Suite2:

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"crypto"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -15,39 +16,57 @@ import (
 	"github.com/express/express/service/internal/files"
 )
 
-// newKeyFile returns a fresh private key and a certificate for it, as PEM, and its pin.
-// Only the key counts (section 16.2), so the certificate names nobody and never ends.
-func newKeyFile() (_ []byte, pin deployment.Pin, _ error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, pin, err
-	}
+// maxKeyFileBytes allows for a certificate with the most successors, in UTF-16.
+const maxKeyFileBytes = 128 << 10
+
+func newKey() (*ecdsa.PrivateKey, error) { return ecdsa.GenerateKey(elliptic.P256(), rand.Reader) }
+
+// certify returns a certificate for a key. Only the key and the successors count
+// (section 16.2), so it names nobody and never ends.
+func certify(key crypto.Signer, successors deployment.Successors) (*tls.Certificate, error) {
 	template := &x509.Certificate{
 		NotBefore: time.Unix(0, 0),
 		NotAfter:  time.Date(9999, 12, 31, 23, 59, 59, 0, time.UTC),
 		KeyUsage:  x509.KeyUsageDigitalSignature,
+		URIs:      successors.URIs(),
 	}
 	template.Subject.CommonName = "Express server"
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	if err != nil {
+		return nil, err
+	}
+	leaf, err := x509.ParseCertificate(certificate)
+	return &tls.Certificate{Certificate: [][]byte{certificate}, PrivateKey: key, Leaf: leaf}, err
+}
+
+func pinOf(identity *tls.Certificate) deployment.Pin {
+	return sha256.Sum256(identity.Leaf.RawSubjectPublicKeyInfo)
+}
+
+// encodeKeyFile returns a private key and a certificate for it, as PEM, and its pin.
+func encodeKeyFile(key crypto.Signer, successors deployment.Successors) (_ []byte, pin deployment.Pin, _ error) {
+	identity, err := certify(key, successors)
+	if err != nil {
 		return nil, pin, err
 	}
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	if err != nil {
-		return nil, pin, err
-	}
-	public, err := x509.MarshalPKIXPublicKey(key.Public())
-	if err != nil {
-		return nil, pin, err
-	}
 	return append(
 		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}),
-		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})...), sha256.Sum256(public), nil
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: identity.Certificate[0]})...), pinOf(identity), err
 }
 
-// loadKeyFile reads what newKeyFile made.
+// newKeyFile is encodeKeyFile of a fresh key.
+func newKeyFile() ([]byte, deployment.Pin, error) {
+	key, err := newKey()
+	if err != nil {
+		return nil, deployment.Pin{}, err
+	}
+	return encodeKeyFile(key, deployment.Successors{})
+}
+
+// loadKeyFile reads what encodeKeyFile made.
 func loadKeyFile(path string) (*tls.Certificate, deployment.Pin, error) {
-	data, err := files.Read(path, 64<<10)
+	data, err := files.Read(path, maxKeyFileBytes)
 	if err != nil {
 		return nil, deployment.Pin{}, err
 	}
@@ -59,15 +78,15 @@ func loadKeyFile(path string) (*tls.Certificate, deployment.Pin, error) {
 	if err != nil {
 		return nil, deployment.Pin{}, fmt.Errorf("%s does not hold a key and its certificate: %w", path, err)
 	}
-	return &identity, sha256.Sum256(identity.Leaf.RawSubjectPublicKeyInfo), nil
+	return &identity, pinOf(&identity), nil
 }
 
 // listenerTLS is the configuration of a server's pinned address. A client
 // certificate is judged by the routes that need one.
-func listenerTLS(identity *tls.Certificate) *tls.Config {
+func listenerTLS(certificate func(*tls.ClientHelloInfo) (*tls.Certificate, error)) *tls.Config {
 	return &tls.Config{
 		MinVersion:             tls.VersionTLS13,
-		Certificates:           []tls.Certificate{*identity},
+		GetCertificate:         certificate,
 		ClientAuth:             tls.RequestClientCert,
 		NextProtos:             []string{"http/1.1"},
 		SessionTicketsDisabled: true, // a ticket would link a client's connections

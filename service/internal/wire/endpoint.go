@@ -3,6 +3,7 @@ package wire
 import (
 	"crypto/sha256"
 	"crypto/tls"
+	"crypto/x509"
 	"net"
 	"net/netip"
 	"regexp"
@@ -38,6 +39,23 @@ func CheckAddress(address string) error {
 func Presented(pin [32]byte, state *tls.ConnectionState) bool {
 	return state != nil && len(state.PeerCertificates) > 0 &&
 		sha256.Sum256(state.PeerCertificates[0].RawSubjectPublicKeyInfo) == pin
+}
+
+// PinnedTLS returns a configuration for connecting to a server whose first certificate
+// passes judge. That runs before the server has shown that it holds the key.
+func PinnedTLS(judge func(*x509.Certificate) error) *tls.Config {
+	return &tls.Config{
+		MinVersion: tls.VersionTLS13,
+		// The pin takes the place of names and authorities. The handshake still
+		// checks that the server holds the private key.
+		InsecureSkipVerify: true,
+		VerifyConnection: func(state tls.ConnectionState) error {
+			if len(state.PeerCertificates) == 0 {
+				return ErrWrongKey
+			}
+			return judge(state.PeerCertificates[0])
+		},
+	}
 }
 
 // ErrWrongKey is the failure to connect to a server that lacks the pinned key.
