@@ -28,7 +28,7 @@ func (f *Implementation) NewBoardServer(config spec.BoardConfig, rand io.Reader)
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
-	s, err := f.newServer(config.Config(), rand, digest.Hash(spec.Suite1, "board start", config.Board.Bytes()), rowAddress(0))
+	s, err := f.newServer(config.Config(), rand, nil, digest.Hash(spec.Suite1, "board start", config.Board.Bytes()), rowAddress(0))
 	if err != nil {
 		return nil, err
 	}

@@ -14,6 +14,9 @@ import (
 // length as a u32: an EpochReply, the ShareReply of each epoch that is kept, and
 // that of the closed epoch if there is one. A table's snapshot comes after them.
 func (f *Implementation) RestoreBoardServer(config spec.BoardConfig, rand io.Reader, saved Saved) (*Server, error) {
+	if saved.Rows != nil {
+		return nil, spec.ErrMismatch.Errorf("a board keeps its own rows")
+	}
 	server, err := f.NewBoardServer(config, rand)
 	if err != nil {
 		return nil, err

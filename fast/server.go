@@ -16,20 +16,22 @@ import (
 //
 // It is safe for concurrent use. The two kinds of pass over the table, a
 // write's audit and the flush of accepted writes, hold up only the call that
-// runs them. Each audited write holds 16 bytes a mailbox until it is flushed,
-// rejected or dropped.
+// runs them. In suite 1, each audited write holds 16 bytes a mailbox until it is
+// flushed, rejected or dropped.
 type Server struct {
 	config spec.Config
 	table  *table.Table
+	rows   Rows    // nil unless the shares are kept elsewhere, and table only lists the mailboxes
 	board  *epochs // nil unless the table is a dialing board; its fields are guarded by mu
 
-	mu       sync.Mutex
-	rand     io.Reader
-	registry *mailbox.Registry
-	retained map[int]*spec.ReadReply // by mailbox, unless there is a journal
-	results  results
-	journal  *journal             // nil unless the server is stored
-	mayGrow  func(bytes int) bool // see LimitMemory
+	mu        sync.Mutex
+	rand      io.Reader
+	registry  *mailbox.Registry
+	retained  map[int]*spec.ReadReply // by mailbox, unless there is a journal
+	results   results
+	journal   *journal             // nil unless the server is stored
+	restoring bool                 // see RestoreServer
+	mayGrow   func(bytes int) bool // see LimitMemory
 
 	position uint64
 	head     spec.Head
@@ -42,27 +44,36 @@ type Server struct {
 
 // NewServer is Algorithm 36. It returns a [*Server].
 func (f *Implementation) NewServer(config spec.Config, rand io.Reader) (spec.Server, error) {
-	if err := config.Check(); err != nil {
-		return nil, err
-	}
-	id := config.Table.Bytes()
-	s, err := f.newServer(config, rand, digest.Hash(config.Table.Suite, "log start", id), digest.Short(config.Table.Suite, "dummy", id))
+	s, err := f.newTableServer(config, rand, nil)
 	if err != nil {
 		return nil, err
 	}
 	return s, nil
 }
 
+func (f *Implementation) newTableServer(config spec.Config, rand io.Reader, rows Rows) (*Server, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	id := config.Table.Bytes()
+	return f.newServer(config, rand, rows, digest.Hash(config.Table.Suite, "log start", id), digest.Short(config.Table.Suite, "dummy", id))
+}
+
 // newServer returns a server with an empty log and one mailbox, which has no owner.
-func (f *Implementation) newServer(config spec.Config, rand io.Reader, head spec.Head, first spec.Address) (*Server, error) {
+func (f *Implementation) newServer(config spec.Config, rand io.Reader, rows Rows, head spec.Head, first spec.Address) (*Server, error) {
 	var dummy spec.MailboxKey
 	if err := random.Fill(rand, dummy[:]); err != nil {
 		return nil, err
 	}
-	t := table.New(f.engine, config.Table.Suite, config.Table.Size)
+	size := config.Table.Size
+	if rows != nil {
+		size = 0
+	}
+	t := table.New(f.engine, config.Table.Suite, size)
 	s := &Server{
 		config:   config,
 		table:    t,
+		rows:     rows,
 		rand:     rand,
 		registry: mailbox.NewRegistry(t),
 		retained: map[int]*spec.ReadReply{},
@@ -187,5 +198,5 @@ func (s *Server) Restart() {
 func (s *Server) Status() spec.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return spec.Status{Position: s.position, Head: s.head, Mailboxes: s.registry.Len(), Pending: len(s.pending), Retired: s.registry.Retired()}
+	return spec.Status{Position: s.position, Head: s.head, Mailboxes: s.registry.Len(), Pending: len(s.pending), Retired: s.table.Retired()}
 }

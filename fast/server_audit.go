@@ -25,7 +25,9 @@ func (s *Server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 			}
 			return nil, spec.ErrExpired.Errorf("this write began too long ago, and its outcome is forgotten")
 		case op.stage == paired:
-			s.sketch(op, r.Share)
+			if err := s.sketch(op, r.Share); err != nil {
+				return nil, err
+			}
 		case !sameShare(&r.Share, &op.check.share):
 			return nil, spec.ErrConflict.Errorf("another proof for this write came first")
 		case op.stage == rejected:
@@ -38,12 +40,12 @@ func (s *Server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 
 // sketch runs a paired write's pass over the table, or waits for the call that
 // is running it. The caller holds the lock, which is released meanwhile.
-func (s *Server) sketch(op *operation, share spec.ProofShare) {
+func (s *Server) sketch(op *operation, share spec.ProofShare) error {
 	if running := op.check; running != nil {
 		s.mu.Unlock()
 		<-running.done
 		s.mu.Lock()
-		return
+		return nil
 	}
 	c := &check{done: make(chan struct{}), share: share}
 	defer close(c.done)
@@ -51,16 +53,22 @@ func (s *Server) sketch(op *operation, share spec.ProofShare) {
 	s.journal.makeRoom(s.MaxUndecided())
 
 	s.mu.Unlock()
-	s.table.MakeRoom()
-	leaves, sums := s.table.Audit(&op.write.Key, op.seed, op.accept.Count)
+	leaves, sums, err := s.audit(op)
 	s.mu.Lock()
 
+	if err != nil {
+		op.check = nil
+		return err
+	}
 	if s.pending[op.id] != op {
 		leaves.Release()
-		return
+		return nil
 	}
 	c.leaves, c.sums, op.stage = leaves, sums, proved
-	s.journal.hold(c, s.MaxUndecided())
+	if leaves != nil {
+		s.journal.hold(c, s.MaxUndecided())
+	}
+	return nil
 }
 
 // sameShare compares two proof shares in constant time.

@@ -29,7 +29,7 @@ func (s *Server) hasRoom(n int) bool {
 
 func (s *Server) withinCapacity(n int) bool {
 	all := s.registry.Len() + n
-	return all-s.registry.Retired() <= s.config.Capacity && all <= spec.MaxMailboxes && (all-1)/spec.ListFactor < s.config.Capacity
+	return all-s.table.Retired() <= s.config.Capacity && all <= spec.MaxMailboxes && (all-1)/spec.ListFactor < s.config.Capacity
 }
 
 // needRoom fails with the reason why n more mailboxes do not fit, if they do not.
@@ -39,7 +39,7 @@ func (s *Server) needRoom(n int) error {
 		return nil
 	case s.withinCapacity(n):
 		return spec.ErrFull.Errorf("the server has no memory for more mailboxes")
-	case s.registry.Len()-s.registry.Retired()+n <= s.config.Capacity:
+	case s.registry.Len()-s.table.Retired()+n <= s.config.Capacity:
 		return spec.ErrFull.Errorf("this table has had as many mailboxes as its capacity allows, counting the retired ones")
 	}
 	return spec.ErrFull.Errorf("this table holds at most %d mailboxes", s.config.Capacity)

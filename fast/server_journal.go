@@ -22,6 +22,12 @@ type Change struct {
 	// Writes is the number of writes applied. Replaying each takes a pass over
 	// the table.
 	Writes int
+	// Retired is the number of mailboxes retired.
+	Retired int
+	// Forgotten lists entries of the registry, counted from 0, whose keys are to be
+	// overwritten with zeros. The record of each one's registration has the key too,
+	// as may a snapshot, until a later [Snapshot] takes their place.
+	Forgotten []int
 }
 
 // Retained is the reply to a mailbox's last read, or nil once that has been
@@ -76,6 +82,18 @@ func (j *journal) registered(address spec.Address, key spec.MailboxKey) {
 func (j *journal) wrote() {
 	if j != nil {
 		j.next.Writes++
+	}
+}
+
+func (j *journal) retired() {
+	if j != nil {
+		j.next.Retired++
+	}
+}
+
+func (j *journal) forgot(entry int) {
+	if j != nil {
+		j.next.Forgotten = append(j.next.Forgotten, entry)
 	}
 }
 
@@ -158,6 +176,9 @@ const (
 // MaxUndecided returns how many audited writes can await their decision, at a
 // restored server, before one has to repeat its walk.
 func (s *Server) MaxUndecided() int {
+	if s.suite() == spec.Suite2 || s.rows != nil { // they hold no leaves here
+		return max(minHolders, s.table.MaxWrites())
+	}
 	if n := heldLeafBytes / 16 / s.table.Len(); n >= minHolders {
 		return n
 	}
@@ -187,17 +208,4 @@ func (j *journal) release(c *check) {
 	if j != nil {
 		j.holders = slices.DeleteFunc(j.holders, func(held *check) bool { return held == c })
 	}
-}
-
-// enqueue makes a write take effect. If its leaves were given up, or lost in a
-// restart, they are computed again, and flushed if they fill the queue.
-func (s *Server) enqueue(op *operation) {
-	s.journal.wrote()
-	if op.check.leaves != nil {
-		s.table.Enqueue(op.check.leaves)
-		return
-	}
-	s.table.MakeRoom()
-	leaves, _ := s.table.Audit(&op.write.Key, op.seed, op.accept.Count)
-	s.table.Apply(leaves)
 }

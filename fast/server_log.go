@@ -33,7 +33,7 @@ func newClaims() claims { return claims{map[spec.Point]bool{}, map[int]bool{}} }
 func (s *Server) fit(op *operation, claimed claims) bool {
 	if op.read != nil {
 		box, _ := s.registry.Find(op.read.Address)
-		if reads, _ := s.registry.Reads(box); claimed.read[box] || op.read.Counter != reads+1 {
+		if reads, _ := s.registry.Reads(box); s.table.IsRetired(box) || claimed.read[box] || op.read.Counter != reads+1 {
 			return false
 		}
 		claimed.read[box] = true
@@ -137,6 +137,7 @@ func (s *Server) extend(head spec.Head, entry spec.Attempt, applied bool) spec.H
 // commit is Algorithm 46 for each entry. A write only joins the table's queue,
 // and a share is encrypted only when it is read.
 func (s *Server) commit(entries []spec.Attempt, applied []bool) {
+	s.registry.Stored() // this proposal follows a message that was sent after the last commit (G12)
 	for i, entry := range entries {
 		s.position++
 		s.head = s.extend(s.head, entry, applied[i])
@@ -146,8 +147,7 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 		case op.register != nil || op.run != nil:
 			s.results.add(op.id, result{position: s.position, mailbox: s.registry.Len()})
 			for _, item := range s.newMailboxes(op) {
-				s.registry.Add(item.Address, item.Key)
-				s.journal.registered(item.Address, item.Key)
+				s.add(item)
 			}
 		case op.write != nil:
 			s.results.add(op.id, result{position: s.position, seed: entry.Seed})
@@ -157,12 +157,7 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 			s.commitTurn(op.turn)
 		default:
 			box, _ := s.registry.Find(op.read.Address)
-			share := s.table.Take(box)
-			mailbox.CryptReply(s.suite(), op.key, s.head, share)
-			s.retain(box, op.read.Counter, &spec.ReadReply{Counter: op.read.Counter, Head: s.head, Ciphertext: share})
-			if op.retire {
-				s.registry.Retire(box)
-			}
+			s.retain(box, op.read.Counter, &spec.ReadReply{Counter: op.read.Counter, Head: s.head, Ciphertext: s.take(box, op)})
 		}
 		if op != nil {
 			s.forget(op)

@@ -44,7 +44,7 @@ func (s *Server) onRegister(r *spec.RegisterRequest, encoding []byte) (spec.Mess
 		switch i, key, err := s.find(address); {
 		case err != nil:
 			return nil, err
-		case i > 0 && !s.registry.IsRetired(i) && equal(key[:], r.Key[:]):
+		case i > 0 && !s.table.IsRetired(i) && equal(key[:], r.Key[:]):
 			return s.registered(i), nil
 		}
 		return nil, errTaken
@@ -98,7 +98,7 @@ func (s *Server) onRun(r *spec.RunRequest, encoding []byte) (spec.Message, error
 		if err != nil {
 			return nil, err
 		}
-		if i == 0 || i != first+n || s.registry.IsRetired(i) || !equal(key[:], item.Key[:]) {
+		if i == 0 || i != first+n || s.table.IsRetired(i) || !equal(key[:], item.Key[:]) {
 			return nil, errTaken
 		}
 	}
@@ -138,7 +138,7 @@ func (s *Server) onRead(purpose mailbox.Purpose, r *spec.ReadRequest, encoding [
 		return nil, err
 	}
 	reads, retained := s.registry.Reads(i)
-	retire, retired := purpose == mailbox.Retire, s.registry.IsRetired(i)
+	retire, retired := purpose == mailbox.Retire, s.table.IsRetired(i)
 	if retained && r.Counter == reads {
 		if retire && !retired {
 			return nil, spec.ErrConflict.Errorf("a read has this counter, and its result is waiting")
@@ -170,6 +170,10 @@ func (s *Server) onAck(r *spec.AckRequest) (spec.Message, error) {
 		return nil, spec.ErrOrder.Errorf("there is no such read to acknowledge")
 	case r.Counter == reads && retained:
 		s.retain(i, reads, nil)
+		if s.table.IsRetired(i) {
+			s.registry.Forget(i)
+			s.journal.forgot(i - 1) // the dummy has no entry
+		}
 		s.journal.record(nil, r)
 	}
 	return &spec.Acked{}, nil
@@ -182,7 +186,7 @@ func (s *Server) find(address spec.Address) (i int, key spec.MailboxKey, err err
 	if key, err = s.registry.Key(i); err != nil {
 		return 0, key, spec.ErrUnavailable.Errorf("the server cannot read its state")
 	}
-	if _, retained := s.registry.Reads(i); !found || (s.registry.IsRetired(i) && !retained) {
+	if _, retained := s.registry.Reads(i); !found || (s.table.IsRetired(i) && !retained) {
 		i = 0
 	}
 	return i, key, nil
@@ -194,7 +198,9 @@ func (s *Server) authorize(purpose mailbox.Purpose, r *spec.ReadRequest) (i int,
 	if err = s.serves(r.Table, r.Party); err == nil {
 		i, key, err = s.find(r.Address)
 	}
-	if want := mailbox.Tag(key, purpose, r); err == nil && (!equal(want[:], r.Tag[:]) || i == 0) {
+	// The log can hold requests under a key that the store has erased since.
+	erased := s.restoring && key == spec.MailboxKey{}
+	if want := mailbox.Tag(key, purpose, r); err == nil && ((!equal(want[:], r.Tag[:]) && !erased) || i == 0) {
 		err = spec.ErrUnauthorized.Errorf("the address or the mailbox key is wrong")
 	}
 	return i, key, err

@@ -16,7 +16,8 @@ import (
 type Saved struct {
 	// Snapshot is what the last [Snapshot] wrote, or nil if there was none.
 	Snapshot io.Reader
-	// Registry is every [Change.Registry], end to end.
+	// Registry is every [Change.Registry], end to end, with or without the keys of
+	// [Change.Forgotten].
 	Registry io.Reader
 	// Log yields the [Change.Record] of each change after the snapshot.
 	Log iter.Seq[[]byte]
@@ -25,6 +26,9 @@ type Saved struct {
 	// An entry is an address and then a key. The server is locked while it asks,
 	// and answers [spec.ErrUnavailable] if that fails.
 	Key func(n int) (spec.MailboxKey, error)
+	// Rows may be set, to keep the shares of a table outside the server. The shares
+	// in the snapshot are then not loaded: see [Server.ReadRows].
+	Rows Rows
 }
 
 // RestoreServer returns a server in the state that was saved, as after a
@@ -43,11 +47,10 @@ type Saved struct {
 // It checks that the state is consistent, but detects no change to a share or
 // a key: the store needs checksums.
 func (f *Implementation) RestoreServer(config spec.Config, rand io.Reader, saved Saved) (*Server, error) {
-	server, err := f.NewServer(config, rand)
+	s, err := f.newTableServer(config, rand, saved.Rows)
 	if err != nil {
 		return nil, err
 	}
-	s := server.(*Server)
 	if err := s.restore(saved); err != nil {
 		return nil, err
 	}
@@ -59,6 +62,7 @@ func (s *Server) restore(saved Saved) error {
 	capacity := s.config.Capacity
 	// What fitted once stays, even if the capacity has been lowered since.
 	s.journal, s.config.Capacity = &journal{suite: s.suite()}, spec.MaxMailboxes
+	s.restoring = true
 	if unregistered := s.registry.Len(); saved.Key != nil {
 		s.registry.StoredKey = func(i int) (spec.MailboxKey, error) { return saved.Key(i - unregistered) }
 	}
@@ -78,13 +82,14 @@ func (s *Server) restore(saved Saved) error {
 				return fmt.Errorf("record %d of the log: %w", serial, err)
 			}
 			s.journal.changes = nil // they are stored already
-			s.table.Flush()         // so that a replay holds no more leaves than a running server
 		}
 	}
 	if s.table.Resuming() {
 		return spec.ErrMalformed.Errorf("the snapshot holds writes that the log lacks")
 	}
-	s.config.Capacity = capacity
+	s.table.Flush()
+	s.registry.Stored()
+	s.config.Capacity, s.restoring = capacity, false
 	return nil
 }
 

@@ -17,17 +17,22 @@ import (
 //
 // It is written as u32(length) ‖ header ‖ rows ‖ ahead, where the header is
 //
-//	u8(version = 2) ‖ table ‖ party ‖ u64(serial) ‖ u64(position) ‖ head ‖ u32(mailboxes)
+//	u8(version = 3) ‖ u8(suite) ‖ table ‖ party ‖ u64(serial) ‖ u64(position) ‖ head ‖ u32(mailboxes)
 //
 // and then sections, each after its length as a u32:
 //
+//	retired:  bit i%8 of byte i/8 for each retired mailbox i, and no zero byte at the end
 //	results:  u64(horizon), then oldest first: id ‖ u64(position) ‖ u32(mailbox), or u32(0) ‖ seed for a write
-//	reads:    u32(mailbox) ‖ u64(reads) ‖ flag(retained), for each mailbox ever read
+//	reads:    u32(mailbox) ‖ u64(reads) ‖ flag(retained), for each mailbox ever read that has its key
 //	proposal: A's outstanding one as its record; B's last Proposal and Decision; or nothing
 //
-// ahead is a u32 that counts the later writes which some rows hold already, and
-// for each of these a u32 that names the first such row. Only a rolling snapshot
-// has any. Version 1, which is still read, has neither horizon nor ahead.
+// rows are those of the live mailboxes. ahead is a u32 that counts the later writes
+// which some rows hold already, and for each of these a u32 that names the first
+// such mailbox. Only a rolling snapshot has any.
+//
+// Version 2 has neither suite nor retired, and is written for a table of suite 1
+// that has retired nothing. Version 1, which is still read, also has neither
+// horizon nor ahead.
 type Snapshot struct {
 	serial uint64
 	epochs []spec.Message // of a board
@@ -35,7 +40,7 @@ type Snapshot struct {
 	rows   io.WriterTo
 }
 
-const snapshotVersion = 2
+const snapshotVersion = 3
 
 // Snapshot opens a snapshot of this instant, which the caller must close. That
 // takes time in proportion to the number of mailboxes, but not to their size.
@@ -46,6 +51,9 @@ const snapshotVersion = 2
 func (s *Server) Snapshot() (*Snapshot, []Change) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.rows != nil {
+		return s.snapshot(s.copyRows())
+	}
 	return s.snapshot(s.table.Snapshot())
 }
 
@@ -56,6 +64,9 @@ func (s *Server) Snapshot() (*Snapshot, []Change) {
 func (s *Server) RollingSnapshot() (*Snapshot, []Change) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.rows != nil {
+		return s.snapshot(s.copyRows())
+	}
 	if s.board == nil {
 		return s.snapshot(s.table.Roll())
 	}
@@ -71,15 +82,22 @@ func (s *Server) snapshot(rows io.WriterTo) (*Snapshot, []Change) {
 	if s.journal != nil {
 		sn.serial = s.journal.serial
 	}
+	retired, version := s.table.RetiredSet().Bytes(), byte(snapshotVersion)
+	if s.suite() == spec.Suite1 && len(retired) == 0 {
+		version = 2
+	}
 	// A buffer that had to grow would leave several times its size as garbage.
-	b := cryptobyte.NewBuilder(make([]byte, 0, 60*len(s.results.order)+13*s.countReads(false)+64<<10))
+	b := cryptobyte.NewBuilder(make([]byte, 0, 60*len(s.results.order)+13*s.countReads(false)+len(retired)+64<<10))
 	b.AddUint32LengthPrefixed(func(b *cryptobyte.Builder) {
-		b.AddUint8(snapshotVersion)
-		b.AddBytes(s.identity())
+		b.AddUint8(version)
+		b.AddBytes(s.identity(version))
 		b.AddUint64(sn.serial)
 		b.AddUint64(s.position)
 		b.AddBytes(s.head[:])
 		b.AddUint32(uint32(s.registry.Len()))
+		if version > 2 {
+			b.AddUint32LengthPrefixed(func(b *cryptobyte.Builder) { b.AddBytes(retired) })
+		}
 		b.AddUint32LengthPrefixed(s.saveResults)
 		b.AddUint32LengthPrefixed(s.saveReads)
 		b.AddUint32LengthPrefixed(s.saveProposal)
@@ -126,7 +144,13 @@ func (sn *Snapshot) Close() {
 	}
 }
 
-func (s *Server) identity() []byte { return append(s.config.Table.Bytes(), byte(s.config.Party)) }
+// identity returns what a snapshot of this version says of whose it is.
+func (s *Server) identity(version byte) (id []byte) {
+	if version > 2 {
+		id = []byte{byte(s.suite().Number())}
+	}
+	return append(append(id, s.config.Table.Bytes()...), byte(s.config.Party))
+}
 
 func (s *Server) saveResults(b *cryptobyte.Builder) {
 	b.AddUint64(s.results.horizon)
@@ -143,12 +167,11 @@ func (s *Server) saveResults(b *cryptobyte.Builder) {
 }
 
 func (s *Server) saveReads(b *cryptobyte.Builder) {
-	for i := range s.registry.Len() {
-		if reads, retained := s.registry.Reads(i); reads > 0 {
-			b.AddUint32(uint32(i))
-			b.AddUint64(reads)
-			b.AddUint8(mailbox.Flag(retained))
-		}
+	for i := range s.registry.EverRead() {
+		reads, retained := s.registry.Reads(i)
+		b.AddUint32(uint32(i))
+		b.AddUint64(reads)
+		b.AddUint8(mailbox.Flag(retained))
 	}
 }
 
@@ -172,8 +195,8 @@ func (s *Server) Retaining() (n int) {
 
 // countReads counts the mailboxes that were ever read, or only those that retain a reply.
 func (s *Server) countReads(onlyRetained bool) (n int) {
-	for i := range s.registry.Len() {
-		if reads, retained := s.registry.Reads(i); retained || (reads > 0 && !onlyRetained) {
+	for i := range s.registry.EverRead() {
+		if _, retained := s.registry.Reads(i); retained || !onlyRetained {
 			n++
 		}
 	}

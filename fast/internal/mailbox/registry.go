@@ -3,6 +3,7 @@ package mailbox
 import (
 	"crypto/subtle"
 	"hash/maphash"
+	"iter"
 
 	"github.com/express/express/fast/internal/digest"
 	"github.com/express/express/fast/internal/table"
@@ -15,13 +16,13 @@ import (
 // safe for concurrent use.
 type Registry struct {
 	// StoredKey, if set, returns the key of mailbox i from a store. The registry
-	// then holds only the newest keys, which the store may not have yet.
+	// then holds only the keys that [Registry.Stored] has not named.
 	StoredKey func(i int) (spec.MailboxKey, error)
 
-	table   *table.Table
-	length  int
-	retired int
-	chunks  []chunk
+	table  *table.Table
+	length int
+	stored int // the chunks whose keys are left to the store
+	chunks []chunk
 
 	// The index is many small hash tables, so that growing one takes little time.
 	shards [256]shard
@@ -29,18 +30,19 @@ type Registry struct {
 }
 
 // chunkSize is how many mailboxes are allocated together, so that adding one
-// never copies them all. It is more than one proposal can register.
-const chunkSize = 2 * spec.MaxEntries
+// never copies them all.
+const chunkSize = 2048
 
 type chunk struct {
-	keys  []spec.MailboxKey // nil once they are left to the store
-	reads *chunkReads       // nil until one of the mailboxes is read
+	keys      *[chunkSize]spec.MailboxKey // nil once they are left to the store, or all forgotten
+	reads     *chunkReads                 // nil while every counter is 0
+	forgotten int
 }
 
 type chunkReads struct {
 	counters [chunkSize]uint64
 	retained [chunkSize]bool
-	retired  [chunkSize]bool
+	used     int // the counters that are not 0
 }
 
 // A shard is a hash table with linear probing. A slot holds a mailbox's index
@@ -102,21 +104,6 @@ func (r *Registry) Identity(address spec.Address) spec.Point {
 	return digest.Locate(spec.Suite1, address)
 }
 
-// Retire marks mailbox i as retired.
-func (r *Registry) Retire(i int) {
-	r.chunks[i/chunkSize].reads.retired[i%chunkSize] = true // its last read has made room for this
-	r.retired++
-}
-
-// IsRetired reports whether mailbox i is retired.
-func (r *Registry) IsRetired(i int) bool {
-	reads := r.chunks[i/chunkSize].reads
-	return reads != nil && reads.retired[i%chunkSize]
-}
-
-// Retired returns the number of retired mailboxes.
-func (r *Registry) Retired() int { return r.retired }
-
 // Taken reports whether a mailbox has this point.
 func (r *Registry) Taken(point spec.Point) bool { return r.lookUp(point) >= 0 }
 
@@ -130,15 +117,33 @@ func (r *Registry) Add(address spec.Address, key spec.MailboxKey) bool {
 	i := r.table.Append(point, address)
 	r.enter(point, i)
 	if i%chunkSize == 0 {
-		if n := len(r.chunks); n >= 2 && r.StoredKey != nil {
-			r.chunks[n-2].keys = nil
-		}
-		r.chunks = append(r.chunks, chunk{})
+		r.chunks = append(r.chunks, chunk{keys: new([chunkSize]spec.MailboxKey)})
 	}
-	last := &r.chunks[i/chunkSize]
-	last.keys = append(last.keys, key)
+	r.chunks[i/chunkSize].keys[i%chunkSize] = key
 	r.length++
 	return true
+}
+
+// Stored tells a registry that has StoredKey that the store has every key so far.
+func (r *Registry) Stored() {
+	for ; r.StoredKey != nil && r.stored < r.length/chunkSize; r.stored++ {
+		if c := &r.chunks[r.stored]; c.keys != nil {
+			clear(c.keys[:])
+			c.keys = nil
+		}
+	}
+}
+
+// Forget discards, once, the key and the counter of a retired mailbox.
+func (r *Registry) Forget(i int) {
+	r.SetReads(i, 0, false)
+	c := &r.chunks[i/chunkSize]
+	if c.keys != nil {
+		c.keys[i%chunkSize] = spec.MailboxKey{}
+	}
+	if c.forgotten++; c.forgotten == chunkSize {
+		c.keys = nil
+	}
 }
 
 // Find returns the index of the mailbox with this address. It finds no dummy,
@@ -152,11 +157,14 @@ func (r *Registry) Find(address spec.Address) (i int, ok bool) {
 	return i, subtle.ConstantTimeCompare(held[:], address[:]) == 1
 }
 
-// Key returns the key of a mailbox that Find has named. It fails only if
-// StoredKey does.
+// Key returns the key of a mailbox that Find has named, or zeros if it is
+// forgotten. It fails only if StoredKey does.
 func (r *Registry) Key(i int) (spec.MailboxKey, error) {
 	if keys := r.chunks[i/chunkSize].keys; keys != nil {
 		return keys[i%chunkSize], nil
+	}
+	if r.StoredKey == nil {
+		return spec.MailboxKey{}, nil
 	}
 	return r.StoredKey(i)
 }
@@ -174,7 +182,27 @@ func (r *Registry) Reads(i int) (counter uint64, retained bool) {
 func (r *Registry) SetReads(i int, counter uint64, retained bool) {
 	c := &r.chunks[i/chunkSize]
 	if c.reads == nil {
+		if counter == 0 {
+			return
+		}
 		c.reads = new(chunkReads)
 	}
+	c.reads.used += int(min(counter, 1)) - int(min(c.reads.counters[i%chunkSize], 1))
 	c.reads.counters[i%chunkSize], c.reads.retained[i%chunkSize] = counter, retained
+	if c.reads.used == 0 {
+		c.reads = nil
+	}
+}
+
+// EverRead yields, in order, the mailboxes whose counter is not 0.
+func (r *Registry) EverRead() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for n, c := range r.chunks {
+			for i := 0; c.reads != nil && i < chunkSize; i++ {
+				if c.reads.counters[i] > 0 && !yield(n*chunkSize+i) {
+					return
+				}
+			}
+		}
+	}
 }

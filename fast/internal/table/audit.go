@@ -10,65 +10,129 @@ import (
 	"github.com/express/express/spec"
 )
 
-// A Write is an audited key: its leaf at each mailbox, 16 bytes apiece, and
-// what turns them into payloads. Its holder either queues it, once, or
-// releases it.
+// A Write is a key that is ready to be queued: what gives its leaf at each
+// mailbox, and what turns leaves into payloads. Its holder either queues it,
+// once, or releases it.
 type Write struct {
 	table    *Table
-	payloads dpf.Payloads
+	salt     spec.Salt
+	payloads *dpf.Payloads
 	count    int
-	leaves   []spec.Block
+	leaves   []spec.Block  // in suite 1, at 16 bytes a mailbox
+	expander *dpf.Expander // for a key whose points are positions
 
 	// These are guarded by table.mu.
-	buffer *offheap.Buffer // keeps leaves valid; nil once it is given back
+	buffer *offheap.Buffer // keeps leaves valid
 	serial uint64          // its place among all writes; 0 until it is queued
+	done   bool            // it is flushed or released
 }
 
 // Audit evaluates a key at the first count mailboxes, and returns the key's
 // party's sums over them (Algorithm 38, step 5). The key must be valid, with
-// the table's size, and is not kept. Audit does no payload work, and holds no
-// lock while it works.
+// the table's size, and is not kept. It may lack its payload correction, which
+// [Write.SetPayload] then gives. Audit does no payload work, and holds no lock
+// while it works.
 //
 // A key of less than the suite's depth is for a dialing board: mailbox i stands for the
 // point i, and count must be that of the whole domain.
 func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Sums) {
+	w := t.newWrite(key, count)
+	return w, t.evaluate(w, key, &seed)
+}
+
+// Prepare is [Table.Audit] for a write that was audited before. In suite 2 it
+// takes no pass over the table.
+func (t *Table) Prepare(key *spec.Key, count int) *Write {
+	w := t.newWrite(key, count)
+	if t.suite == spec.Suite1 {
+		t.evaluate(w, key, nil)
+	}
+	return w
+}
+
+func (t *Table) newWrite(key *spec.Key, count int) *Write {
 	whole := len(key.Corrections) <= spec.MaxBoardDepth && count == 1<<len(key.Corrections)
-	if len(key.W) != t.size || (len(key.Corrections) != t.suite.Depth() && !whole) {
+	if count < 0 || count > t.Len() || (len(key.Corrections) != t.suite.Depth() && !whole) {
 		panic("table: the key is for another table")
 	}
-	stripes := t.covering(count)
-	k := t.engine.Kernel
-	w := &Write{table: t, payloads: dpf.NewPayloads(k, t.suite, key.Salt, slices.Clone(key.W)), count: count, buffer: t.leafBuffer(count)}
-	w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
-
-	var evaluator *dpf.Evaluator
-	if !whole && t.suite == spec.Suite1 {
-		evaluator = dpf.NewEvaluator(k, t.suite, key, count)
+	w := &Write{table: t, salt: key.Salt, count: count, buffer: t.leafBuffer(count)}
+	if len(key.W) > 0 {
+		w.SetPayload(key.W)
 	}
-	expander := dpf.NewExpander(k, t.suite, key)
-	engine := t.engine.For(int64(count) * int64(len(key.Corrections)))
+	if w.buffer != nil {
+		w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
+	}
+	if whole || t.suite == spec.Suite2 {
+		own := *key
+		own.Corrections, own.W = slices.Clone(key.Corrections), nil
+		w.expander = dpf.NewExpander(t.engine.Kernel, t.suite, &own)
+	}
+	return w
+}
+
+// SetPayload gives a write that is not queued yet its key's payload correction.
+func (w *Write) SetPayload(correction []byte) {
+	t := w.table
+	if len(correction) != t.size {
+		panic("table: the key is for another table")
+	}
+	w.payloads = new(dpf.NewPayloads(t.engine.Kernel, t.suite, w.salt, slices.Clone(correction)))
+}
+
+// evaluate computes all of a write's leaves, and their sums if there is a seed.
+func (t *Table) evaluate(w *Write, key *spec.Key, seed *spec.Seed) spec.Sums {
+	stripes, k := t.covering(w.count), t.engine.Kernel
+	var evaluator *dpf.Evaluator
+	blocks := 3 * int64(w.count)
+	if w.expander == nil {
+		evaluator, blocks = dpf.NewEvaluator(k, t.suite, key, w.count), spec.MaxDepth*int64(w.count)
+	}
+	engine := t.engine.For(blocks)
 	sketchers := make([]*audit.Sketcher, engine.Workers(len(stripes)))
-	for i := range sketchers {
-		sketchers[i] = audit.NewSketcher(k, seed)
+	for i := 0; seed != nil && i < len(sketchers); i++ {
+		sketchers[i] = audit.NewSketcher(k, *seed)
 	}
 	engine.Each(len(stripes), func(worker, job int) {
-		s := stripes[job]
-		for start, n := 0, s.within(count); start < n; start += dpf.Tile {
+		s, p := stripes[job], newPass()
+		defer p.end()
+		n := s.within(w.count)
+		var leaves []spec.Block
+		if t.suite == spec.Suite1 {
+			leaves = w.leaves[s.first:][:n]
+		} else {
+			leaves = p.buffer(0, n)
+		}
+		if evaluator == nil {
+			w.expand(leaves, s.first)
+		}
+		for start := 0; start < n; start += dpf.Tile {
 			end := min(start+dpf.Tile, n)
-			leaves := w.leaves[s.first+start : s.first+end]
 			if evaluator != nil {
-				evaluator.Leaves(leaves, s.points[start:end])
-			} else {
-				expander.Leaves(leaves, s.first+start)
+				evaluator.Leaves(leaves[start:end], s.points[start:end])
 			}
-			sketchers[worker].Add(leaves, s.addresses[start:end])
+			if seed != nil {
+				sketchers[worker].Add(leaves[start:end], s.addresses[start:end])
+			}
 		}
 	})
 	runtime.KeepAlive(stripes)
+	if seed == nil {
+		return spec.Sums{}
+	}
 	for _, other := range sketchers[1:] {
 		sketchers[0].Merge(other)
 	}
-	return w, sketchers[0].Sums(key.Party)
+	return sketchers[0].Sums(key.Party)
+}
+
+// expand computes the leaves of the mailboxes from first on, given their positions.
+func (w *Write) expand(leaves []spec.Block, first int) {
+	for len(leaves) > 0 {
+		position, run := w.table.place(first)
+		n := min(run, len(leaves))
+		w.expander.Leaves(leaves[:n], position)
+		leaves, first = leaves[n:], first+n
+	}
 }
 
 // Release gives back the leaves of a write that will never be queued. It does
@@ -93,22 +157,25 @@ const maxSpare = batch
 func (w *Write) recycle() {
 	t := w.table
 	switch {
-	case w.buffer == nil:
+	case w.done:
 		return
+	case w.buffer == nil:
 	case len(t.spare) < maxSpare:
 		t.spare = append(t.spare, w.buffer)
 	default:
 		w.buffer.Free()
 	}
-	w.buffer = nil
+	w.buffer, w.done = nil, true
 	t.inUse--
 }
 
-// leafBuffer returns room for count leaves.
+// leafBuffer counts a new write, and returns room for the leaves that it keeps, if any.
 func (t *Table) leafBuffer(count int) *offheap.Buffer {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.inUse++
+	if t.inUse++; t.suite == spec.Suite2 {
+		return nil
+	}
 	for len(t.spare) > 0 {
 		b := t.spare[0]
 		t.spare = slices.Delete(t.spare, 0, 1)

@@ -90,7 +90,7 @@ func TestTakeDuringFlush(t *testing.T) {
 	flush.Go(m.Flush)
 	for first, passed := m.stripes[0], false; !passed; runtime.Gosched() {
 		first.mu.Lock()
-		passed = slices.Max(first.rows) != 0
+		passed = slices.Max(m.pool.row(0)) != 0
 		first.mu.Unlock()
 	}
 	m.take(0)

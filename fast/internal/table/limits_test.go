@@ -44,8 +44,8 @@ func TestQueueIsBounded(t *testing.T) {
 func TestCostsDoNotGrow(t *testing.T) {
 	m := newModel(t, 16, 1)
 	m.register(1)
-	first := &m.stripes[0].rows[0]
-	if n := testing.AllocsPerRun(3000, func() { m.Append(spec.Point{}, spec.Address{}) }); n != 0 || first != &m.stripes[0].rows[0] {
+	first := &m.pool.row(0)[0]
+	if n := testing.AllocsPerRun(3000, func() { m.Append(spec.Point{}, spec.Address{}) }); n != 0 || first != &m.pool.row(0)[0] {
 		t.Errorf("an append allocates %v times, or has moved a row", n)
 	}
 	key := m.key()

@@ -1,8 +1,9 @@
 package table
 
 import (
-	"runtime"
 	"slices"
+
+	"github.com/express/express/spec"
 )
 
 const (
@@ -12,9 +13,8 @@ const (
 	// queueBytes if that is more.
 	queueShare = 8
 	queueBytes = 32 << 20
-	// passBytes is how much of the table takes all queued writes before the
-	// pass moves on. It stays in the cache meanwhile.
-	passBytes = 64 << 10
+	// keyBytes is about what a write of suite 2 holds beside its payload correction.
+	keyBytes = 4 << 10
 )
 
 // Enqueue makes the writes take effect, and puts off their work. It reports
@@ -26,8 +26,8 @@ func (t *Table) Enqueue(writes ...*Write) (full bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, w := range writes {
-		if w.table != t || w.buffer == nil || w.serial != 0 {
-			panic("table: the write is queued, released or for another table")
+		if w.table != t || w.done || w.serial != 0 || w.payloads == nil {
+			panic("table: the write is queued, released, incomplete or for another table")
 		}
 		t.serial++
 		w.serial = t.serial
@@ -36,7 +36,7 @@ func (t *Table) Enqueue(writes ...*Write) (full bool) {
 	return len(t.queue) >= min(batch, t.maxWrites())
 }
 
-// MaxWrites returns how many writes can hold their leaves at once, queued or not,
+// MaxWrites returns how many writes can be under way at once, queued or not,
 // in the memory that is meant for them. It is at least 2, so that one write can
 // be audited while another awaits its decision.
 func (t *Table) MaxWrites() int {
@@ -46,8 +46,12 @@ func (t *Table) MaxWrites() int {
 }
 
 func (t *Table) maxWrites() int {
-	rows, size := int64(t.length), int64(t.size)
-	return int(max(2, max(rows*size/queueShare, queueBytes)/(16*rows+size)))
+	size := int64(t.size)
+	each := size + keyBytes
+	if t.suite == spec.Suite1 {
+		each = size + 16*int64(t.length)
+	}
+	return int(max(2, max(int64(t.pool.resident)*size/queueShare, queueBytes)/max(each, 1)))
 }
 
 // Apply is [Table.Enqueue], followed by [Table.Flush] if that filled the queue.
@@ -89,7 +93,7 @@ func (t *Table) Flush() {
 		s := stripes[job]
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		t.addPayloads(s.rows[:s.within(count)*t.size], s.first, writes, s.applied)
+		t.addInPlace(s, s.first, s.first+s.within(count), after(writes, s.applied))
 		s.applied = writes[len(writes)-1].serial
 	})
 
@@ -103,16 +107,10 @@ func (t *Table) Flush() {
 	}
 }
 
-// addPayloads XORs into rows, which start at mailbox first, the payloads of
-// those writes whose serial number is above applied.
-func (t *Table) addPayloads(rows []byte, first int, writes []*Write, applied uint64) {
-	end, step := first+len(rows)/t.size, max(passBytes/t.size, 1)
-	for start := first; start < end; start += step {
-		for _, w := range writes {
-			if stop := min(start+step, end, w.count); w.serial > applied && start < stop {
-				w.payloads.Add(rows[(start-first)*t.size:(stop-first)*t.size], w.leaves[start:stop])
-			}
-		}
+// after returns those of the queued writes whose serial number is above applied.
+func after(writes []*Write, applied uint64) []*Write {
+	for len(writes) > 0 && writes[0].serial <= applied {
+		writes = writes[1:]
 	}
-	runtime.KeepAlive(writes)
+	return writes
 }

@@ -2,7 +2,6 @@ package table
 
 import (
 	"io"
-	"runtime"
 	"slices"
 )
 
@@ -11,22 +10,24 @@ import (
 // after the copy began. Whoever loads it calls [Table.Resume], and then repeats
 // all that was done to the table from that beginning until the copy ended.
 type Rolling struct {
-	table  *Table
-	length int
-	serial uint64 // of the last write before the copy began
-	ahead  []int
+	table   *Table
+	length  int
+	retired *Set   // when the copy began
+	serial  uint64 // of the last write before the copy began
+	ahead   []int
 }
 
-// Roll begins a rolling copy of the mailboxes that the table has now.
+// Roll begins a rolling copy of the mailboxes that are live now.
 func (t *Table) Roll() *Rolling {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return &Rolling{table: t, length: t.length, serial: t.serial}
+	return &Rolling{table: t, length: t.length, retired: t.retired.clone(), serial: t.serial}
 }
 
-// WriteTo writes the rows to w, end to end. It may be called once.
+// WriteTo writes the rows to w, end to end. One that has been retired meanwhile is
+// written as zeros. It may be called once.
 func (r *Rolling) WriteTo(w io.Writer) (int64, error) {
-	return r.table.writeStripes(w, r.length, func(buf []byte, s *stripe) []byte {
+	return r.table.writeStripes(w, r.length, func(p *pass, s *stripe) []byte {
 		t := r.table
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -36,8 +37,14 @@ func (r *Rolling) WriteTo(w io.Writer) (int64, error) {
 		for r.serial+uint64(len(r.ahead)) < serial {
 			r.ahead = append(r.ahead, s.first)
 		}
-		rows := append(buf, s.rows[:s.within(r.length)*t.size]...)
-		t.addPayloads(rows, s.first, writes, s.applied)
+		p.find(t, s, s.first, s.first+s.within(r.length), r.retired)
+		rows := p.gather()
+		p.addPayloads(after(writes, s.applied), rows)
+		p.each(rows, func(run span, copied []byte) {
+			if run.rows == nil {
+				clear(copied)
+			}
+		})
 		return rows
 	})
 }
@@ -78,9 +85,8 @@ func (t *Table) rewind(w *Write) {
 	for _, s := range t.covering(end) {
 		if start, stop := max(first, s.first), s.first+s.within(end); start < stop {
 			s.mu.Lock()
-			w.payloads.Add(s.rows[(start-s.first)*t.size:(stop-s.first)*t.size], w.leaves[start:stop])
+			t.addInPlace(s, start, stop, []*Write{w})
 			s.mu.Unlock()
 		}
 	}
-	runtime.KeepAlive(w)
 }

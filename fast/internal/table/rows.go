@@ -3,6 +3,7 @@ package table
 import (
 	"crypto/subtle"
 	"io"
+	"runtime"
 	"slices"
 )
 
@@ -23,16 +24,28 @@ func (t *Table) Put(i int, row []byte) {
 	t.replace(i, row, nil)
 }
 
+// Row is [Table.Take] without the clearing.
+func (t *Table) Row(i int) []byte {
+	s := t.find(i)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t.mu.Lock()
+	row, writes := t.pool.row(s.slots[i-s.first]), t.queue
+	t.mu.Unlock()
+	row = slices.Clone(row)
+	t.addToRow(row, i, after(writes, s.applied))
+	return row
+}
+
 // replace sets mailbox i to next, or to zero if that is nil, and copies what it
 // held to old, unless that is nil.
 func (t *Table) replace(i int, next, old []byte) {
 	s := t.find(i)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	row := s.rows[(i-s.first)*t.size:][:t.size]
 
 	t.mu.Lock()
-	writes, ahead := t.queue, t.isAhead(i)
+	row, writes, ahead := t.pool.row(s.slots[i-s.first]), t.queue, t.isAhead(i)
 	t.snapshot.preserve(i, row)
 	t.mu.Unlock()
 	if ahead {
@@ -42,20 +55,37 @@ func (t *Table) replace(i int, next, old []byte) {
 	// The row is left holding the queued payloads, which their flush cancels.
 	copy(old, row)
 	clear(row)
-	t.addPayloads(row, i, writes, s.applied)
+	t.addToRow(row, i, after(writes, s.applied))
 	subtle.XORBytes(old, old, row)
 	subtle.XORBytes(row, row, next)
+	runtime.KeepAlive(t)
 }
 
-// A Snapshot is all rows as they were at one instant. It copies only those
-// that are read or replaced before it has passed them.
+// Retire discards the row of mailbox i, which must be live. The mailbox stays in
+// every audit, but no write adds a payload to it, and it cannot be read or set.
+func (t *Table) Retire(i int) {
+	s := t.find(i)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	slot := s.slots[i-s.first]
+	t.snapshot.preserve(i, t.pool.row(slot))
+	t.pool.takeBack(slot)
+	s.slots[i-s.first] = noSlot
+	t.retired.Add(i)
+}
+
+// A Snapshot is all live rows as they were at one instant. It copies only those
+// that are read, replaced or retired before it has passed them.
 //
 // Flushes wait while it is open, and so does an Apply that fills the queue.
 // Nothing else does. It is for one goroutine at a time.
 type Snapshot struct {
-	table  *Table
-	length int
-	writes []*Write // those in the queue at that instant
+	table   *Table
+	length  int
+	retired *Set
+	writes  []*Write // those in the queue at that instant
 
 	// These are guarded by table.mu.
 	next      int            // the first mailbox not yet written out
@@ -68,11 +98,11 @@ func (t *Table) Snapshot() *Snapshot {
 	t.flushing.Lock()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.snapshot = &Snapshot{table: t, length: t.length, writes: t.queue, preserved: map[int][]byte{}}
+	t.snapshot = &Snapshot{table: t, length: t.length, retired: t.retired.clone(), writes: t.queue, preserved: map[int][]byte{}}
 	return t.snapshot
 }
 
-// Len returns the number of rows in the snapshot.
+// Len returns the number of mailboxes in the snapshot, with the retired ones.
 func (sn *Snapshot) Len() int { return sn.length }
 
 // preserve keeps row i before it changes. The caller holds table.mu.
@@ -95,11 +125,11 @@ func (sn *Snapshot) WriteTo(w io.Writer) (int64, error) {
 }
 
 // writeStripes writes what copyStripe makes of each stripe of the first count mailboxes.
-func (t *Table) writeStripes(w io.Writer, count int, copyStripe func(buf []byte, s *stripe) []byte) (written int64, _ error) {
-	var rows []byte
+func (t *Table) writeStripes(w io.Writer, count int, copyStripe func(*pass, *stripe) []byte) (written int64, _ error) {
+	p := newPass()
+	defer p.end()
 	for _, s := range t.covering(count) {
-		rows = copyStripe(rows[:0], s)
-		n, err := w.Write(rows)
+		n, err := w.Write(copyStripe(p, s))
 		written += int64(n)
 		if err != nil {
 			return written, err
@@ -108,20 +138,23 @@ func (t *Table) writeStripes(w io.Writer, count int, copyStripe func(buf []byte,
 	return written, nil
 }
 
-// copyStripe returns, in buf, the rows that s held.
-func (sn *Snapshot) copyStripe(buf []byte, s *stripe) []byte {
-	t, n := sn.table, s.within(sn.length)
+// copyStripe returns the rows that s held.
+func (sn *Snapshot) copyStripe(p *pass, s *stripe) []byte {
+	t, end := sn.table, s.first+s.within(sn.length)
 	s.mu.Lock()
-	rows, applied := append(buf, s.rows[:n*t.size]...), s.applied
+	p.find(t, s, s.first, end, sn.retired)
+	rows, applied := p.gather(), s.applied
 	t.mu.Lock()
-	sn.next = s.first + n
-	for i := s.first; i < sn.next && len(sn.preserved) > 0; i++ {
-		copy(rows[(i-s.first)*t.size:], sn.preserved[i])
-		delete(sn.preserved, i)
-	}
+	sn.next = end
+	p.each(rows, func(run span, copied []byte) {
+		for i := run.first; i < run.end && len(sn.preserved) > 0; i++ {
+			copy(copied[(i-run.first)*t.size:], sn.preserved[i])
+			delete(sn.preserved, i)
+		}
+	})
 	t.mu.Unlock()
 	s.mu.Unlock()
-	t.addPayloads(rows, s.first, sn.writes, applied)
+	p.addPayloads(after(sn.writes, applied), rows)
 	return rows
 }
 

@@ -1,8 +1,12 @@
 // Package table holds one server's shares of its mailboxes, as plaintext.
 //
-// A write is evaluated in two steps. [Table.Audit] walks the tree and keeps the
-// leaves. An accepted write then waits in a queue, and one pass over the table
-// adds the payloads of all that wait. Readers never see the difference.
+// A write is evaluated in two steps. [Table.Audit] computes its leaves and their
+// sums. An accepted write then waits in a queue, and one pass over the table
+// adds the payloads of all that wait. Readers never see the difference. In suite 1
+// a write keeps its leaves meanwhile. In suite 2 they are cheaper to compute again.
+//
+// A mailbox keeps its place in the list for good, but its row is only lent to it.
+// When it is retired, the row goes to a later mailbox.
 //
 // Every method is safe for concurrent use. Indices, counts and lengths are the
 // caller's to check: one that is out of range panics.
@@ -31,8 +35,6 @@ const (
 	stepBytes = 2 << 20
 	// firstRows is the capacity of a new table.
 	firstRows = 48
-	// keyBytes is what a mailbox takes beside its row: a point and an address.
-	keyBytes = 32
 )
 
 // A Table is a list of mailboxes that only grows.
@@ -40,6 +42,7 @@ type Table struct {
 	engine engine.Engine
 	suite  spec.SuiteID
 	size   int
+	place  func(i int) (position, run int) // see NewPart
 
 	// The locks are taken in the order: flushing, a stripe's, mu.
 	flushing sync.Mutex // held by a flush, and by an open snapshot
@@ -47,14 +50,16 @@ type Table struct {
 	mu       sync.Mutex
 	stripes  []*stripe // only appended to
 	length   int
-	reserved int       // the rows that are resident in memory
-	allowed  int       // the rows that it has been allowed to make resident
-	capacity int       // the rows that are allocated
+	retired  Set
+	pool     pool
+	reserved int       // the length that it can reach without more memory
+	listed   int       // the length that the stripes cover
+	credit   int       // the bytes that it has been allowed, and has not taken yet
 	queue    []*Write  // only appended to, or replaced
 	serial   uint64    // the number of writes ever queued
 	snapshot *Snapshot // the open one, if any
 	spare    []*offheap.Buffer
-	inUse    int // the writes that hold leaves
+	inUse    int // the writes that are neither flushed nor released
 
 	// See Resume.
 	ahead  []int
@@ -62,43 +67,74 @@ type Table struct {
 }
 
 // A stripe is a run of mailboxes: the unit of parallel work and of locking.
-// It never moves. Its points and addresses are written once, before the
-// table's length covers them, and so are read without a lock.
+// It never moves. A mailbox's entries are written before the table's length covers
+// them. Its point and address never change, and so are read without a lock.
 type stripe struct {
 	slab      *offheap.Buffer // keeps the three slices valid
 	first     int             // the index of its first mailbox
-	points    []spec.Point
+	points    []spec.Point    // nil in suite 2
 	addresses []spec.Address
 
-	mu      sync.Mutex
-	rows    []byte
-	applied uint64 // the serial number of the last write added to rows
+	mu      sync.Mutex // also guards the rows that slots names
+	slots   []uint32   // where each mailbox's row is in the pool, or noSlot
+	applied uint64     // the serial number of the last write added to the rows
 }
 
-// New returns an empty table whose rows have size bytes.
+// New returns an empty table whose rows have size bytes. A table of size 0 only
+// lists its mailboxes, and takes no writes.
 func New(e engine.Engine, suite spec.SuiteID, size int) *Table {
-	return &Table{engine: e, suite: suite, size: size}
+	return NewPart(e, suite, size, func(i int) (int, int) { return i, spec.MaxMailboxes - i })
+}
+
+// NewPart is [New] for some of the mailboxes of a larger table. Its mailbox i is at
+// the position that place returns, and is the first of run at consecutive positions.
+func NewPart(e engine.Engine, suite spec.SuiteID, size int, place func(i int) (position, run int)) *Table {
+	return &Table{engine: e, suite: suite, size: size, place: place, pool: pool{size: size}}
 }
 
 // Suite returns the suite of the table's writes.
 func (t *Table) Suite() spec.SuiteID { return t.suite }
 
-// Len returns the number of mailboxes.
+// Len returns the number of mailboxes, with the retired ones.
 func (t *Table) Len() int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.length
 }
 
+// Retired returns the number of retired mailboxes.
+func (t *Table) Retired() int {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.retired.Len()
+}
+
+// IsRetired reports whether mailbox i is retired.
+func (t *Table) IsRetired(i int) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.retired.Has(i)
+}
+
+// RetiredSet returns the mailboxes that are retired now.
+func (t *Table) RetiredSet() *Set {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.retired.clone()
+}
+
 // Append adds a mailbox with a zero row, and returns its index. It moves no
-// other mailbox, and waits for no audit or flush.
+// other mailbox, and waits for no audit or flush. Suite 2 ignores the point.
 func (t *Table) Append(point spec.Point, address spec.Address) int {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.reserve(t.length+1, nil)
 	i := t.length
 	s := t.stripes[stripeOf(t.stripes, i)]
-	s.points[i-s.first], s.addresses[i-s.first] = point, address
+	s.addresses[i-s.first], s.slots[i-s.first] = address, t.pool.lend()
+	if s.points != nil {
+		s.points[i-s.first] = point
+	}
 	t.length++
 	return i
 }
@@ -114,42 +150,80 @@ func (t *Table) Reserve(count int, allow func(bytes int) bool) bool {
 
 func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
 	for ; t.reserved < count; t.reserved++ {
-		if allow != nil && t.reserved >= t.allowed {
-			n := min(max(t.reserved, firstRows), max(stepBytes/(t.size+keyBytes), 1))
-			if !allow(n * (t.size + keyBytes)) {
-				return false
+		cost, needsRow := t.entryBytes(), t.reserved-t.retired.Len() >= t.pool.resident
+		if needsRow {
+			cost += t.size
+		}
+		if allow != nil {
+			if t.credit < cost {
+				step := cost * min(max(t.reserved, firstRows), max(stepBytes/cost, 1))
+				if !allow(step) {
+					return false
+				}
+				t.credit += step
 			}
-			t.allowed = t.reserved + n
+			t.credit -= cost
 		}
-		if t.reserved == t.capacity {
-			t.grow()
+		if t.reserved == t.listed {
+			t.addStripes(t.growth(t.listed))
 		}
-		// The system supplies a page only when it is written. Left to the first
-		// flush, a table could outgrow the memory long after it was allowed.
-		s := t.stripes[stripeOf(t.stripes, t.reserved)]
-		clear(s.rows[(t.reserved-s.first)*t.size:][:t.size])
+		if needsRow {
+			t.pool.grow(t.growth(t.pool.resident))
+		}
 	}
 	return true
 }
 
-// grow adds a slab that doubles the capacity, up to slabBytes at a time.
-func (t *Table) grow() {
-	n := min(max(t.capacity, firstRows), wholeTiles(slabBytes/(t.size+keyBytes)))
-	slab := offheap.New(n * (t.size + keyBytes))
-	rows, keys := slab.Bytes[:n*t.size], slab.Bytes[n*t.size:]
-	points, addresses := offheap.Blocks[spec.Point](keys[:16*n]), offheap.Blocks[spec.Address](keys[16*n:])
-	step := min(wholeTiles(stripeBytes/t.size), stripeRows)
+// entryBytes is what a mailbox takes beside its row: its address, its slot, and in
+// suite 1 its point.
+func (t *Table) entryBytes() int {
+	if t.suite == spec.Suite2 {
+		return 16 + 4
+	}
+	return 16 + 4 + 16
+}
+
+// growth returns the number of mailboxes in the slab that follows the first n. It
+// doubles their number, up to slabBytes at a time. The list and the pool grow
+// alike, so until a mailbox is retired each stripe's rows lie end to end.
+func (t *Table) growth(n int) int {
+	return min(max(n, firstRows), wholeTiles(slabBytes/(t.size+t.entryBytes())))
+}
+
+// addStripes lists room for n more mailboxes.
+func (t *Table) addStripes(n int) {
+	slab := offheap.New(n * t.entryBytes())
+	addresses, slots := offheap.Blocks[spec.Address](slab.Bytes[:16*n]), offheap.Words(slab.Bytes[16*n:20*n])
+	points := offheap.Blocks[spec.Point](slab.Bytes[20*n:])
+	step := min(wholeTiles(stripeBytes/max(t.size, 1)), stripeRows)
 	for start := 0; start < n; start += step {
 		end := min(start+step, n)
-		t.stripes = append(t.stripes, &stripe{
-			slab:      slab,
-			first:     t.capacity + start,
-			points:    points[start:end],
-			addresses: addresses[start:end],
-			rows:      rows[start*t.size : end*t.size],
-		})
+		s := &stripe{slab: slab, first: t.listed + start, addresses: addresses[start:end], slots: slots[start:end]}
+		if points != nil {
+			s.points = points[start:end]
+		}
+		t.stripes = append(t.stripes, s)
 	}
-	t.capacity += n
+	t.listed += n
+}
+
+// Free gives the table's memory back at once. No call may be running or follow.
+func (t *Table) Free() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, s := range t.stripes {
+		s.slab.Free()
+	}
+	for _, s := range t.pool.slabs {
+		s.buffer.Free()
+	}
+	for _, w := range t.queue {
+		w.recycle()
+	}
+	for _, b := range t.spare {
+		b.Free()
+	}
+	t.stripes, t.pool.slabs, t.queue, t.spare, t.length = nil, nil, nil, nil, 0
 }
 
 // wholeTiles rounds a number of rows down to one that keeps every kernel's
@@ -182,12 +256,15 @@ func (t *Table) find(i int) *stripe {
 }
 
 // within returns how many of the first count mailboxes are in s.
-func (s *stripe) within(count int) int { return max(0, min(count-s.first, len(s.points))) }
+func (s *stripe) within(count int) int { return max(0, min(count-s.first, len(s.addresses))) }
 
-// Point returns the point of mailbox i.
+// Point returns the point of mailbox i. Suite 2 keeps none, and gives the address.
 func (t *Table) Point(i int) spec.Point {
 	s := t.find(i)
 	defer runtime.KeepAlive(s)
+	if s.points == nil {
+		return spec.Point(s.addresses[i-s.first])
+	}
 	return s.points[i-s.first]
 }
 

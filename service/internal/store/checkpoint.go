@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -29,10 +30,25 @@ func (t *Table) checkpointName(serial uint64) string {
 
 // Checkpoint writes the table out, and then empties the log up to where it began.
 // The table goes on working meanwhile. A crash at any step leaves either the old
-// checkpoint with its log, or the new.
+// checkpoint with its log, or the new. It leaves no copy of a key that was erased
+// before it began.
 func (t *Table) Checkpoint() error {
 	t.checkpointing.Lock()
 	defer t.checkpointing.Unlock()
+	t.mu.Lock() // so that the transaction that erased the key has ended
+	stale := t.stale.Swap(nil)
+	t.mu.Unlock()
+	err := t.checkpoint()
+	if stale != nil && err == nil {
+		err = t.db.bolt.wipe()
+	}
+	if stale != nil && err != nil {
+		t.stale.Store(stale)
+	}
+	return err
+}
+
+func (t *Table) checkpoint() error {
 	// The file of a failed attempt may be what fills the disk.
 	if err := t.removeStale(); err != nil {
 		return err
@@ -46,8 +62,12 @@ func (t *Table) Checkpoint() error {
 	}
 	sum := crc32.New(castagnoli)
 	err = files.WriteFunc(filepath.Join(t.db.dir, t.checkpointName(snapshot.Serial())), files.Private, func(w io.Writer) error {
-		_, err := snapshot.WriteTo(io.MultiWriter(&pacedFile{file: w}, sum))
-		return err
+		// Rows that are kept elsewhere come one by one.
+		buffered := bufio.NewWriterSize(io.MultiWriter(&pacedFile{file: w}, sum), 64<<10)
+		if _, err := snapshot.WriteTo(buffered); err != nil {
+			return err
+		}
+		return buffered.Flush()
 	})
 	if err == nil {
 		err = t.adopt(covered, sum.Sum32())

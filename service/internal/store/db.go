@@ -7,7 +7,7 @@
 //	meta                 "identity": u8(version = 1) ‖ deployment ‖ party
 //	                     "table/NAME": that table's [extent]
 //	table/NAME/log       u64(serial): a record, until a checkpoint has covered it
-//	table/NAME/registry  u64(offset): addresses and keys
+//	table/NAME/registry  u64(offset): addresses and keys, with zeros for a forgotten key
 //	table/NAME/retained  address: an encoded ReadReply
 //
 // One of its first two pages also holds a spare copy of bbolt's newest [meta] record.

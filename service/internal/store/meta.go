@@ -18,6 +18,8 @@ import (
 //	u64(freelist) ‖ u64(pages) ‖ u64(transaction) ‖ u64(FNV-1a of all that)
 type meta [64]byte
 
+func (m *meta) freelist() uint64    { return native.Uint64(m[32:]) }
+func (m *meta) pages() uint64       { return native.Uint64(m[40:]) }
 func (m *meta) transaction() uint64 { return native.Uint64(m[48:]) }
 
 func (m *meta) sum() uint64 {

@@ -53,7 +53,8 @@ func checkPages(file io.ReaderAt, tx *bbolt.Tx) error {
 	if _, err := c.tree(uint64(tx.Cursor().Bucket().Root()), nil, true, 0); err != nil {
 		return err
 	}
-	return c.freelist(native.Uint64(freelist[:]))
+	_, err := c.freelist(native.Uint64(freelist[:]))
+	return err
 }
 
 func (c *pageChecker) claim(first, n uint64) bool {
@@ -87,24 +88,25 @@ func (c *pageChecker) read(id uint64) ([]byte, error) {
 	return page, err
 }
 
-func (c *pageChecker) freelist(id uint64) error {
+// freelist claims the pages of a freelist, and those that it lists, which it returns.
+func (c *pageChecker) freelist(id uint64) (free []uint64, err error) {
 	page, err := c.read(id)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	count, ids := uint64(native.Uint16(page[10:])), page[pageHeader:]
 	if count == 0xffff {
 		count, ids = native.Uint64(ids), ids[8:]
 	}
 	if native.Uint16(page[8:]) != freelistPage || count > uint64(len(ids)/8) {
-		return errPages
+		return nil, errPages
 	}
 	for i := range count {
-		if !c.claim(native.Uint64(ids[8*i:]), 1) {
-			return errPages
+		if free = append(free, native.Uint64(ids[8*i:])); !c.claim(free[i], 1) {
+			return nil, errPages
 		}
 	}
-	return nil
+	return free, nil
 }
 
 // tree checks the subtree at a page, and returns its last key. Its first key

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"time"
 
 	"go.etcd.io/bbolt"
 
@@ -19,7 +20,21 @@ import (
 // Restore loads a table's checkpoint and replays its log. A table of which the
 // database knows nothing starts empty. The name must have no dot or slash.
 func (db *DB) Restore(name string, express *fast.Implementation, config spec.Config) (*Table, error) {
-	return db.restore(name, 1, func(saved fast.Saved) (*fast.Server, error) {
+	return db.RestoreOnto(name, express, config, nil)
+}
+
+// Rows keeps a table's shares outside its machine.
+type Rows interface {
+	fast.Rows
+	// Settle waits until every Take so far has completed its reply.
+	Settle() error
+}
+
+// RestoreOnto is [DB.Restore] for a table whose shares rows keeps, unless that is nil.
+func (db *DB) RestoreOnto(name string, express *fast.Implementation, config spec.Config, rows Rows) (*Table, error) {
+	t := &Table{db: db, name: name, suite: config.Table.Suite, rows: rows}
+	return t, t.restore(1, func(saved fast.Saved) (*fast.Server, error) {
+		saved.Rows = rows
 		return express.RestoreServer(config, rand.Reader, saved)
 	})
 }
@@ -35,24 +50,35 @@ func (db *DB) Registered(name string) (n uint64, err error) {
 	return n, err
 }
 
+// Retired returns how many of the [DB.Registered] mailboxes are retired, and need no row.
+func (db *DB) Retired(name string) (n uint64, err error) {
+	err = db.bolt.view(func(tx *bbolt.Tx) error {
+		e, err := (&Table{db: db, name: name}).storedExtent(tx)
+		n = e.Retired
+		return err
+	})
+	return n, err
+}
+
 // RestoreBoard is [DB.Restore] for a dialing board.
 func (db *DB) RestoreBoard(name string, express *fast.Implementation, config spec.BoardConfig) (*Table, error) {
-	return db.restore(name, config.Board.Rows(), func(saved fast.Saved) (*fast.Server, error) {
+	t := &Table{db: db, name: name}
+	return t, t.restore(config.Board.Rows(), func(saved fast.Saved) (*fast.Server, error) {
 		return express.RestoreBoardServer(config, rand.Reader, saved)
 	})
 }
 
 // restore loads a machine that starts with this many unregistered mailboxes.
-func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*fast.Server, error)) (*Table, error) {
-	t := &Table{db: db, name: name}
-	err := db.bolt.view(func(tx *bbolt.Tx) error {
+func (t *Table) restore(unregistered int, machine func(fast.Saved) (*fast.Server, error)) error {
+	db, name := t.db, t.name
+	return db.bolt.view(func(tx *bbolt.Tx) error {
 		retained := count(tx, t.retainedBucket()) // before the table is loaded, since counting maps their pages
 		saved, err := t.saved(tx)
 		if err != nil {
 			return err
 		}
 		if t.extent.Checkpoint > 0 {
-			f, err := t.openCheckpoint()
+			f, err := t.openCheckpoint(t.extent)
 			if err != nil {
 				return err
 			}
@@ -62,13 +88,16 @@ func (db *DB) restore(name string, unregistered int, machine func(fast.Saved) (*
 		if t.Machine, err = machine(saved); err != nil {
 			return damaged(db.dir, "table %s: %w", name, err)
 		}
-		if uint64(t.Machine.Status().Mailboxes-unregistered)*entryBytes != t.extent.RegistryBytes ||
-			t.Machine.Retaining() != retained {
+		status := t.Machine.Status()
+		if uint64(status.Mailboxes-unregistered)*entryBytes != t.extent.RegistryBytes ||
+			uint64(status.Retired) != t.extent.Retired || t.Machine.Retaining() != retained {
 			return damaged(db.path(), "table %s: the registry or the retained reads do not match the log", name)
+		}
+		if status.Retired > 0 { // the server may have stopped before its next checkpoint
+			t.stale.Store(new(time.Now()))
 		}
 		return nil
 	})
-	return t, err
 }
 
 func count(tx *bbolt.Tx, name string) int {
@@ -116,9 +145,32 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 	return fast.Saved{Registry: &registryReader{table: t, tx: tx}, Log: log, Key: t.mailboxKey}, nil
 }
 
-// openCheckpoint opens the current checkpoint, once all of it has been checked.
-func (t *Table) openCheckpoint() (*os.File, error) {
-	path := filepath.Join(t.db.dir, t.checkpointName(t.extent.Checkpoint))
+// ReadRows is [fast.Server.ReadRows] for the current checkpoint, whose serial it also
+// returns. It may fail if a later checkpoint replaces that one just as it begins.
+func (t *Table) ReadRows(each func(i int, address spec.Address, row []byte) error) (serial uint64, ahead []int, err error) {
+	var e extent
+	if err := t.db.bolt.view(func(tx *bbolt.Tx) (err error) {
+		e, err = t.storedExtent(tx)
+		return err
+	}); err != nil {
+		return 0, nil, err
+	}
+	var snapshot io.Reader
+	if e.Checkpoint > 0 {
+		f, err := t.openCheckpoint(e)
+		if err != nil {
+			return 0, nil, err
+		}
+		defer func() { _ = f.Close() }()
+		snapshot = bufio.NewReaderSize(f, 1<<20)
+	}
+	ahead, err = t.Machine.ReadRows(snapshot, each)
+	return e.Checkpoint, ahead, err
+}
+
+// openCheckpoint opens an extent's checkpoint, once all of it has been checked.
+func (t *Table) openCheckpoint(e extent) (*os.File, error) {
+	path := filepath.Join(t.db.dir, t.checkpointName(e.Checkpoint))
 	f, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, damaged(path, "it is missing; the files here may be from different times")
@@ -126,7 +178,7 @@ func (t *Table) openCheckpoint() (*os.File, error) {
 		return nil, err
 	}
 	sum := crc32.New(castagnoli)
-	if _, err = io.Copy(sum, f); err == nil && sum.Sum32() != t.extent.CheckpointCRC {
+	if _, err = io.Copy(sum, f); err == nil && sum.Sum32() != e.CheckpointCRC {
 		err = damaged(path, "its checksum is wrong")
 	}
 	if err == nil {

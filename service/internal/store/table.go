@@ -2,8 +2,10 @@ package store
 
 import (
 	"encoding/binary"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.etcd.io/bbolt"
 
@@ -15,8 +17,10 @@ import (
 type Table struct {
 	Machine *fast.Server
 
-	db   *DB
-	name string
+	db    *DB
+	name  string
+	suite spec.SuiteID
+	rows  Rows // nil if the machine keeps its own
 
 	checkpointing sync.Mutex // taken before mu
 
@@ -27,6 +31,9 @@ type Table struct {
 
 	// What the log holds. They can be read while a transaction is under way.
 	loggedWrites, loggedBytes atomic.Int64
+
+	checkpointed atomic.Uint64
+	stale        atomic.Pointer[time.Time] // see StaleKeys
 
 	keysRead   atomic.Uint64
 	keyFailure atomic.Pointer[error]
@@ -40,7 +47,11 @@ type extent struct {
 	LogBytes      uint64
 	Checkpoint    uint64 // the serial that the checkpoint covers, or 0 for none
 	CheckpointCRC uint32
+	Retired       uint64 // mailboxes; left out while it is 0
 }
+
+// shortExtent is the length of a stored extent without its last field.
+var shortExtent = binary.Size(extent{}) - 8
 
 func (t *Table) key() []byte            { return []byte("table/" + t.name) }
 func (t *Table) logBucket() string      { return "table/" + t.name + "/log" }
@@ -65,6 +76,9 @@ func (t *Table) update(change func(*bbolt.Tx, *extent) error) error {
 		if err != nil {
 			return err
 		}
+		if next.Retired == 0 {
+			value = value[:shortExtent]
+		}
 		return put(tx, metaBucket, t.key(), value)
 	})
 	if t.unsure = err != nil; err == nil {
@@ -76,6 +90,9 @@ func (t *Table) update(change func(*bbolt.Tx, *extent) error) error {
 // storedExtent returns the table's extent, which is zero if it has none yet.
 func (t *Table) storedExtent(tx *bbolt.Tx) (e extent, _ error) {
 	value, err := t.db.get(tx, metaBucket, t.key())
+	if len(value) == shortExtent {
+		value = slices.Concat(value, u64(0))
+	}
 	if n, _ := binary.Decode(value, binary.BigEndian, &e); err == nil && n != len(value) {
 		err = t.incomplete()
 	}
@@ -88,6 +105,7 @@ func (t *Table) incomplete() error {
 
 func (t *Table) setExtent(e extent) {
 	t.extent = e
+	t.checkpointed.Store(e.Checkpoint)
 	t.loggedWrites.Store(int64(e.Writes))
 	t.loggedBytes.Store(int64(e.LogBytes))
 }
@@ -104,6 +122,11 @@ func (t *Table) Sync() error {
 func (t *Table) saveAll(changes []fast.Change) error {
 	if t.unsaved = append(t.unsaved, changes...); len(t.unsaved) == 0 {
 		return nil
+	}
+	if t.rows != nil {
+		if err := t.rows.Settle(); err != nil {
+			return err
+		}
 	}
 	err := t.update(func(tx *bbolt.Tx, e *extent) error {
 		for _, change := range t.unsaved {
@@ -128,15 +151,21 @@ func (t *Table) save(tx *bbolt.Tx, e *extent, change fast.Change) error {
 	}
 	e.Serial = change.Serial
 	e.Writes += uint64(change.Writes)
+	e.Retired += uint64(change.Retired)
 	e.LogBytes += uint64(len(change.Record))
 	if err := put(tx, t.logBucket(), u64(change.Serial), change.Record); err != nil {
 		return err
 	}
-	if len(change.Registry) > 0 {
-		if err := put(tx, t.registryBucket(), u64(e.RegistryBytes), change.Registry); err != nil {
+	for entries := range slices.Chunk(change.Registry, registryValueBytes) {
+		if err := put(tx, t.registryBucket(), u64(e.RegistryBytes), entries); err != nil {
 			return err
 		}
-		e.RegistryBytes += uint64(len(change.Registry))
+		e.RegistryBytes += uint64(len(entries))
+	}
+	for _, n := range change.Forgotten {
+		if err := t.eraseKey(tx, n); err != nil {
+			return err
+		}
 	}
 	for _, retained := range change.Retained {
 		if err := t.retain(tx, retained); err != nil {
@@ -150,7 +179,7 @@ func (t *Table) retain(tx *bbolt.Tx, retained fast.Retained) error {
 	if retained.Reply == nil {
 		return remove(tx, t.retainedBucket(), retained.Address[:])
 	}
-	value, err := spec.Encode(retained.Reply)
+	value, err := t.suite.Encode(retained.Reply)
 	if err != nil {
 		return err
 	}
@@ -165,7 +194,7 @@ func (t *Table) Retained(address spec.Address, counter uint64) (reply *spec.Read
 		if err != nil {
 			return err
 		}
-		message, _ := spec.Decode(value)
+		message, _ := t.suite.Decode(value)
 		if reply, _ = message.(*spec.ReadReply); reply == nil || reply.Counter != counter {
 			return spec.ErrReplay.Errorf("this read was made before, and its result is gone")
 		}
@@ -176,3 +205,6 @@ func (t *Table) Retained(address spec.Address, counter uint64) (reply *spec.Read
 
 // Logged returns the number of writes and bytes that a restart would replay.
 func (t *Table) Logged() (writes, bytes int64) { return t.loggedWrites.Load(), t.loggedBytes.Load() }
+
+// Checkpointed returns the serial of the last change that the current checkpoint covers.
+func (t *Table) Checkpointed() uint64 { return t.checkpointed.Load() }
