@@ -31,6 +31,7 @@ func newGames() *cobra.Command {
   control     faults that the simulation game must notice
   dialing     an attack on each rule of dialing, D1 to D13, with controls as for gap
   messaging   the same for documents and conversations, C1 to C5
+  envelope    the same for the names of attached files, E2 to E4
 
 With no ID, all are played. The exit status is 1 if any game goes the wrong way.`,
 		Example: `  express games gap

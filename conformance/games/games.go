@@ -80,7 +80,7 @@ func Run(ctx context.Context, impls []spec.Implementation, options Options, repo
 	if len(impls) == 0 {
 		return errors.New("there is no implementation to play against")
 	}
-	entries, err := choose(slices.Concat(gapEntries(), soundnessEntries(), simulationEntries(rounds), controlEntries(rounds), dialingEntries(impls), messagingEntries(impls)), options.Only)
+	entries, err := choose(slices.Concat(gapEntries(), soundnessEntries(), simulationEntries(rounds), controlEntries(rounds), dialingEntries(impls), messagingEntries(impls), envelopeEntries(impls)), options.Only)
 	if err != nil {
 		return err
 	}
@@ -99,7 +99,7 @@ func choose(entries []entry, only []string) ([]entry, error) {
 	}
 	for _, id := range only {
 		if !slices.ContainsFunc(entries, func(e entry) bool { return under(e, id) }) {
-			return nil, fmt.Errorf("no game has the id %q; try gap, gap/G4, soundness, simulation, control, dialing or messaging", id)
+			return nil, fmt.Errorf("no game has the id %q; try gap, gap/G4, soundness, simulation, control, dialing, messaging or envelope", id)
 		}
 	}
 	return slices.DeleteFunc(entries, func(e entry) bool {

@@ -35,6 +35,9 @@ const (
 	stepBytes = 2 << 20
 	// firstRows is the capacity of a new table.
 	firstRows = 48
+	// alignedRows fills every kernel's lanes, and is a whole number of the subtrees
+	// that suite 2 expands at once.
+	alignedRows = 192
 )
 
 // A Table is a list of mailboxes that only grows.
@@ -229,6 +232,9 @@ func (t *Table) Free() {
 // wholeTiles rounds a number of rows down to one that keeps every kernel's
 // lanes full, if it is large enough for that, and up to at least 1.
 func wholeTiles(n int) int {
+	if n > alignedRows {
+		return n - n%alignedRows
+	}
 	if n > firstRows {
 		return n - n%firstRows
 	}
