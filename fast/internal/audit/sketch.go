@@ -29,7 +29,7 @@ func Statement(k kernel.Kernel, leaves [2]spec.Block, seed spec.Seed, v spec.Add
 type Sketcher struct {
 	kernel       kernel.Kernel
 	cipher       *kernel.Cipher
-	m, c1, c2    field.Element
+	moments      kernel.Moments
 	coefficients [kernel.MaxMoments]spec.Block
 }
 
@@ -45,21 +45,17 @@ func (s *Sketcher) Add(leaves []spec.Block, addresses []spec.Address) {
 	for len(leaves) > 0 {
 		n := min(len(leaves), len(s.coefficients))
 		s.cipher.Encrypt(s.coefficients[:n], blocks[:n])
-		s.add(s.kernel.Moments(leaves[:n], s.coefficients[:n]))
+		s.kernel.AddMoments(&s.moments, leaves[:n], s.coefficients[:n])
 		leaves, blocks = leaves[n:], blocks[n:]
 	}
 }
 
 // Merge adds the mailboxes that were added to other.
-func (s *Sketcher) Merge(other *Sketcher) { s.add(other.m, other.c1, other.c2) }
-
-func (s *Sketcher) add(m, c1, c2 field.Element) {
-	s.m, s.c1, s.c2 = s.m.Add(m), s.c1.Add(c1), s.c2.Add(c2)
-}
+func (s *Sketcher) Merge(other *Sketcher) { s.moments.Add(other.moments.Sums) }
 
 // Sums returns party b's shares. B negates them here, and not leaf by leaf.
 func (s *Sketcher) Sums(b spec.Party) spec.Sums {
-	m, c1, c2 := s.m, s.c1, s.c2
+	m, c1, c2 := s.moments.Sums[0], s.moments.Sums[1], s.moments.Sums[2]
 	if b == spec.B {
 		m, c1, c2 = m.Neg(), c1.Neg(), c2.Neg()
 	}

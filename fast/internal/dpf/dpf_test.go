@@ -40,7 +40,7 @@ func TestLeavesAgree(t *testing.T) {
 			var all []spec.Block
 			if depth <= 9 {
 				all = make([]spec.Block, 1<<depth)
-				NewExpander(k, spec.Suite1, key).Leaves(all, 0)
+				NewExpanderOver(k, spec.Suite1, key, 0, len(all)).Leaves(all, 0)
 			}
 			for i, x := range points {
 				path, err := Walk(k, spec.Suite1, key, x)

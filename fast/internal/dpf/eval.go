@@ -82,30 +82,9 @@ func NewEvaluator(k kernel.Kernel, suite spec.SuiteID, key *spec.Key, n int) *Ev
 	// nodes as there are points.
 	levels := min(max(bits.Len(uint(n))-4, 0), maxTopLevels, depth-1)
 	top := make([]spec.Block, 1<<levels)
-	top[0] = root(key)
-	descend(c, top, key.Corrections[:levels])
+	// One level more than is expanded keeps these nodes from being taken for leaves.
+	c.NewLevels(key.Corrections[:levels+1]).Descend(top, []spec.Block{root(key)}, 0)
 	return &Evaluator{c.NewTree(key.Corrections), depth, levels, top}
-}
-
-// descend replaces nodes[0] with all 2^len(corrections) of its descendants, in
-// order. Each level is expanded from its end, so children overwrite only
-// parents that have been read.
-func descend(c *kernel.Cipher, nodes []spec.Block, corrections []spec.Correction) {
-	var buf [64]spec.Block
-	for level := range corrections {
-		left, right := kernel.Correction(&corrections[level], 0), kernel.Correction(&corrections[level], 1)
-		for end := 1 << level; end > 0; end -= len(buf) {
-			start := max(end-len(buf), 0)
-			parents := buf[:copy(buf[:], nodes[start:end])]
-			children := nodes[2*start : 2*end]
-			expand(c, children, parents)
-			for i := range parents {
-				t := kernel.Load(&parents[i]).Bit()
-				kernel.Load(&children[2*i]).Xor(left.Times(t)).Store(&children[2*i])
-				kernel.Load(&children[2*i+1]).Xor(right.Times(t)).Store(&children[2*i+1])
-			}
-		}
-	}
 }
 
 // Leaves sets leaves[i] to the leaf at points[i], which must be below 2^depth.

@@ -13,25 +13,10 @@ func treeCipher(k kernel.Kernel, suite spec.SuiteID, salt spec.Salt) *kernel.Cip
 
 // Expand is Algorithm 6.
 func Expand(k kernel.Kernel, suite spec.SuiteID, salt spec.Salt, x spec.Block) (children [2]spec.Block) {
-	expand(treeCipher(k, suite, salt), children[:], []spec.Block{x})
+	// With a correction of zero, a level is just the PRG. A second level keeps the
+	// children from being taken for leaves.
+	treeCipher(k, suite, salt).NewLevels(make([]spec.Correction, 2)).Expand(children[:], []spec.Block{x}, 0)
 	return children
-}
-
-// expand sets children[2i] and children[2i+1] to those of parents[i], before
-// correction.
-func expand(c *kernel.Cipher, children, parents []spec.Block) {
-	children = children[:2*len(parents)]
-	for i := range parents {
-		x := kernel.Load(&parents[i])
-		x.With(0).Store(&children[2*i])
-		x.With(1).Store(&children[2*i+1])
-	}
-	c.Encrypt(children, children)
-	for i := range parents {
-		x := kernel.Load(&parents[i])
-		kernel.Load(&children[2*i]).Xor(x.With(0)).Store(&children[2*i])
-		kernel.Load(&children[2*i+1]).Xor(x.With(1)).Store(&children[2*i+1])
-	}
 }
 
 // Payloads turns leaves into payloads (Algorithm 12). It is safe for

@@ -1,6 +1,10 @@
 package interpreter
 
-import "math/bits"
+import (
+	"math"
+	"math/bits"
+	"slices"
+)
 
 // A lane is 128 bits of a vector, low half first.
 type lane = [2]uint64
@@ -19,6 +23,12 @@ var lanewiseInstructions = []struct {
 	{quads(func(a, b, _, _ uint64) uint64 { return a & b }), []string{"PAND", "VPAND", "VPANDQ"}},
 	{quads(func(a, b, _, _ uint64) uint64 { return ^a & b }), []string{"PANDN", "VPANDN"}},
 	{quads(func(a, b, _, _ uint64) uint64 { return a + b }), []string{"VPADDQ"}},
+	{quads(func(a, b, _, _ uint64) uint64 { return a - b }), []string{"VPSUBQ"}},
+	{floats(func(a, b, _ float64) float64 { return a + b }), []string{"VADDPD"}},
+	{floats(func(a, b, _ float64) float64 { return a - b }), []string{"VSUBPD"}},
+	{floats(func(a, b, _ float64) float64 { return a * b }), []string{"VMULPD"}},
+	{floats(math.FMA), []string{"VFMADD231PD"}},
+	{floats(func(a, b, old float64) float64 { return math.FMA(a, old, b) }), []string{"VFMADD213PD"}},
 	{quads(func(a, _, _, n uint64) uint64 { return a << n }), []string{"VPSLLQ"}},
 	{quads(func(a, _, _, n uint64) uint64 { return a >> n }), []string{"VPSRLQ"}},
 	{quads(ternary), []string{"VPTERNLOGQ"}},
@@ -32,12 +42,16 @@ var lanewiseInstructions = []struct {
 	{doubles(func(a, _ uint32, n uint64) uint32 { return a << n }), []string{"PSLLL", "VPSLLD"}},
 	{doubles(func(a, _ uint32, n uint64) uint32 { return a >> n }), []string{"PSRLL", "VPSRLD"}},
 	{doubles(func(a, _ uint32, n uint64) uint32 { return uint32(int32(a) >> n) }), []string{"PSRAL", "VPSRAD"}},
-	{shuffle, []string{"PSHUFD", "VPSHUFD"}},
+	{doubles(func(a, b uint32, _ uint64) uint32 { return a * uint32(min(max(int32(b), -1), 1)) }), []string{"VPSIGND"}},
+	{shuffle, []string{"PSHUFD", "VPSHUFD", "VSHUFPS"}},
 	{func(a, b, _ lane, _ uint64) lane { return lane{a[0], b[0]} }, []string{"VPUNPCKLQDQ"}},
 	{func(a, b, _ lane, _ uint64) lane { return lane{a[1], b[1]} }, []string{"VPUNPCKHQDQ"}},
 	{aesRound(&mixing), []string{"AESENC", "VAESENC"}},
 	{aesRound(&lastRound), []string{"AESENCLAST", "VAESENCLAST"}},
 }
+
+// accumulating are the instructions that read their destination.
+var accumulating = []string{"VPTERNLOGQ", "VPMADD52LUQ", "VPMADD52HUQ", "VFMADD231PD", "VFMADD213PD"}
 
 const low52 = 1<<52 - 1
 
@@ -53,6 +67,20 @@ func doubles(f func(a, b uint32, imm uint64) uint32) lanewise {
 	})
 }
 
+// floats faults on any value but zero and the normal numbers. A processor's time can
+// depend on whether it meets one of the others.
+func floats(f func(a, b, old float64) float64) lanewise {
+	return quads(func(a, b, old, _ uint64) uint64 {
+		z := math.Float64bits(f(math.Float64frombits(a), math.Float64frombits(b), math.Float64frombits(old)))
+		for _, x := range [4]uint64{a, b, old, z} {
+			if exponent := x << 1 >> 53; x<<1 != 0 && (exponent == 0 || exponent == 0x7ff) {
+				panic(fault("a floating-point number is not normal"))
+			}
+		}
+		return z
+	})
+}
+
 // ternary sets each bit to bit 4·old + 2·a + b of the table.
 func ternary(a, b, old, table uint64) (z uint64) {
 	for i := range uint64(8) {
@@ -61,10 +89,11 @@ func ternary(a, b, old, table uint64) (z uint64) {
 	return z
 }
 
-func shuffle(a, _, _ lane, order uint64) (z lane) {
-	for i := range 4 {
+// shuffle takes the lower half of its result from a, and the upper half from b.
+func shuffle(a, b, _ lane, order uint64) (z lane) {
+	for i, source := range [4]lane{a, a, b, b} {
 		from := order >> (2 * i) & 3
-		z[i/2] |= uint64(uint32(a[from/2]>>(from%2*32))) << (i % 2 * 32)
+		z[i/2] |= uint64(uint32(source[from/2]>>(from%2*32))) << (i % 2 * 32)
 	}
 	return z
 }
@@ -83,11 +112,29 @@ func vectorInstruction(name string) semantics {
 				m.set(in.last(), n, w)
 			}
 		}
-	case "VBROADCASTI128", "VBROADCASTI32X4":
+	case "VBROADCASTI128", "VBROADCASTI32X4", "VBROADCASTI64X4":
+		n := map[string]int{"VBROADCASTI128": 2, "VBROADCASTI32X4": 2, "VBROADCASTI64X4": 4}[name]
 		return func(m *machine, in *instruction) {
-			b := m.load(&in.operands[0], 16, false)
-			b.q = [8]uint64{b.q[0], b.q[1], b.q[0], b.q[1], b.q[0], b.q[1], b.q[0], b.q[1]}
+			b := m.load(&in.operands[0], 8*n, false)
+			for i := n; i < len(b.q); i++ {
+				b.q[i] = b.q[i-n]
+			}
 			m.store(in, b)
+		}
+	case "VPBROADCASTD":
+		return func(m *machine, in *instruction) {
+			w := m.get(&in.operands[0], 4)
+			x := w.value<<32 | w.value
+			m.store(in, block{q: [8]uint64{x, x, x, x, x, x, x, x}, secret: w.secret})
+		}
+	case "VSHUFI64X2": // on 512 bits
+		return func(m *machine, in *instruction) {
+			order, b, a := in.operands[0].value, m.load(&in.operands[1], 64, false), m.load(&in.operands[2], 64, false)
+			z := block{secret: a.secret || b.secret}
+			for i, source := range [4]block{a, a, b, b} {
+				copy(z.q[2*i:2*i+2], source.q[order>>(2*i)&3*2:])
+			}
+			m.store(in, z)
 		}
 	case "VPERM2I128": // without the bits that select zero
 		return func(m *machine, in *instruction) {
@@ -99,7 +146,7 @@ func vectorInstruction(name string) semantics {
 	for _, entry := range lanewiseInstructions {
 		for _, alias := range entry.names {
 			if alias == name {
-				return eachLane(entry.f, name == "VPTERNLOGQ" || name == "VPMADD52LUQ" || name == "VPMADD52HUQ", name != "PSHUFD")
+				return eachLane(entry.f, slices.Contains(accumulating, name), name != "PSHUFD")
 			}
 		}
 	}

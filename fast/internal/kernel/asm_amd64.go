@@ -8,7 +8,7 @@ import "github.com/klauspost/cpuid/v2"
 func assembly() (kernels []Kernel) {
 	k := linkX86(func(name string) any { return symbols[name] }, cpuid.CPU.Supports(cpuid.BMI2))
 	// cpuid reports AVX and AVX-512 only if the system saves those registers.
-	if cpuid.CPU.Supports(cpuid.AESNI, cpuid.AVX, cpuid.AVX2, cpuid.VAES) {
+	if cpuid.CPU.Supports(cpuid.AESNI, cpuid.AVX, cpuid.AVX2, cpuid.FMA3, cpuid.VAES) {
 		if cpuid.CPU.Supports(cpuid.AVX512F, cpuid.AVX512IFMA) {
 			kernels = append(kernels, k.vaes512)
 		}
@@ -40,7 +40,8 @@ var symbols = map[string]any{
 	"walkOddVAES512": walkOddVAES512, "payloadsVAES512": payloadsVAES512, "columnsVAES512": columnsVAES512,
 	"payloadsAVX": payloadsAVX, "walkEvenLean": walkEvenLean, "walkOddLean": walkOddLean,
 	"payloadsLean": payloadsLean,
-	"momentsMULX":  momentsMULX, "momentsIFMA": momentsIFMA,
+	"expandAESNI":  expandAESNI, "expandVAES": expandVAES, "expandVAES512": expandVAES512,
+	"momentsMULX": momentsMULX, "momentsFMA": momentsFMA, "momentsIFMA": momentsIFMA,
 }
 
 func subWord(x uint32) uint32
@@ -49,12 +50,14 @@ func encryptAESNI(keys, dst, src *byte, n int)
 func iterateAESNI(keys, blocks *byte, times int)
 func walkEvenAESNI(keys, table, nodes, points *byte, n, levels int)
 func walkOddAESNI(keys, table, nodes, points *byte, n, levels int)
+func expandAESNI(keys, table, children, parents *byte, n, last int)
 func payloadsAESNI(keys, rows, leaves, w *byte, n, size int)
 
 func encryptVAES(keys, dst, src *byte, n int)
 func iterateVAES(keys, blocks *byte, times int)
 func walkEvenVAES(keys, table, nodes, points *byte, n, levels int)
 func walkOddVAES(keys, table, nodes, points *byte, n, levels int)
+func expandVAES(keys, table, children, parents *byte, n, last int)
 func payloadsVAES(keys, rows, leaves, w *byte, n, size int)
 func columnsVAES(keys, rows, leaves, w *byte, n, size int)
 
@@ -62,6 +65,7 @@ func encryptVAES512(keys, dst, src *byte, n int)
 func iterateVAES512(keys, blocks *byte, times int)
 func walkEvenVAES512(keys, table, nodes, points *byte, n, levels int)
 func walkOddVAES512(keys, table, nodes, points *byte, n, levels int)
+func expandVAES512(keys, table, children, parents *byte, n, last int)
 func payloadsVAES512(keys, rows, leaves, w *byte, n, size int)
 func columnsVAES512(keys, rows, leaves, w *byte, n, size int)
 
@@ -71,4 +75,5 @@ func walkOddLean(keys, table, nodes, points *byte, n, levels int)
 func payloadsLean(keys, rows, leaves, w *byte, n, size int)
 
 func momentsMULX(sums, w, r *byte, n int)
+func momentsFMA(sums, w, r *byte, n int)
 func momentsIFMA(sums, w, r *byte, n int)

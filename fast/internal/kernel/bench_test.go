@@ -15,22 +15,25 @@ import (
 func againstAES(b *testing.B, c *Cipher, blocks int, f func()) {
 	var state Blocks
 	var raw, times, ratios []float64
+	calls := 1 + 1<<15/blocks // enough to hide the clock's own time
 	for b.Loop() {
 		start := time.Now()
-		c.Iterate(&state, blocks/maxWidth)
+		c.Iterate(&state, calls*blocks/maxWidth)
 		middle := time.Now()
-		f()
+		for range calls {
+			f()
+		}
 		times, raw = append(times, float64(time.Since(middle))), append(raw, float64(middle.Sub(start)))
 		ratios = append(ratios, times[len(ratios)]/raw[len(ratios)])
 	}
 	slices.Sort(ratios)
 	b.ReportMetric(ratios[len(ratios)/2], "x-raw-AES")
-	b.ReportMetric(slices.Min(times), "ns-at-best")
+	b.ReportMetric(slices.Min(times)/float64(calls), "ns-at-best")
 	b.ReportMetric(slices.Min(times)/slices.Min(raw), "x-raw-AES-at-best")
 }
 
 // BenchmarkLoops measures each loop alone, on data that is in the cache. The sums
-// have no AES in them, and are set against ten blocks an item.
+// have no AES in them, and are set against one block an item.
 func BenchmarkLoops(b *testing.B) {
 	const n = 384
 	s := source{rand.NewChaCha8([32]byte{})}
@@ -41,7 +44,15 @@ func BenchmarkLoops(b *testing.B) {
 			tree := c.NewTree(s.corrections(128))
 			againstAES(b, c, 112*n, func() { tree.Walk(blocks, points, 16) })
 		})
-		b.Run(k.Name()+"/moments", func(b *testing.B) { againstAES(b, c, 10*n, func() { k.Moments(blocks, blocks) }) })
+		b.Run(k.Name()+"/expand", func(b *testing.B) {
+			levels, leaves := c.NewLevels(s.corrections(6)), make([]spec.Block, n)
+			againstAES(b, c, 2*n, func() { levels.Descend(leaves, blocks[:n>>6], 0) })
+		})
+		b.Run(k.Name()+"/encrypt", func(b *testing.B) { againstAES(b, c, n, func() { c.Encrypt(blocks, blocks) }) })
+		b.Run(k.Name()+"/moments", func(b *testing.B) {
+			var sums Moments
+			againstAES(b, c, n, func() { k.AddMoments(&sums, blocks, blocks) })
+		})
 		for _, size := range []int{160, 1000, 1024} {
 			b.Run(fmt.Sprintf("%s/payloads/%d", k.Name(), size), func(b *testing.B) {
 				rows, w := s.bytes(n*size), s.bytes(size)

@@ -76,6 +76,7 @@ func TestKnownAnswerCoversEachLoop(t *testing.T) {
 		"iterate":   func(l *loops) { l.iterate = func(_, _ *byte, _ int) {} },
 		"even walk": func(l *loops) { l.walk[0] = l.walk[1] },
 		"odd walk":  func(l *loops) { l.walk[1] = l.walk[0] },
+		"expand":    func(l *loops) { l.expand = func(_, _, _, _ *byte, _, _ int) {} },
 		"payloads":  func(l *loops) { l.payloads = func(_, _, _, _ *byte, _, _ int) {} },
 		"columns":   func(l *loops) { l.columns = func(_, _, _, _ *byte, _, _ int) {} },
 		"moments":   func(l *loops) { l.moments = func(_, _, _ *byte, _ int) {} },

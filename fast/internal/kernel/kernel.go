@@ -1,6 +1,6 @@
 // Package kernel holds the loops in which a server spends its time: AES on a list
-// of blocks, the walk down the DPF's tree, the audit's sums and the payload pass.
-// Each kernel is one implementation of all of them.
+// of blocks, the walk down the DPF's tree, the expansion of a whole level of it, the
+// audit's sums and the payload pass. Each kernel is one implementation of all of them.
 //
 // No loop branches on, or indexes memory by, a key, a node or a leaf. The walk
 // does index by its points. The assembly trusts its arguments, so the methods
@@ -21,7 +21,7 @@ import (
 type Kernel struct{ *loops }
 
 // loops are the assembly functions of one kernel. In each, keys points to the 11
-// round keys. Only the walk's table needs to be aligned.
+// round keys. Only a table needs to be aligned.
 type loops struct {
 	name       string
 	width      int // the blocks that iterate and walk take together
@@ -36,13 +36,16 @@ type loops struct {
 	// walk takes n nodes, a multiple of width, down the last levels of a [Tree]. The
 	// array has a loop for each value of the control bit of the tree's offset.
 	walk [2]walkLoop
+	// expand takes n parents down one of the [Levels], whose table it is given. If last is
+	// not 0, it makes leaves of the children.
+	expand expandLoop
 	// payloads adds n payloads to n rows of size bytes. It leaves out a row's last
 	// block if that has fewer than 16 bytes.
 	payloads payloadLoop
 	// columns, if there is one, does the same faster for rows of under shortRow
 	// bytes. Its n is a multiple of columnRows.
 	columns payloadLoop
-	// moments, if there is one, is for [Kernel.Moments], and layout describes it.
+	// moments, if there is one, is for [Kernel.AddMoments], and layout describes it.
 	moments momentsLoop
 	layout  layout
 }
@@ -51,6 +54,7 @@ type (
 	encryptLoop = func(keys, dst, src *byte, n int)
 	iterateLoop = func(keys, blocks *byte, times int)
 	walkLoop    = func(keys, table, nodes, points *byte, n, levels int)
+	expandLoop  = func(keys, table, children, parents *byte, n, last int)
 	payloadLoop = func(keys, rows, leaves, w *byte, n, size int)
 	momentsLoop = func(sums, w, r *byte, n int)
 )

@@ -184,6 +184,40 @@ func TestWalk(t *testing.T) {
 	})
 }
 
+// expanded is Algorithm 8 as the specification has it, with none of the algebra of [Levels].
+func expanded(c *Cipher, parents []spec.Block, correction *spec.Correction, last bool) (children []byte) {
+	for i := range 2 * len(parents) {
+		x, d := Load(&parents[i/2]), uint64(i%2)
+		var child [1]spec.Block
+		x.With(d).Store(&child[0])
+		c.Encrypt(child[:], child[:])
+		y := Load(&child[0]).Xor(x.With(d)).Xor(Correction(correction, d).Times(x.Bit()))
+		if last {
+			y = y.Leaf()
+		}
+		y.Store(&child[0])
+		children = append(children, child[0][:]...)
+	}
+	return children
+}
+
+func TestExpand(t *testing.T) {
+	eachKernel(t, func(t *testing.T, k Kernel, s source) {
+		arenas := newArenas(t, 2)
+		for n := range maxWidth + 12 {
+			c, portable := s.ciphers(k)
+			corrections, parents, level := s.corrections(2), s.bytes(16*n), int(s.Uint64()%2)
+			levels, want := c.NewLevels(corrections), expanded(portable, as[spec.Block](parents), &corrections[level], level == 1)
+			apart := func(b [][]byte) { levels.Expand(as[spec.Block](b[0]), as[spec.Block](b[1]), level) }
+			inPlace := func(b [][]byte) { levels.Expand(as[spec.Block](b[0]), as[spec.Block](b[0])[n:], level) }
+			if !check(t, arenas, n, want, [][]byte{s.bytes(32 * n), parents}, apart) ||
+				!check(t, arenas, n, want, [][]byte{append(s.bytes(16*n), parents...)}, inPlace) {
+				t.Fatalf("with %d parents at level %d", n, level)
+			}
+		}
+	})
+}
+
 func TestAddPayloads(t *testing.T) {
 	eachKernel(t, func(t *testing.T, k Kernel, s source) {
 		arenas := newArenas(t, 3)
@@ -212,8 +246,8 @@ func TestAddPayloads(t *testing.T) {
 func TestMoments(t *testing.T) {
 	eachKernel(t, func(t *testing.T, k Kernel, s source) {
 		arenas := newArenas(t, 2)
-		// Limbs of all ones and all zeros, in both radixes, make the rare carries.
-		edges := []uint64{0, 1, 1<<64 - 1, 1<<64 - 159, 1 << 63, 1<<52 - 1, 1 << 52, 1<<40 - 1}
+		// Limbs of all ones and all zeros, in each radix, make the rare carries.
+		edges := []uint64{0, 1, 1<<64 - 1, 1<<64 - 159, 1 << 63, 1<<52 - 1, 1 << 52, 1<<40 - 1, 1<<43 - 1, 1 << 42, 1<<22 - 1, 1<<64 - 1<<43, 1<<64 - 1<<22}
 		blocks := func(n, turn int) []byte {
 			data := s.bytes(16 * n)
 			for i := 0; i < len(data) && turn%3 > 0; i += 8 {
@@ -224,7 +258,8 @@ func TestMoments(t *testing.T) {
 		compare := func(turn int, w, r []byte) {
 			m, c1, c2 := field.Moments(as[spec.Block](w), as[spec.Block](r))
 			check(t, arenas, turn, w, [][]byte{w, r}, func(b [][]byte) {
-				if x, y, z := k.Moments(as[spec.Block](b[0]), as[spec.Block](b[1])); x != m || y != c1 || z != c2 {
+				var got Moments
+				if k.AddMoments(&got, as[spec.Block](b[0]), as[spec.Block](b[1])); got.Sums != [3]field.Element{m, c1, c2} {
 					t.Fatalf("the sums of %d items are wrong", len(w)/16)
 				}
 			})
@@ -234,6 +269,10 @@ func TestMoments(t *testing.T) {
 		}
 		largest := bytes.Repeat([]byte{0xff}, 16*MaxMoments)
 		compare(0, largest, largest)
+		// A sum's bounds are closest when every item is the same.
+		for turn := 1; turn < 200 && (turn < 8 || !isInterpreted(t)); turn++ {
+			compare(turn, bytes.Repeat(blocks(1, turn), 64), bytes.Repeat(blocks(1, turn), 64))
+		}
 	})
 }
 
@@ -242,11 +281,15 @@ func TestBadLengthsPanic(t *testing.T) {
 	eachKernel(t, func(t *testing.T, k Kernel, s source) {
 		c, _ := s.ciphers(k)
 		tree, blocks, points := c.NewTree(s.corrections(8)), make([]spec.Block, 48), make([]spec.Point, 48)
+		levels := c.NewLevels(s.corrections(8))
 		for name, call := range map[string]func(){
 			"short dst":    func() { c.Encrypt(blocks[:47], blocks) },
 			"short rows":   func() { c.AddPayloads(make([]byte, 48*32)[:48*32-1], blocks, make([]byte, 32)) },
-			"many items":   func() { k.Moments(make([]spec.Block, MaxMoments+1), make([]spec.Block, MaxMoments+1)) },
+			"many items":   func() { k.AddMoments(new(Moments), make([]spec.Block, MaxMoments+1), make([]spec.Block, MaxMoments+1)) },
 			"short points": func() { tree.Walk(blocks, points[:47], 0) },
+			"few children": func() { levels.Expand(blocks[:47], make([]spec.Block, 24), 0) },
+			"below leaves": func() { levels.Descend(blocks[:4], blocks[4:5], 7) },
+			"uneven level": func() { levels.Descend(blocks[:6], blocks[6:8], 0) },
 			"no levels":    func() { tree.Walk(blocks, points, 8) },
 			"above root":   func() { tree.Walk(blocks, points, -1) },
 		} {

@@ -1877,6 +1877,529 @@ more:
 pointsDone:
 	RET
 
+// func expandAESNI(keys *byte, table *byte, children *byte, parents *byte, n int, last int)
+// Requires: AES, SSE2
+TEXT ·expandAESNI(SB), $256-48
+	MOVQ keys+0(FP), AX
+	MOVQ table+8(FP), CX
+	MOVQ children+16(FP), DX
+	MOVQ parents+24(FP), BX
+	MOVQ n+32(FP), SI
+	MOVQ last+40(FP), DI
+	LEAQ 63(SP), R8
+	ANDQ $-64, R8
+	CMPQ SI, $0x00000006
+	JB   children12Done
+
+children12:
+	MOVOU      block_0_1<>+0(SB), X12
+	MOVOU      (BX), X0
+	POR        X12, X0
+	PXOR       (CX), X0
+	MOVOU      (BX), X1
+	POR        X12, X1
+	PXOR       16(CX), X1
+	MOVOU      16(BX), X2
+	POR        X12, X2
+	PXOR       (CX), X2
+	MOVOU      16(BX), X3
+	POR        X12, X3
+	PXOR       16(CX), X3
+	MOVOU      32(BX), X4
+	POR        X12, X4
+	PXOR       (CX), X4
+	MOVOU      32(BX), X5
+	POR        X12, X5
+	PXOR       16(CX), X5
+	MOVOU      48(BX), X6
+	POR        X12, X6
+	PXOR       (CX), X6
+	MOVOU      48(BX), X7
+	POR        X12, X7
+	PXOR       16(CX), X7
+	MOVOU      64(BX), X8
+	POR        X12, X8
+	PXOR       (CX), X8
+	MOVOU      64(BX), X9
+	POR        X12, X9
+	PXOR       16(CX), X9
+	MOVOU      80(BX), X10
+	POR        X12, X10
+	PXOR       (CX), X10
+	MOVOU      80(BX), X11
+	POR        X12, X11
+	PXOR       16(CX), X11
+	MOVOU      16(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      (BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, (R8)
+	MOVOU      (BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 16(R8)
+	MOVOU      32(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      16(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, 32(R8)
+	MOVOU      16(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 48(R8)
+	MOVOU      48(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      32(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, 64(R8)
+	MOVOU      64(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      32(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 80(R8)
+	MOVOU      48(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, 96(R8)
+	MOVOU      80(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      48(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 112(R8)
+	MOVOU      96(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      64(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, 128(R8)
+	MOVOU      64(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 144(R8)
+	MOVOU      112(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      80(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, 160(R8)
+	MOVOU      128(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	MOVOU      80(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 176(R8)
+	MOVOU      144(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENC     X15, X4
+	AESENC     X15, X5
+	AESENC     X15, X6
+	AESENC     X15, X7
+	AESENC     X15, X8
+	AESENC     X15, X9
+	AESENC     X15, X10
+	AESENC     X15, X11
+	AESENCLAST (R8), X0
+	AESENCLAST 16(R8), X1
+	AESENCLAST 32(R8), X2
+	AESENCLAST 48(R8), X3
+	AESENCLAST 64(R8), X4
+	AESENCLAST 80(R8), X5
+	AESENCLAST 96(R8), X6
+	AESENCLAST 112(R8), X7
+	AESENCLAST 128(R8), X8
+	AESENCLAST 144(R8), X9
+	AESENCLAST 160(R8), X10
+	AESENCLAST 176(R8), X11
+	TESTQ      DI, DI
+	JZ         children12Store
+	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X12
+	PAND       X12, X0
+	PAND       X12, X1
+	PAND       X12, X2
+	PAND       X12, X3
+	PAND       X12, X4
+	PAND       X12, X5
+	PAND       X12, X6
+	PAND       X12, X7
+	PAND       X12, X8
+	PAND       X12, X9
+	PAND       X12, X10
+	PAND       X12, X11
+
+children12Store:
+	MOVOU X0, (DX)
+	MOVOU X1, 16(DX)
+	MOVOU X2, 32(DX)
+	MOVOU X3, 48(DX)
+	MOVOU X4, 64(DX)
+	MOVOU X5, 80(DX)
+	MOVOU X6, 96(DX)
+	MOVOU X7, 112(DX)
+	MOVOU X8, 128(DX)
+	MOVOU X9, 144(DX)
+	MOVOU X10, 160(DX)
+	MOVOU X11, 176(DX)
+	ADDQ  $0x000000c0, DX
+	ADDQ  $0x00000060, BX
+	SUBQ  $0x00000006, SI
+	CMPQ  SI, $0x00000006
+	JAE   children12
+
+children12Done:
+	CMPQ SI, $0x00000002
+	JB   children4Done
+
+children4:
+	MOVOU      block_0_1<>+0(SB), X12
+	MOVOU      (BX), X0
+	POR        X12, X0
+	PXOR       (CX), X0
+	MOVOU      (BX), X1
+	POR        X12, X1
+	PXOR       16(CX), X1
+	MOVOU      16(BX), X2
+	POR        X12, X2
+	PXOR       (CX), X2
+	MOVOU      16(BX), X3
+	POR        X12, X3
+	PXOR       16(CX), X3
+	MOVOU      16(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      (BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, (R8)
+	MOVOU      32(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      (BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 16(R8)
+	MOVOU      48(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      64(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      16(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, 32(R8)
+	MOVOU      80(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      96(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      16(BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 48(R8)
+	MOVOU      112(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      128(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	MOVOU      144(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENC     X15, X2
+	AESENC     X15, X3
+	AESENCLAST (R8), X0
+	AESENCLAST 16(R8), X1
+	AESENCLAST 32(R8), X2
+	AESENCLAST 48(R8), X3
+	TESTQ      DI, DI
+	JZ         children4Store
+	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X12
+	PAND       X12, X0
+	PAND       X12, X1
+	PAND       X12, X2
+	PAND       X12, X3
+
+children4Store:
+	MOVOU X0, (DX)
+	MOVOU X1, 16(DX)
+	MOVOU X2, 32(DX)
+	MOVOU X3, 48(DX)
+	ADDQ  $0x00000040, DX
+	ADDQ  $0x00000020, BX
+	SUBQ  $0x00000002, SI
+	CMPQ  SI, $0x00000002
+	JAE   children4
+
+children4Done:
+	CMPQ SI, $0x00000001
+	JB   children2Done
+
+children2:
+	MOVOU      block_0_1<>+0(SB), X12
+	MOVOU      (BX), X0
+	POR        X12, X0
+	PXOR       (CX), X0
+	MOVOU      (BX), X1
+	POR        X12, X1
+	PXOR       16(CX), X1
+	MOVOU      16(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      (BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       128(CX), X13
+	PXOR       X13, X12
+	PXOR       64(CX), X12
+	MOVOU      X12, (R8)
+	MOVOU      32(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      48(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      64(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      (BX), X12
+	MOVO       X12, X13
+	PSLLL      $0x1f, X13
+	PSRAL      $0x1f, X13
+	PSHUFD     $0x00, X13, X13
+	PAND       144(CX), X13
+	PXOR       X13, X12
+	PXOR       80(CX), X12
+	MOVOU      X12, 16(R8)
+	MOVOU      80(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      96(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      112(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      128(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	MOVOU      144(AX), X15
+	AESENC     X15, X0
+	AESENC     X15, X1
+	AESENCLAST (R8), X0
+	AESENCLAST 16(R8), X1
+	TESTQ      DI, DI
+	JZ         children2Store
+	MOVOU      block_7fffffffffffffff_ffffffffffffffff<>+0(SB), X12
+	PAND       X12, X0
+	PAND       X12, X1
+
+children2Store:
+	MOVOU X0, (DX)
+	MOVOU X1, 16(DX)
+	ADDQ  $0x00000020, DX
+	ADDQ  $0x00000010, BX
+	SUBQ  $0x00000001, SI
+	CMPQ  SI, $0x00000001
+	JAE   children2
+
+children2Done:
+	RET
+
 // func payloadsAESNI(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, MMX+, SSE2
 TEXT ·payloadsAESNI(SB), $208-48
@@ -4120,6 +4643,481 @@ more:
 pointsDone:
 	VZEROUPPER
 	RET
+
+// func expandVAES(keys *byte, table *byte, children *byte, parents *byte, n int, last int)
+// Requires: AVX, AVX2, VAES
+TEXT ·expandVAES(SB), $448-48
+	MOVQ keys+0(FP), AX
+	MOVQ table+8(FP), CX
+	MOVQ children+16(FP), DX
+	MOVQ parents+24(FP), BX
+	MOVQ n+32(FP), SI
+	MOVQ last+40(FP), DI
+	LEAQ 63(SP), R8
+	ANDQ $-64, R8
+	CMPQ SI, $0x0000000c
+	JB   children24Done
+
+children24:
+	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VBROADCASTI128 (BX), Y0
+	VPOR           Y12, Y0, Y0
+	VPXOR          (CX), Y0, Y0
+	VBROADCASTI128 16(BX), Y1
+	VPOR           Y12, Y1, Y1
+	VPXOR          (CX), Y1, Y1
+	VBROADCASTI128 32(BX), Y2
+	VPOR           Y12, Y2, Y2
+	VPXOR          (CX), Y2, Y2
+	VBROADCASTI128 48(BX), Y3
+	VPOR           Y12, Y3, Y3
+	VPXOR          (CX), Y3, Y3
+	VBROADCASTI128 64(BX), Y4
+	VPOR           Y12, Y4, Y4
+	VPXOR          (CX), Y4, Y4
+	VBROADCASTI128 80(BX), Y5
+	VPOR           Y12, Y5, Y5
+	VPXOR          (CX), Y5, Y5
+	VBROADCASTI128 96(BX), Y6
+	VPOR           Y12, Y6, Y6
+	VPXOR          (CX), Y6, Y6
+	VBROADCASTI128 112(BX), Y7
+	VPOR           Y12, Y7, Y7
+	VPXOR          (CX), Y7, Y7
+	VBROADCASTI128 128(BX), Y8
+	VPOR           Y12, Y8, Y8
+	VPXOR          (CX), Y8, Y8
+	VBROADCASTI128 144(BX), Y9
+	VPOR           Y12, Y9, Y9
+	VPXOR          (CX), Y9, Y9
+	VBROADCASTI128 160(BX), Y10
+	VPOR           Y12, Y10, Y10
+	VPXOR          (CX), Y10, Y10
+	VBROADCASTI128 176(BX), Y11
+	VPOR           Y12, Y11, Y11
+	VPXOR          (CX), Y11, Y11
+	VMOVDQU        128(CX), Y14
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 (BX), Y12
+	VPBROADCASTD   (BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, (R8)
+	VBROADCASTI128 16(BX), Y12
+	VPBROADCASTD   16(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 32(R8)
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 32(BX), Y12
+	VPBROADCASTD   32(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 64(R8)
+	VBROADCASTI128 48(BX), Y12
+	VPBROADCASTD   48(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 96(R8)
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 64(BX), Y12
+	VPBROADCASTD   64(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 128(R8)
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 80(BX), Y12
+	VPBROADCASTD   80(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 160(R8)
+	VBROADCASTI128 96(BX), Y12
+	VPBROADCASTD   96(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 192(R8)
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 112(BX), Y12
+	VPBROADCASTD   112(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 224(R8)
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 128(BX), Y12
+	VPBROADCASTD   128(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 256(R8)
+	VBROADCASTI128 144(BX), Y12
+	VPBROADCASTD   144(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 288(R8)
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 160(BX), Y12
+	VPBROADCASTD   160(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 320(R8)
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 176(BX), Y12
+	VPBROADCASTD   176(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 352(R8)
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VAESENCLAST    (R8), Y0, Y0
+	VAESENCLAST    32(R8), Y1, Y1
+	VAESENCLAST    64(R8), Y2, Y2
+	VAESENCLAST    96(R8), Y3, Y3
+	VAESENCLAST    128(R8), Y4, Y4
+	VAESENCLAST    160(R8), Y5, Y5
+	VAESENCLAST    192(R8), Y6, Y6
+	VAESENCLAST    224(R8), Y7, Y7
+	VAESENCLAST    256(R8), Y8, Y8
+	VAESENCLAST    288(R8), Y9, Y9
+	VAESENCLAST    320(R8), Y10, Y10
+	VAESENCLAST    352(R8), Y11, Y11
+	TESTQ          DI, DI
+	JZ             children24Store
+	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y12
+	VPAND          Y12, Y0, Y0
+	VPAND          Y12, Y1, Y1
+	VPAND          Y12, Y2, Y2
+	VPAND          Y12, Y3, Y3
+	VPAND          Y12, Y4, Y4
+	VPAND          Y12, Y5, Y5
+	VPAND          Y12, Y6, Y6
+	VPAND          Y12, Y7, Y7
+	VPAND          Y12, Y8, Y8
+	VPAND          Y12, Y9, Y9
+	VPAND          Y12, Y10, Y10
+	VPAND          Y12, Y11, Y11
+
+children24Store:
+	VMOVDQU Y0, (DX)
+	VMOVDQU Y1, 32(DX)
+	VMOVDQU Y2, 64(DX)
+	VMOVDQU Y3, 96(DX)
+	VMOVDQU Y4, 128(DX)
+	VMOVDQU Y5, 160(DX)
+	VMOVDQU Y6, 192(DX)
+	VMOVDQU Y7, 224(DX)
+	VMOVDQU Y8, 256(DX)
+	VMOVDQU Y9, 288(DX)
+	VMOVDQU Y10, 320(DX)
+	VMOVDQU Y11, 352(DX)
+	ADDQ    $0x00000180, DX
+	ADDQ    $0x000000c0, BX
+	SUBQ    $0x0000000c, SI
+	CMPQ    SI, $0x0000000c
+	JAE     children24
+
+children24Done:
+	CMPQ SI, $0x00000004
+	JB   children8Done
+
+children8:
+	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VBROADCASTI128 (BX), Y0
+	VPOR           Y12, Y0, Y0
+	VPXOR          (CX), Y0, Y0
+	VBROADCASTI128 16(BX), Y1
+	VPOR           Y12, Y1, Y1
+	VPXOR          (CX), Y1, Y1
+	VBROADCASTI128 32(BX), Y2
+	VPOR           Y12, Y2, Y2
+	VPXOR          (CX), Y2, Y2
+	VBROADCASTI128 48(BX), Y3
+	VPOR           Y12, Y3, Y3
+	VPXOR          (CX), Y3, Y3
+	VMOVDQU        128(CX), Y14
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 (BX), Y12
+	VPBROADCASTD   (BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, (R8)
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 16(BX), Y12
+	VPBROADCASTD   16(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 32(R8)
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 32(BX), Y12
+	VPBROADCASTD   32(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 64(R8)
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 48(BX), Y12
+	VPBROADCASTD   48(BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, 96(R8)
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENCLAST    (R8), Y0, Y0
+	VAESENCLAST    32(R8), Y1, Y1
+	VAESENCLAST    64(R8), Y2, Y2
+	VAESENCLAST    96(R8), Y3, Y3
+	TESTQ          DI, DI
+	JZ             children8Store
+	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y12
+	VPAND          Y12, Y0, Y0
+	VPAND          Y12, Y1, Y1
+	VPAND          Y12, Y2, Y2
+	VPAND          Y12, Y3, Y3
+
+children8Store:
+	VMOVDQU Y0, (DX)
+	VMOVDQU Y1, 32(DX)
+	VMOVDQU Y2, 64(DX)
+	VMOVDQU Y3, 96(DX)
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000040, BX
+	SUBQ    $0x00000004, SI
+	CMPQ    SI, $0x00000004
+	JAE     children8
+
+children8Done:
+	CMPQ SI, $0x00000001
+	JB   children2Done
+
+children2:
+	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VBROADCASTI128 (BX), Y0
+	VPOR           Y12, Y0, Y0
+	VPXOR          (CX), Y0, Y0
+	VMOVDQU        128(CX), Y14
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 (BX), Y12
+	VPBROADCASTD   (BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, (R8)
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENCLAST    (R8), Y0, Y0
+	TESTQ          DI, DI
+	JZ             children2Store
+	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y12
+	VPAND          Y12, Y0, Y0
+
+children2Store:
+	VMOVDQU Y0, (DX)
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000010, BX
+	SUBQ    $0x00000001, SI
+	CMPQ    SI, $0x00000001
+	JAE     children2
+
+children2Done:
+	VZEROUPPER
+	RET
+
+DATA vector_100000001<>+0(SB)/8, $0x0000000100000001
+DATA vector_100000001<>+8(SB)/8, $0x0000000100000001
+DATA vector_100000001<>+16(SB)/8, $0x0000000100000001
+DATA vector_100000001<>+24(SB)/8, $0x0000000100000001
+GLOBL vector_100000001<>(SB), RODATA|NOPTR, $32
 
 // func payloadsVAES(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, MMX+, VAES
@@ -6886,6 +7884,505 @@ pointsDone:
 	VZEROUPPER
 	RET
 
+// func expandVAES512(keys *byte, table *byte, children *byte, parents *byte, n int, last int)
+// Requires: AVX, AVX2, AVX512F, VAES
+TEXT ·expandVAES512(SB), $832-48
+	MOVQ keys+0(FP), AX
+	MOVQ table+8(FP), CX
+	MOVQ children+16(FP), DX
+	MOVQ parents+24(FP), BX
+	MOVQ n+32(FP), SI
+	MOVQ last+40(FP), DI
+	LEAQ 63(SP), R8
+	ANDQ $-64, R8
+	CMPQ SI, $0x00000018
+	JB   children48Done
+
+children48:
+	VBROADCASTI32X4 block_0_1<>+0(SB), Z12
+	VBROADCASTI64X4 (BX), Z0
+	VSHUFI64X2      $0x50, Z0, Z0, Z0
+	VPORQ           Z12, Z0, Z0
+	VPXORQ          (CX), Z0, Z0
+	VBROADCASTI64X4 32(BX), Z1
+	VSHUFI64X2      $0x50, Z1, Z1, Z1
+	VPORQ           Z12, Z1, Z1
+	VPXORQ          (CX), Z1, Z1
+	VBROADCASTI64X4 64(BX), Z2
+	VSHUFI64X2      $0x50, Z2, Z2, Z2
+	VPORQ           Z12, Z2, Z2
+	VPXORQ          (CX), Z2, Z2
+	VBROADCASTI64X4 96(BX), Z3
+	VSHUFI64X2      $0x50, Z3, Z3, Z3
+	VPORQ           Z12, Z3, Z3
+	VPXORQ          (CX), Z3, Z3
+	VBROADCASTI64X4 128(BX), Z4
+	VSHUFI64X2      $0x50, Z4, Z4, Z4
+	VPORQ           Z12, Z4, Z4
+	VPXORQ          (CX), Z4, Z4
+	VBROADCASTI64X4 160(BX), Z5
+	VSHUFI64X2      $0x50, Z5, Z5, Z5
+	VPORQ           Z12, Z5, Z5
+	VPXORQ          (CX), Z5, Z5
+	VBROADCASTI64X4 192(BX), Z6
+	VSHUFI64X2      $0x50, Z6, Z6, Z6
+	VPORQ           Z12, Z6, Z6
+	VPXORQ          (CX), Z6, Z6
+	VBROADCASTI64X4 224(BX), Z7
+	VSHUFI64X2      $0x50, Z7, Z7, Z7
+	VPORQ           Z12, Z7, Z7
+	VPXORQ          (CX), Z7, Z7
+	VBROADCASTI64X4 256(BX), Z8
+	VSHUFI64X2      $0x50, Z8, Z8, Z8
+	VPORQ           Z12, Z8, Z8
+	VPXORQ          (CX), Z8, Z8
+	VBROADCASTI64X4 288(BX), Z9
+	VSHUFI64X2      $0x50, Z9, Z9, Z9
+	VPORQ           Z12, Z9, Z9
+	VPXORQ          (CX), Z9, Z9
+	VBROADCASTI64X4 320(BX), Z10
+	VSHUFI64X2      $0x50, Z10, Z10, Z10
+	VPORQ           Z12, Z10, Z10
+	VPXORQ          (CX), Z10, Z10
+	VBROADCASTI64X4 352(BX), Z11
+	VSHUFI64X2      $0x50, Z11, Z11, Z11
+	VPORQ           Z12, Z11, Z11
+	VPXORQ          (CX), Z11, Z11
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 (BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, (R8)
+	VBROADCASTI64X4 32(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 64(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 128(R8)
+	VBROADCASTI64X4 96(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 192(R8)
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 128(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 256(R8)
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 160(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 320(R8)
+	VBROADCASTI64X4 192(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 384(R8)
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 224(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 448(R8)
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 256(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 512(R8)
+	VBROADCASTI64X4 288(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 576(R8)
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 320(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 640(R8)
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI64X4 352(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 704(R8)
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VAESENCLAST     (R8), Z0, Z0
+	VAESENCLAST     64(R8), Z1, Z1
+	VAESENCLAST     128(R8), Z2, Z2
+	VAESENCLAST     192(R8), Z3, Z3
+	VAESENCLAST     256(R8), Z4, Z4
+	VAESENCLAST     320(R8), Z5, Z5
+	VAESENCLAST     384(R8), Z6, Z6
+	VAESENCLAST     448(R8), Z7, Z7
+	VAESENCLAST     512(R8), Z8, Z8
+	VAESENCLAST     576(R8), Z9, Z9
+	VAESENCLAST     640(R8), Z10, Z10
+	VAESENCLAST     704(R8), Z11, Z11
+	TESTQ           DI, DI
+	JZ              children48Store
+	VBROADCASTI32X4 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Z12
+	VPANDQ          Z12, Z0, Z0
+	VPANDQ          Z12, Z1, Z1
+	VPANDQ          Z12, Z2, Z2
+	VPANDQ          Z12, Z3, Z3
+	VPANDQ          Z12, Z4, Z4
+	VPANDQ          Z12, Z5, Z5
+	VPANDQ          Z12, Z6, Z6
+	VPANDQ          Z12, Z7, Z7
+	VPANDQ          Z12, Z8, Z8
+	VPANDQ          Z12, Z9, Z9
+	VPANDQ          Z12, Z10, Z10
+	VPANDQ          Z12, Z11, Z11
+
+children48Store:
+	VMOVDQU64 Z0, (DX)
+	VMOVDQU64 Z1, 64(DX)
+	VMOVDQU64 Z2, 128(DX)
+	VMOVDQU64 Z3, 192(DX)
+	VMOVDQU64 Z4, 256(DX)
+	VMOVDQU64 Z5, 320(DX)
+	VMOVDQU64 Z6, 384(DX)
+	VMOVDQU64 Z7, 448(DX)
+	VMOVDQU64 Z8, 512(DX)
+	VMOVDQU64 Z9, 576(DX)
+	VMOVDQU64 Z10, 640(DX)
+	VMOVDQU64 Z11, 704(DX)
+	ADDQ      $0x00000300, DX
+	ADDQ      $0x00000180, BX
+	SUBQ      $0x00000018, SI
+	CMPQ      SI, $0x00000018
+	JAE       children48
+
+children48Done:
+	CMPQ SI, $0x00000008
+	JB   children16Done
+
+children16:
+	VBROADCASTI32X4 block_0_1<>+0(SB), Z12
+	VBROADCASTI64X4 (BX), Z0
+	VSHUFI64X2      $0x50, Z0, Z0, Z0
+	VPORQ           Z12, Z0, Z0
+	VPXORQ          (CX), Z0, Z0
+	VBROADCASTI64X4 32(BX), Z1
+	VSHUFI64X2      $0x50, Z1, Z1, Z1
+	VPORQ           Z12, Z1, Z1
+	VPXORQ          (CX), Z1, Z1
+	VBROADCASTI64X4 64(BX), Z2
+	VSHUFI64X2      $0x50, Z2, Z2, Z2
+	VPORQ           Z12, Z2, Z2
+	VPXORQ          (CX), Z2, Z2
+	VBROADCASTI64X4 96(BX), Z3
+	VSHUFI64X2      $0x50, Z3, Z3, Z3
+	VPORQ           Z12, Z3, Z3
+	VPXORQ          (CX), Z3, Z3
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI64X4 (BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, (R8)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI64X4 32(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI64X4 64(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 128(R8)
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI64X4 96(BX), Z12
+	VSHUFI64X2      $0x50, Z12, Z12, Z12
+	VPSLLD          $0x1f, Z12, Z13
+	VPSRAD          $0x1f, Z13, Z13
+	VPSHUFD         $0x00, Z13, Z13
+	VPANDQ          128(CX), Z13, Z13
+	VPTERNLOGQ      $0x96, 64(CX), Z13, Z12
+	VMOVDQU64       Z12, 192(R8)
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENCLAST     (R8), Z0, Z0
+	VAESENCLAST     64(R8), Z1, Z1
+	VAESENCLAST     128(R8), Z2, Z2
+	VAESENCLAST     192(R8), Z3, Z3
+	TESTQ           DI, DI
+	JZ              children16Store
+	VBROADCASTI32X4 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Z12
+	VPANDQ          Z12, Z0, Z0
+	VPANDQ          Z12, Z1, Z1
+	VPANDQ          Z12, Z2, Z2
+	VPANDQ          Z12, Z3, Z3
+
+children16Store:
+	VMOVDQU64 Z0, (DX)
+	VMOVDQU64 Z1, 64(DX)
+	VMOVDQU64 Z2, 128(DX)
+	VMOVDQU64 Z3, 192(DX)
+	ADDQ      $0x00000100, DX
+	ADDQ      $0x00000080, BX
+	SUBQ      $0x00000008, SI
+	CMPQ      SI, $0x00000008
+	JAE       children16
+
+children16Done:
+	CMPQ SI, $0x00000001
+	JB   children2Done
+
+children2:
+	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VBROADCASTI128 (BX), Y0
+	VPOR           Y12, Y0, Y0
+	VPXOR          (CX), Y0, Y0
+	VMOVDQU        128(CX), Y14
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 (BX), Y12
+	VPBROADCASTD   (BX), Y13
+	VPAND          vector_100000001<>+0(SB), Y13, Y13
+	VPSIGND        Y13, Y14, Y13
+	VPXOR          Y13, Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VMOVDQU        Y12, (R8)
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENCLAST    (R8), Y0, Y0
+	TESTQ          DI, DI
+	JZ             children2Store
+	VBROADCASTI128 block_7fffffffffffffff_ffffffffffffffff<>+0(SB), Y12
+	VPAND          Y12, Y0, Y0
+
+children2Store:
+	VMOVDQU Y0, (DX)
+	ADDQ    $0x00000020, DX
+	ADDQ    $0x00000010, BX
+	SUBQ    $0x00000001, SI
+	CMPQ    SI, $0x00000001
+	JAE     children2
+
+children2Done:
+	VZEROUPPER
+	RET
+
 // func payloadsVAES512(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, AVX512F, MMX+, VAES
 TEXT ·payloadsVAES512(SB), $640-48
@@ -8344,6 +9841,360 @@ thirdDone:
 	MOVQ SI, 72(DX)
 	MOVQ DI, 80(DX)
 	RET
+
+// func momentsFMA(sums *byte, w *byte, r *byte, n int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·momentsFMA(SB), $2112-32
+	MOVQ    sums+0(FP), AX
+	LEAQ    63(SP), CX
+	ANDQ    $-64, CX
+	MOVQ    w+8(FP), DX
+	MOVQ    r+16(FP), BX
+	MOVQ    n+24(FP), SI
+	VPXOR   Y0, Y0, Y0
+	VMOVDQU Y0, (AX)
+	VMOVDQU Y0, 32(AX)
+	VMOVDQU Y0, 64(AX)
+	VMOVDQU Y0, 96(AX)
+	VMOVDQU Y0, 128(AX)
+	VMOVDQU Y0, 160(AX)
+	VMOVDQU Y0, 192(AX)
+	VMOVDQU Y0, 224(AX)
+	VMOVDQU Y0, 256(AX)
+	VMOVDQU Y0, 288(AX)
+	VMOVDQU Y0, 320(AX)
+	VMOVDQU Y0, 352(AX)
+	VMOVDQU Y0, 384(AX)
+	CMPQ    SI, $0x00000020
+	JB      itemsDone
+
+items:
+	VMOVDQU vector_7ffffffffff<>+0(SB), Y7
+	VMOVDQU vector_4330000000000000<>+0(SB), Y8
+	VMOVDQU vector_4073e00000000000<>+0(SB), Y9
+	VPXOR   Y0, Y0, Y0
+	VPXOR   Y1, Y1, Y1
+	VPXOR   Y2, Y2, Y2
+	MOVQ    CX, DI
+	MOVQ    $0x00000008, R8
+
+split:
+	VMOVDQU     (DX), Y6
+	VPUNPCKLQDQ 32(DX), Y6, Y3
+	VSHUFPS     $0x99, 32(DX), Y6, Y4
+	VPUNPCKHQDQ 32(DX), Y6, Y5
+	VPSRLQ      $0x0b, Y4, Y4
+	VPSRLQ      $0x16, Y5, Y5
+	VPAND       Y7, Y3, Y3
+	VPAND       Y7, Y4, Y4
+	VPADDQ      Y3, Y0, Y0
+	VPADDQ      Y4, Y1, Y1
+	VPADDQ      Y5, Y2, Y2
+	VPOR        Y8, Y3, Y3
+	VSUBPD      Y8, Y3, Y3
+	VMOVDQU     Y3, (DI)
+	VPOR        Y8, Y4, Y4
+	VSUBPD      Y8, Y4, Y4
+	VMOVDQU     Y4, 32(DI)
+	VPOR        Y8, Y5, Y5
+	VSUBPD      Y8, Y5, Y5
+	VMOVDQU     Y5, 64(DI)
+	VMOVDQU     (BX), Y6
+	VPUNPCKLQDQ 32(BX), Y6, Y3
+	VSHUFPS     $0x99, 32(BX), Y6, Y4
+	VPUNPCKHQDQ 32(BX), Y6, Y5
+	VPSRLQ      $0x0b, Y4, Y4
+	VPSRLQ      $0x16, Y5, Y5
+	VPAND       Y7, Y3, Y3
+	VPAND       Y7, Y4, Y4
+	VPOR        Y8, Y3, Y3
+	VSUBPD      Y8, Y3, Y3
+	VMOVDQU     Y3, 96(DI)
+	VPOR        Y8, Y4, Y4
+	VSUBPD      Y8, Y4, Y4
+	VMOVDQU     Y4, 128(DI)
+	VPOR        Y8, Y5, Y5
+	VSUBPD      Y8, Y5, Y5
+	VMOVDQU     Y5, 160(DI)
+	VMULPD      Y9, Y4, Y4
+	VMOVDQU     Y4, 192(DI)
+	VMULPD      Y9, Y5, Y5
+	VMOVDQU     Y5, 224(DI)
+	ADDQ        $0x00000040, DX
+	ADDQ        $0x00000040, BX
+	ADDQ        $0x00000100, DI
+	SUBQ        $0x01, R8
+	JNZ         split
+	VPADDQ      (AX), Y0, Y0
+	VMOVDQU     Y0, (AX)
+	VPADDQ      32(AX), Y1, Y1
+	VMOVDQU     Y1, 32(AX)
+	VPADDQ      64(AX), Y2, Y2
+	VMOVDQU     Y2, 64(AX)
+	VMOVDQU     vector_45e0800000000000<>+0(SB), Y14
+	VMOVDQU     vector_3d40000000000000<>+0(SB), Y15
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y0
+	VMOVDQU     vector_e67c000000000000<>+0(SB), Y1
+	VMOVDQU     Y1, Y2
+	VMOVDQU     vector_d0fc000000000000<>+0(SB), Y3
+	MOVQ        CX, DI
+	MOVQ        $0x00000008, R8
+
+multiply:
+	VMOVDQU     (DI), Y10
+	VMOVDQU     32(DI), Y11
+	VMOVDQU     64(DI), Y12
+	VMOVDQU     96(DI), Y4
+	VFMADD213PD Y14, Y10, Y4
+	VSUBPD      Y4, Y14, Y7
+	VFMADD231PD 96(DI), Y10, Y7
+	VMOVDQU     128(DI), Y5
+	VFMADD213PD Y14, Y10, Y5
+	VSUBPD      Y5, Y14, Y8
+	VFMADD231PD 128(DI), Y10, Y8
+	VMOVDQU     160(DI), Y6
+	VFMADD213PD Y14, Y10, Y6
+	VSUBPD      Y6, Y14, Y9
+	VFMADD231PD 160(DI), Y10, Y9
+	VMOVDQU     Y4, Y13
+	VFMADD231PD 224(DI), Y11, Y4
+	VSUBPD      Y4, Y13, Y13
+	VFMADD231PD 224(DI), Y11, Y13
+	VADDPD      Y13, Y7, Y7
+	VMOVDQU     Y5, Y13
+	VFMADD231PD 96(DI), Y11, Y5
+	VSUBPD      Y5, Y13, Y13
+	VFMADD231PD 96(DI), Y11, Y13
+	VADDPD      Y13, Y8, Y8
+	VMOVDQU     Y6, Y13
+	VFMADD231PD 128(DI), Y11, Y6
+	VSUBPD      Y6, Y13, Y13
+	VFMADD231PD 128(DI), Y11, Y13
+	VADDPD      Y13, Y9, Y9
+	VMOVDQU     Y4, Y13
+	VFMADD231PD 192(DI), Y12, Y4
+	VSUBPD      Y4, Y13, Y13
+	VFMADD231PD 192(DI), Y12, Y13
+	VADDPD      Y13, Y7, Y7
+	VMOVDQU     Y5, Y13
+	VFMADD231PD 224(DI), Y12, Y5
+	VSUBPD      Y5, Y13, Y13
+	VFMADD231PD 224(DI), Y12, Y13
+	VADDPD      Y13, Y8, Y8
+	VMOVDQU     Y6, Y13
+	VFMADD231PD 96(DI), Y12, Y6
+	VSUBPD      Y6, Y13, Y13
+	VFMADD231PD 96(DI), Y12, Y13
+	VADDPD      Y13, Y9, Y9
+	VFMADD231PD Y4, Y15, Y8
+	VPADDQ      Y8, Y1, Y1
+	VSUBPD      vector_4330800000000000<>+0(SB), Y8, Y8
+	VMOVDQU     Y8, 32(DI)
+	VFMADD231PD Y5, Y15, Y9
+	VPADDQ      Y9, Y2, Y2
+	VSUBPD      vector_4330800000000000<>+0(SB), Y9, Y9
+	VMOVDQU     Y9, 64(DI)
+	VADDPD      Y7, Y0, Y0
+	VPADDQ      Y6, Y3, Y3
+	VSUBPD      Y14, Y6, Y6
+	VFMADD231PD vector_3dc3e00000000000<>+0(SB), Y6, Y7
+	VMOVDQU     Y7, (DI)
+	ADDQ        $0x00000100, DI
+	SUBQ        $0x01, R8
+	JNZ         multiply
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y0, Y0
+	VPADDQ      96(AX), Y0, Y0
+	VMOVDQU     Y0, 96(AX)
+	VPADDQ      128(AX), Y1, Y1
+	VMOVDQU     Y1, 128(AX)
+	VPADDQ      160(AX), Y2, Y2
+	VMOVDQU     Y2, 160(AX)
+	VPADDQ      192(AX), Y3, Y3
+	VMOVDQU     Y3, 192(AX)
+	VMOVDQU     vector_4620800000000000<>+0(SB), Y0
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y6
+	VMOVDQU     vector_4620800000000000<>+0(SB), Y1
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y7
+	VMOVDQU     vector_4620800000000000<>+0(SB), Y2
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y8
+	VMOVDQU     vector_4620800000000000<>+0(SB), Y3
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y9
+	VMOVDQU     vector_4620800000000000<>+0(SB), Y4
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y10
+	VMOVDQU     vector_4620800000000000<>+0(SB), Y5
+	VMOVDQU     vector_4338000000000000<>+0(SB), Y11
+	MOVQ        CX, DI
+	MOVQ        $0x00000008, R8
+
+again:
+	VMOVDQU     96(DI), Y14
+	VMOVDQU     128(DI), Y15
+	VMOVDQU     (DI), Y12
+	VMOVDQU     Y0, Y13
+	VFMADD231PD Y14, Y12, Y0
+	VSUBPD      Y0, Y13, Y13
+	VFMADD231PD Y14, Y12, Y13
+	VADDPD      Y13, Y6, Y6
+	VMOVDQU     Y1, Y13
+	VFMADD231PD Y15, Y12, Y1
+	VSUBPD      Y1, Y13, Y13
+	VFMADD231PD Y15, Y12, Y13
+	VADDPD      Y13, Y7, Y7
+	VMOVDQU     Y2, Y13
+	VFMADD231PD 160(DI), Y12, Y2
+	VSUBPD      Y2, Y13, Y13
+	VFMADD231PD 160(DI), Y12, Y13
+	VADDPD      Y13, Y8, Y8
+	VMOVDQU     32(DI), Y12
+	VMOVDQU     Y1, Y13
+	VFMADD231PD Y14, Y12, Y1
+	VSUBPD      Y1, Y13, Y13
+	VFMADD231PD Y14, Y12, Y13
+	VADDPD      Y13, Y7, Y7
+	VMOVDQU     Y5, Y13
+	VFMADD231PD Y15, Y12, Y5
+	VSUBPD      Y5, Y13, Y13
+	VFMADD231PD Y15, Y12, Y13
+	VADDPD      Y13, Y11, Y11
+	VMOVDQU     Y3, Y13
+	VFMADD231PD 160(DI), Y12, Y3
+	VSUBPD      Y3, Y13, Y13
+	VFMADD231PD 160(DI), Y12, Y13
+	VADDPD      Y13, Y9, Y9
+	VMOVDQU     64(DI), Y12
+	VMOVDQU     Y2, Y13
+	VFMADD231PD Y14, Y12, Y2
+	VSUBPD      Y2, Y13, Y13
+	VFMADD231PD Y14, Y12, Y13
+	VADDPD      Y13, Y8, Y8
+	VMOVDQU     Y3, Y13
+	VFMADD231PD Y15, Y12, Y3
+	VSUBPD      Y3, Y13, Y13
+	VFMADD231PD Y15, Y12, Y13
+	VADDPD      Y13, Y9, Y9
+	VMOVDQU     Y4, Y13
+	VFMADD231PD 160(DI), Y12, Y4
+	VSUBPD      Y4, Y13, Y13
+	VFMADD231PD 160(DI), Y12, Y13
+	VADDPD      Y13, Y10, Y10
+	ADDQ        $0x00000100, DI
+	SUBQ        $0x01, R8
+	JNZ         again
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y6, Y6
+	VPADDQ      224(AX), Y6, Y6
+	VMOVDQU     Y6, 224(AX)
+	VPSUBQ      vector_4620800000000000<>+0(SB), Y0, Y0
+	VPSLLQ      $0x04, Y0, Y0
+	VPADDQ      256(AX), Y0, Y0
+	VMOVDQU     Y0, 256(AX)
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y7, Y7
+	VPADDQ      256(AX), Y7, Y7
+	VMOVDQU     Y7, 256(AX)
+	VPSUBQ      vector_4620800000000000<>+0(SB), Y1, Y1
+	VPSLLQ      $0x04, Y1, Y1
+	VPADDQ      288(AX), Y1, Y1
+	VMOVDQU     Y1, 288(AX)
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y8, Y8
+	VPADDQ      288(AX), Y8, Y8
+	VMOVDQU     Y8, 288(AX)
+	VPSUBQ      vector_4620800000000000<>+0(SB), Y2, Y2
+	VPSLLQ      $0x04, Y2, Y2
+	VPADDQ      320(AX), Y2, Y2
+	VMOVDQU     Y2, 320(AX)
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y9, Y9
+	VPADDQ      320(AX), Y9, Y9
+	VMOVDQU     Y9, 320(AX)
+	VPSUBQ      vector_4620800000000000<>+0(SB), Y3, Y3
+	VPSLLQ      $0x04, Y3, Y3
+	VPADDQ      352(AX), Y3, Y3
+	VMOVDQU     Y3, 352(AX)
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y10, Y10
+	VPADDQ      352(AX), Y10, Y10
+	VMOVDQU     Y10, 352(AX)
+	VPSUBQ      vector_4620800000000000<>+0(SB), Y4, Y4
+	VPSLLQ      $0x04, Y4, Y4
+	VPADDQ      384(AX), Y4, Y4
+	VMOVDQU     Y4, 384(AX)
+	VPSUBQ      vector_4338000000000000<>+0(SB), Y11, Y11
+	VPADDQ      288(AX), Y11, Y11
+	VMOVDQU     Y11, 288(AX)
+	VPSUBQ      vector_4620800000000000<>+0(SB), Y5, Y5
+	VPSLLQ      $0x04, Y5, Y5
+	VPADDQ      320(AX), Y5, Y5
+	VMOVDQU     Y5, 320(AX)
+	SUBQ        $0x00000020, SI
+	CMPQ        SI, $0x00000020
+	JAE         items
+
+itemsDone:
+	VZEROUPPER
+	RET
+
+DATA vector_7ffffffffff<>+0(SB)/8, $0x000007ffffffffff
+DATA vector_7ffffffffff<>+8(SB)/8, $0x000007ffffffffff
+DATA vector_7ffffffffff<>+16(SB)/8, $0x000007ffffffffff
+DATA vector_7ffffffffff<>+24(SB)/8, $0x000007ffffffffff
+GLOBL vector_7ffffffffff<>(SB), RODATA|NOPTR, $32
+
+DATA vector_4330000000000000<>+0(SB)/8, $0x4330000000000000
+DATA vector_4330000000000000<>+8(SB)/8, $0x4330000000000000
+DATA vector_4330000000000000<>+16(SB)/8, $0x4330000000000000
+DATA vector_4330000000000000<>+24(SB)/8, $0x4330000000000000
+GLOBL vector_4330000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_4073e00000000000<>+0(SB)/8, $0x4073e00000000000
+DATA vector_4073e00000000000<>+8(SB)/8, $0x4073e00000000000
+DATA vector_4073e00000000000<>+16(SB)/8, $0x4073e00000000000
+DATA vector_4073e00000000000<>+24(SB)/8, $0x4073e00000000000
+GLOBL vector_4073e00000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_45e0800000000000<>+0(SB)/8, $0x45e0800000000000
+DATA vector_45e0800000000000<>+8(SB)/8, $0x45e0800000000000
+DATA vector_45e0800000000000<>+16(SB)/8, $0x45e0800000000000
+DATA vector_45e0800000000000<>+24(SB)/8, $0x45e0800000000000
+GLOBL vector_45e0800000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_3d40000000000000<>+0(SB)/8, $0x3d40000000000000
+DATA vector_3d40000000000000<>+8(SB)/8, $0x3d40000000000000
+DATA vector_3d40000000000000<>+16(SB)/8, $0x3d40000000000000
+DATA vector_3d40000000000000<>+24(SB)/8, $0x3d40000000000000
+GLOBL vector_3d40000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_4338000000000000<>+0(SB)/8, $0x4338000000000000
+DATA vector_4338000000000000<>+8(SB)/8, $0x4338000000000000
+DATA vector_4338000000000000<>+16(SB)/8, $0x4338000000000000
+DATA vector_4338000000000000<>+24(SB)/8, $0x4338000000000000
+GLOBL vector_4338000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_e67c000000000000<>+0(SB)/8, $0xe67c000000000000
+DATA vector_e67c000000000000<>+8(SB)/8, $0xe67c000000000000
+DATA vector_e67c000000000000<>+16(SB)/8, $0xe67c000000000000
+DATA vector_e67c000000000000<>+24(SB)/8, $0xe67c000000000000
+GLOBL vector_e67c000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_d0fc000000000000<>+0(SB)/8, $0xd0fc000000000000
+DATA vector_d0fc000000000000<>+8(SB)/8, $0xd0fc000000000000
+DATA vector_d0fc000000000000<>+16(SB)/8, $0xd0fc000000000000
+DATA vector_d0fc000000000000<>+24(SB)/8, $0xd0fc000000000000
+GLOBL vector_d0fc000000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_4330800000000000<>+0(SB)/8, $0x4330800000000000
+DATA vector_4330800000000000<>+8(SB)/8, $0x4330800000000000
+DATA vector_4330800000000000<>+16(SB)/8, $0x4330800000000000
+DATA vector_4330800000000000<>+24(SB)/8, $0x4330800000000000
+GLOBL vector_4330800000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_3dc3e00000000000<>+0(SB)/8, $0x3dc3e00000000000
+DATA vector_3dc3e00000000000<>+8(SB)/8, $0x3dc3e00000000000
+DATA vector_3dc3e00000000000<>+16(SB)/8, $0x3dc3e00000000000
+DATA vector_3dc3e00000000000<>+24(SB)/8, $0x3dc3e00000000000
+GLOBL vector_3dc3e00000000000<>(SB), RODATA|NOPTR, $32
+
+DATA vector_4620800000000000<>+0(SB)/8, $0x4620800000000000
+DATA vector_4620800000000000<>+8(SB)/8, $0x4620800000000000
+DATA vector_4620800000000000<>+16(SB)/8, $0x4620800000000000
+DATA vector_4620800000000000<>+24(SB)/8, $0x4620800000000000
+GLOBL vector_4620800000000000<>(SB), RODATA|NOPTR, $32
 
 // func momentsIFMA(sums *byte, w *byte, r *byte, n int)
 // Requires: AVX, AVX512F, AVX512IFMA

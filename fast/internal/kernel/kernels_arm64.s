@@ -183,6 +183,150 @@ level:
 	CBNZ R4, points
 	RET
 
+// CHILD readies X for the rounds that make a child of PARENT, as levels.go describes, and
+// leaves in LASTKEY what follows them. V20 is all ones if the parent's control bit is 1.
+#define CHILD(PARENT, X, LASTKEY, ENTRY, BASE, FLIP) \
+	VORR V21.B16, PARENT.B16, X.B16;     \
+	XOR(ENTRY, X);                       \
+	VAND V20.B16, FLIP.B16, LASTKEY.B16; \
+	XOR(BASE, LASTKEY);                  \
+	XOR(PARENT, LASTKEY)
+
+#define CHILDREN(LEFT, RIGHT, LEFTKEY, RIGHTKEY) \
+	VLD1.P 16(R3), [V19.B16];                 \
+	VCMTST V21.S4, V19.S4, V20.S4;            \
+	VDUP   V20.S[0], V20.S4;                  \
+	CHILD(V19, LEFT, LEFTKEY, V8, V10, V12);  \
+	CHILD(V19, RIGHT, RIGHTKEY, V9, V11, V13)
+
+#define TWO(STEP, K) STEP(K, V0); STEP(K, V1)
+
+// func expandARMv8(keys, table, children, parents *byte, n, last int)
+TEXT ·expandARMv8(SB), NOSPLIT, $0-48
+	MOVD keys+0(FP), R0
+	MOVD table+8(FP), R1
+	MOVD children+16(FP), R2
+	MOVD parents+24(FP), R3
+	MOVD n+32(FP), R4
+	MOVD last+40(FP), R5
+	LOAD_KEYS(R0)
+	FLDPQ (R1), (F8, F9)
+	FLDPQ 64(R1), (F10, F11)
+	FLDPQ 128(R1), (F12, F13)
+	MOVD  $1, R6
+	FMOVD R6, F21                  // the block 1
+	XOR(V18, V18)                  // the first key, since the table adds it
+	VMOVQ $0xffffffffffffffff, $0x7fffffffffffffff, V31
+	CBNZ  R5, wide
+	VCMEQ V18.S4, V18.S4, V31.S4   // the bits of a child that are kept
+
+wide:
+	CMP $2, R4
+	BLO single
+	CHILDREN(V0, V1, V14, V15)
+	CHILDREN(V2, V3, V16, V17)
+	ROUNDS(FOUR, V18)
+	XOR(V14, V0)
+	XOR(V15, V1)
+	XOR(V16, V2)
+	XOR(V17, V3)
+	FOUR(MASK, V31)
+	VST1.P [V0.B16, V1.B16, V2.B16, V3.B16], 64(R2)
+	SUB $2, R4
+	B   wide
+
+single:
+	CBZ R4, done
+	CHILDREN(V0, V1, V14, V15)
+	ROUNDS(TWO, V18)
+	XOR(V14, V0)
+	XOR(V15, V1)
+	TWO(MASK, V31)
+	VST1 [V0.B16, V1.B16], (R2)
+
+done:
+	RET
+
+// MULTIPLY sets R8 to R11 to the product of the blocks in R4, R5 and in R6, R7.
+#define MULTIPLY \
+	MUL   R4, R6, R8;  \
+	UMULH R4, R6, R9;  \
+	MUL   R5, R7, R10; \
+	UMULH R5, R7, R11; \
+	MUL   R4, R7, R12; \
+	UMULH R4, R7, R4;  \
+	ADDS  R12, R9;     \
+	ADCS  R4, R10;     \
+	ADC   ZR, R11;     \
+	MUL   R5, R6, R12; \
+	UMULH R5, R6, R5;  \
+	ADDS  R12, R9;     \
+	ADCS  R5, R10;     \
+	ADC   ZR, R11
+
+// func momentsARMv8(sums, w, r *byte, n int)
+// This is Moments in package field, step for step, up to the last reductions.
+TEXT ·momentsARMv8(SB), NOSPLIT, $0-32
+	MOVD w+8(FP), R1
+	MOVD r+16(FP), R2
+	MOVD n+24(FP), R3
+	MOVD $159, R0                  // 2^128 less the prime
+	MOVD ZR, R13                   // R13 to R15 sum w
+	MOVD ZR, R14
+	MOVD ZR, R15
+	MOVD ZR, R16                   // R16, R17 and R19 sum w·r
+	MOVD ZR, R17
+	MOVD ZR, R19
+	MOVD ZR, R20                   // R20 to R24 sum w·r·r
+	MOVD ZR, R21
+	MOVD ZR, R22
+	MOVD ZR, R23
+	MOVD ZR, R24
+
+item:
+	LDP.P 16(R1), (R4, R5)
+	LDP.P 16(R2), (R6, R7)
+	ADDS  R4, R13
+	ADCS  R5, R14
+	ADC   ZR, R15
+	MULTIPLY
+
+	// Fold the product into R4 and R5.
+	MUL   R0, R10, R4
+	UMULH R0, R10, R10
+	MUL   R0, R11, R5
+	UMULH R0, R11, R11
+	ADDS  R8, R4
+	ADCS  R9, R5
+	ADC   ZR, R11
+	MUL   R0, R11
+	ADDS  R11, R4
+	ADCS  R10, R5
+	CSEL  CS, R0, ZR, R12
+	ADDS  R12, R4
+	ADC   ZR, R5
+
+	ADDS R4, R16
+	ADCS R5, R17
+	ADC  ZR, R19
+	MULTIPLY
+	ADDS R8, R20
+	ADCS R9, R21
+	ADCS R10, R22
+	ADCS R11, R23
+	ADC  ZR, R24
+	SUB  $1, R3
+	CBNZ R3, item
+
+	MOVD sums+0(FP), R0
+	STP  (R13, R14), (R0)
+	STP  (R15, R16), 16(R0)
+	STP  (R17, R19), 32(R0)
+	STP  (R20, R21), 48(R0)
+	STP  (R22, R23), 64(R0)
+	MOVD R24, 80(R0)
+	RET
+
 // COUNT sets X to the leaf XOR the counter, which it then advances. It turns W,
 // a block of the payload correction, into all that follows the last round: the
 // last key, the feed-forward, the correction and ROW.

@@ -7,53 +7,69 @@ import (
 	"github.com/express/express/spec"
 )
 
-// MaxMoments is the most items that [Kernel.Moments] takes. The loop with MULX has
-// room on its stack for that many. In the one with IFMA, an item adds less than 6·2^52
-// to a limb, so the sum of a limb's lanes stays below 2^64.
+// MaxMoments is the most items that [Kernel.AddMoments] takes. The loop with MULX has
+// room on its stack for that many. The sum of a limb's lanes stays below 2^64 in the loop with
+// IFMA, where an item adds less than 6·2^52, and below 2^62 in size in the one with FMA, where
+// it adds less than 2^53.
 const MaxMoments = 384
 
 // A layout says how a loop stores its three sums, one after another. Each is a
 // list of limbs, lowest first, and each limb is the sum of its lanes.
 type layout struct {
-	limbs [3]int
-	lanes int // also the number of items that the loop takes together
-	radix Word
+	limbs  [3]int
+	lanes  int
+	radix  uint // in bits
+	signed bool
+	items  int // the loop takes a multiple of this many
 }
 
 var (
-	mulxLayout = layout{[3]int{3, 3, 5}, 1, Word{Hi: 1}}
-	ifmaLayout = layout{[3]int{3, 5, 8}, 8, Word{Lo: 1 << 52}}
+	wordLayout = layout{limbs: [3]int{3, 3, 5}, lanes: 1, radix: 64, items: 1}
+	fmaLayout  = layout{limbs: [3]int{3, 4, 6}, lanes: 4, radix: 43, signed: true, items: 32}
+	ifmaLayout = layout{limbs: [3]int{3, 5, 8}, lanes: 8, radix: 52, items: 8}
 )
 
-// Moments is [field.Moments], for at most MaxMoments items.
-func (k Kernel) Moments(w, r []spec.Block) (m, c1, c2 field.Element) {
+// Moments are the sums of [field.Moments] over the items added so far.
+type Moments struct {
+	Sums   [3]field.Element
+	stored [16 * 8 * 8]byte // room for the largest layout, so that adding allocates nothing
+}
+
+// Add adds the sums over other items.
+func (s *Moments) Add(sums [3]field.Element) {
+	for i, sum := range sums {
+		s.Sums[i] = s.Sums[i].Add(sum)
+	}
+}
+
+// AddMoments adds at most MaxMoments items to s.
+func (k Kernel) AddMoments(s *Moments, w, r []spec.Block) {
 	if len(w) > MaxMoments || len(r) < len(w) {
 		panic("kernel: the lists do not fit the sums")
 	}
-	if k.portable() || k.moments == nil || len(w) < k.layout.lanes {
-		return field.Moments(w, r)
+	whole := 0
+	if !k.portable() && k.moments != nil && len(w) >= k.layout.items {
+		whole = len(w) - len(w)%k.layout.items
+		k.moments(&s.stored[0], &w[0][0], &r[0][0], whole)
+		s.Add(k.layout.read(s.stored[:]))
 	}
-	whole := len(w) - len(w)%k.layout.lanes
-	stored := make([]byte, 8*(k.layout.limbs[0]+k.layout.limbs[1]+k.layout.limbs[2])*k.layout.lanes)
-	k.moments(&stored[0], &w[0][0], &r[0][0], whole)
-
-	var sums [3]field.Element
-	for i := 2; i >= 0; i-- {
-		for range k.layout.limbs[i] { // Horner's rule, from the highest limb down
-			var limb uint64
-			for range k.layout.lanes {
-				last := len(stored) - 8
-				limb, stored = limb+binary.LittleEndian.Uint64(stored[last:]), stored[:last]
-			}
-			sums[i] = sums[i].Mul(k.layout.radix.element()).Add(field.Small(limb))
-		}
+	if whole < len(w) {
+		m, c1, c2 := field.Moments(w[whole:], r[whole:])
+		s.Add([3]field.Element{m, c1, c2})
 	}
-	m, c1, c2 = field.Moments(w[whole:], r[whole:])
-	return m.Add(sums[0]), c1.Add(sums[1]), c2.Add(sums[2])
 }
 
-func (w Word) element() field.Element {
-	var x spec.Block
-	w.Store(&x)
-	return field.Reduce(x)
+func (l *layout) read(stored []byte) (sums [3]field.Element) {
+	for i, n := range l.limbs {
+		var limbs [8]uint64
+		for j := range n {
+			var limb uint64
+			for range l.lanes {
+				limb, stored = limb+binary.LittleEndian.Uint64(stored), stored[8:]
+			}
+			limbs[j] = limb
+		}
+		sums[i] = field.FromLimbs(limbs[:n], l.radix, l.signed)
+	}
+	return sums
 }

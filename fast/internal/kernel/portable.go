@@ -50,6 +50,29 @@ func walkPortable(t *Tree, nodes []spec.Block, points []spec.Point, from int) {
 	}
 }
 
+func expandPortable(block cipher.Block, table *[levelBlocks]spec.Block, children, parents []spec.Block, last bool) {
+	for len(parents) > 0 {
+		var addends [portableWidth]Word
+		n := min(2*len(parents), portableWidth)
+		for i := 0; i < n; i += 2 {
+			x := Load(&parents[i/2])
+			for d := range 2 {
+				x.With(uint64(d)).Store(&children[i+d])
+				addends[i+d] = x.Xor(Load(&table[baseRow+d])).Xor(Load(&table[flipRow+d]).Times(x.Bit()))
+			}
+		}
+		encryptPortable(block, children, children[:n])
+		for i := range n {
+			child := Load(&children[i]).Xor(addends[i])
+			if last {
+				child = child.Leaf()
+			}
+			child.Store(&children[i])
+		}
+		children, parents = children[n:], parents[n/2:]
+	}
+}
+
 // addPayloadsFrom is AddPayloads for the bytes of each row from an offset on,
 // which is a multiple of 16. The assembly kernels use it for a row's last block, if
 // that has fewer than 16 bytes.

@@ -9,7 +9,7 @@ import (
 )
 
 // knownAnswer is the portable kernel's answer.
-const knownAnswer = "f24d2ef54ee7a73203cc50be4b87978b35a4b939eee339e65d87bf34f5fc5813"
+const knownAnswer = "d6cada4421e111ee94bd6a68b445b12aeb3e520e58be9e67b86175e6c4148416"
 
 // miscomputes reports whether k fails the known-answer test. QEMU 7.2 announces
 // VAES and gets its upper lane wrong, and a server that used it would turn every
@@ -52,9 +52,19 @@ func (k Kernel) answer() string {
 		c.AddPayloads(rows, blocks[:2], rows[len(rows)-2*shortRow+1:])
 		digest.Write(rows)
 
-		m, c1, c2 := k.Moments(blocks[1:], blocks[:n-1])
-		for _, sum := range []spec.Element{m.Spec(), c1.Spec(), c2.Spec()} {
-			sum := sum.Block()
+		// The assembly takes parents in groups of three sizes. These counts need each.
+		levels, children := c.NewLevels(corrections[:2]), make([]spec.Block, 2*35)
+		for level := range 2 {
+			for _, parents := range []int{35, 17} {
+				levels.Expand(children, blocks[:parents], level)
+				digest.Write(unsafe.Slice(&children[0][0], 32*parents))
+			}
+		}
+
+		var moments Moments
+		k.AddMoments(&moments, blocks[1:], blocks[:n-1])
+		for _, sum := range moments.Sums {
+			sum := sum.Spec().Block()
 			digest.Write(sum[:])
 		}
 	}

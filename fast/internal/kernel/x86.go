@@ -12,6 +12,7 @@ func linkX86(symbol func(name string) any, hasMULX bool) x86 {
 			name: name, width: width, tableLanes: tableLanes, subWord: symbol("subWord").(func(uint32) uint32),
 			encrypt: symbol("encrypt" + aes).(encryptLoop), iterate: symbol("iterate" + aes).(iterateLoop),
 			walk:     [2]walkLoop{symbol("walkEven" + walk).(walkLoop), symbol("walkOdd" + walk).(walkLoop)},
+			expand:   symbol("expand" + aes).(expandLoop),
 			payloads: symbol("payloads" + payloads).(payloadLoop),
 		}}
 	}
@@ -24,9 +25,10 @@ func linkX86(symbol func(name string) any, hasMULX bool) x86 {
 	}
 	k.vaes.columns, k.vaes512.columns = symbol("columnsVAES").(payloadLoop), symbol("columnsVAES512").(payloadLoop)
 	k.vaes512.moments, k.vaes512.layout = symbol("momentsIFMA").(momentsLoop), ifmaLayout
+	k.vaes.moments, k.vaes.layout = symbol("momentsFMA").(momentsLoop), fmaLayout
 	if hasMULX {
-		for _, each := range []Kernel{k.avx, k.lean, k.vaes} {
-			each.moments, each.layout = symbol("momentsMULX").(momentsLoop), mulxLayout
+		for _, each := range []Kernel{k.avx, k.lean} {
+			each.moments, each.layout = symbol("momentsMULX").(momentsLoop), wordLayout
 		}
 	}
 	return k

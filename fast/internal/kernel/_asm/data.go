@@ -21,6 +21,21 @@ func blockConstant(hi, lo uint64) Mem {
 	return m
 }
 
+var vectors = map[uint64]Mem{}
+
+// vectorConstant returns read-only memory that holds x four times.
+func vectorConstant(x uint64) Mem {
+	m, ok := vectors[x]
+	if !ok {
+		m = GLOBL(fmt.Sprintf("vector_%x", x), RODATA|NOPTR)
+		for i := range 4 {
+			DATA(8*i, U64(x))
+		}
+		vectors[x] = m
+	}
+	return m
+}
+
 // counterTable returns the blocks 0 to 31, which the linker aligns to 32 bytes.
 func counterTable() Mem {
 	m := GLOBL("counters", RODATA|NOPTR)

@@ -20,12 +20,14 @@ func main() {
 		s.iterate()
 		s.walk(wide, false)
 		s.walk(wide, true)
+		s.expand()
 		s.payloads(counters)
 		if s.vex {
 			s.columns(counters)
 		}
 	}
 	momentsMULX()
+	momentsFMA()
 	momentsIFMA()
 	// Three operands and unaligned loads make these loops shorter, and no others.
 	avx := isa{name: "AVX", lanes: 1, vex: true}

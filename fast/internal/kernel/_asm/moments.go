@@ -6,7 +6,7 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// Both functions here compute the integers Σ w, Σ w·r and Σ w·r·r, up to multiples
+// momentsMULX, momentsFMA and momentsIFMA compute the integers Σ w, Σ w·r and Σ w·r·r, up to multiples
 // of the prime. ../moments.go says how they store them, and bounds n.
 const momentsType = "func(sums, w, r *byte, n int)"
 
@@ -116,7 +116,7 @@ func momentsIFMA() {
 		s.or(limbs[1], limbs[1], other)
 		VPSRLQ(U8(40), temp, limbs[2])
 	}
-	multiplyAdd := func(sum, x, y []Register) {
+	mulAdd := func(sum, x, y []Register) {
 		for j := range y {
 			for i := range x {
 				VPMADD52LUQ(x[i], y[j], sum[i+j])
@@ -135,7 +135,7 @@ func momentsIFMA() {
 		split(ws, w)
 		split(rs, r)
 		zero(product)
-		multiplyAdd(product, ws, rs)
+		mulAdd(product, ws, rs)
 		for i, limb := range ws {
 			s.and(temp, limb, mask)
 			VPADDQ(temp, m[i], m[i])
@@ -147,7 +147,7 @@ func momentsIFMA() {
 			VPSRLQ(U8(52), product[i], temp)
 			VPADDQ(temp, product[i+1], product[i+1])
 		}
-		multiplyAdd(c2, product, rs)
+		mulAdd(c2, product, rs)
 		advance(128, w, r)
 	})
 	out := pointer("sums")
