@@ -19,6 +19,7 @@ type shelved struct {
 	*fast.Server
 	party    spec.Party
 	board    bool
+	suite    spec.SuiteID
 	window   int
 	snapshot []byte
 	registry []byte
@@ -33,6 +34,9 @@ var (
 func (s *shelved) keep(changes []fast.Change) {
 	for _, change := range changes {
 		s.log, s.registry = append(s.log, change.Record), append(s.registry, change.Registry...)
+		for _, n := range change.Forgotten {
+			clear(s.registry[48*n+16:][:32])
+		}
 	}
 }
 
@@ -61,6 +65,7 @@ func (s *shelved) restore(t *rapid.T, window int) {
 		s.Server, err = fast.Default().RestoreBoardServer(config, rand.Reader, saved)
 	} else {
 		config := spec.Config{Party: s.party, Table: shelvedTable, Capacity: 999, Pending: 4, Window: window}
+		config.Table.Suite = s.suite
 		s.Server, err = fast.Default().RestoreServer(config, rand.Reader, saved)
 	}
 	if err != nil {

@@ -36,10 +36,12 @@ func TestARollingSnapshotWithItsLogIsTheState(t *testing.T) {
 			}
 		}
 		board := rapid.Bool().Draw(t, "board")
-		a, b := &shelved{party: spec.A, board: board}, &shelved{party: spec.B, board: board}
+		table := shelvedTable
+		table.Suite = spec.SuiteID(!board && rapid.Bool().Draw(t, "suite 2"))
+		a, b := &shelved{party: spec.A, board: board, suite: table.Suite}, &shelved{party: spec.B, board: board, suite: table.Suite}
 		a.restore(t, 4)
 		b.restore(t, 4)
-		pair := &local.Pair{Table: shelvedTable, Servers: [2]spec.Server{a, b}, Client: fast.Default(), Rand: rand.Reader}
+		pair := &local.Pair{Table: table, Servers: [2]spec.Server{a, b}, Client: fast.Default(), Rand: rand.Reader}
 		posts := &local.Board{Pair: pair, Board: shelvedBoard, Client: fast.Default()}
 
 		var mailboxes []spec.Mailbox
@@ -53,7 +55,7 @@ func TestARollingSnapshotWithItsLogIsTheState(t *testing.T) {
 			register()
 		}
 		work := func() {
-			for _, step := range rapid.SliceOfN(rapid.IntRange(0, 5), 0, 5).Draw(t, "steps") {
+			for _, step := range rapid.SliceOfN(rapid.IntRange(0, 7), 0, 6).Draw(t, "steps") {
 				switch {
 				case step == 0:
 					a.Flush()
@@ -67,8 +69,15 @@ func TestARollingSnapshotWithItsLogIsTheState(t *testing.T) {
 					mailbox := mailboxes[rapid.IntRange(45, len(mailboxes)-1).Draw(t, "mailbox")]
 					reads[mailbox.Address]++
 					_, _ = pair.Read(mailbox, reads[mailbox.Address]) // the read is made, but the replies are stubs
+				case step < 6:
+					mailbox := mailboxes[rapid.IntRange(45, len(mailboxes)-1).Draw(t, "mailbox")]
+					reads[mailbox.Address]++
+					_, _ = pair.Retire(mailbox, reads[mailbox.Address]) // likewise, unless it is retired already
+					if acks, _ := pair.Client.Ack(mailbox, reads[mailbox.Address]); step == 5 {
+						_, _ = local.Exchange[*spec.Acked](pair, acks)
+					}
 				default:
-					check(pair.Write(mailboxes[0].Address, make([]byte, shelvedTable.Size)))
+					check(pair.WriteAt(mailboxes[0].Address, mailboxes[0].Position, make([]byte, table.Size)))
 				}
 			}
 		}
@@ -109,5 +118,25 @@ func TestARollingSnapshotWithoutItsLogIsRefused(t *testing.T) {
 	saved := fast.Saved{Snapshot: &file, Log: slices.Values([][]byte{server.Changes()[0].Record})}
 	if _, err := fast.Default().RestoreServer(config, rand.Reader, saved); !errors.Is(err, spec.ErrMalformed) {
 		t.Errorf("got %v", err)
+	}
+}
+
+// A snapshot has the oldest version that can hold it, and opens only in its own suite.
+func TestASnapshotNamesItsSuite(t *testing.T) {
+	for suite, version := range map[spec.SuiteID]byte{spec.Suite1: 2, spec.Suite2: 3} {
+		config := spec.Config{Table: spec.Table{Size: 20, Suite: suite}, Capacity: 1, Pending: 1, Window: 1}
+		server, err := fast.Default().RestoreServer(config, rand.Reader, fast.Saved{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		var file bytes.Buffer
+		snapshot, _ := server.RollingSnapshot()
+		if _, err := snapshot.WriteTo(&file); err != nil || file.Bytes()[4] != version {
+			t.Fatalf("%v: version %d, %v", suite, file.Bytes()[4], err)
+		}
+		config.Table.Suite = !suite
+		if _, err := fast.Default().RestoreServer(config, rand.Reader, fast.Saved{Snapshot: &file}); !errors.Is(err, spec.ErrMismatch) {
+			t.Errorf("a snapshot of %v gave %v in the other", suite, err)
+		}
 	}
 }
