@@ -63,9 +63,9 @@ func (t *Table) newWrite(key *spec.Key, count int) *Write {
 		w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
 	}
 	if whole || t.suite == spec.Suite2 {
-		own := *key
-		own.Corrections, own.W = slices.Clone(key.Corrections), nil
-		w.expander = dpf.NewExpander(t.engine.Kernel, t.suite, &own)
+		first, _ := t.place(0)
+		last, _ := t.place(max(count-1, 0))
+		w.expander = dpf.NewExpanderOver(t.engine.Kernel, t.suite, key, first, last+1-first)
 	}
 	return w
 }
@@ -83,7 +83,7 @@ func (w *Write) SetPayload(correction []byte) {
 func (t *Table) evaluate(w *Write, key *spec.Key, seed *spec.Seed) spec.Sums {
 	stripes, k := t.covering(w.count), t.engine.Kernel
 	var evaluator *dpf.Evaluator
-	blocks := 3 * int64(w.count)
+	blocks := 8 * int64(w.count)
 	if w.expander == nil {
 		evaluator, blocks = dpf.NewEvaluator(k, t.suite, key, w.count), spec.MaxDepth*int64(w.count)
 	}

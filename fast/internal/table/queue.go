@@ -88,7 +88,7 @@ func (t *Table) Flush() {
 		count = max(count, w.count)
 	}
 	stripes := t.covering(count)
-	blocks := int64(len(writes)) * int64(count) * int64(t.size) / 16
+	blocks := int64(len(writes)) * int64(count) * int64(2+t.size/16)
 	t.engine.For(blocks).Each(len(stripes), func(_, job int) {
 		s := stripes[job]
 		s.mu.Lock()
