@@ -9,6 +9,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/express/express/internal/memory"
+	"github.com/express/express/spec"
 )
 
 // A budget shares a server's memory among its tables. A table grows only while
@@ -22,10 +23,30 @@ type budget struct {
 	leaves uint64 // what their writes under way may hold as well
 }
 
-// mailboxBytes is what a table holds for each mailbox, and leafBytes what the
-// writes under way may hold for it.
-func mailboxBytes(size int) uint64 { return uint64(size) + 50 }
-func leafBytes(size int) uint64    { return uint64(size)/8 + 50 }
+// A footprint is what a table takes for each of its mailboxes, in bytes.
+type footprint struct {
+	row    uint64 // only until the mailbox is retired
+	entry  uint64 // in the table's list
+	leaves uint64 // what the writes under way may hold for it
+}
+
+// indexBytes is what a mailbox takes in the index of addresses, with its counter.
+const indexBytes = 14
+
+func footprintOf(table spec.Table) footprint {
+	if table.Suite == spec.Suite2 {
+		return footprint{row: uint64(table.Size), entry: 20, leaves: 8}
+	}
+	return footprint{row: uint64(table.Size), entry: 36, leaves: 50}
+}
+
+// A need is memory that a table holds, and that its writes under way may hold as well.
+type need struct{ held, leaves uint64 }
+
+// need returns what so many more mailboxes need, given the bytes of their rows and entries.
+func (f footprint) need(mailboxes, bytes uint64) need {
+	return need{held: bytes + mailboxes*indexBytes, leaves: bytes/8 + mailboxes*f.leaves}
+}
 
 // spare is the memory to leave for connections, requests, the log and garbage,
 // beside tables of this many bytes. Small tables leave little, so that a small
@@ -38,44 +59,45 @@ func mappings(tables uint64) uint64 { return 128<<20 + tables }
 
 // load counts a stored table before it is loaded. It fails if the table can never
 // fit, since the system would otherwise end the server with no explanation.
-func (b *budget) load(mailboxes uint64, size int) error {
+func (b *budget) load(mailboxes, retired uint64, f footprint) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	room, need := b.measure(), mailboxes*mailboxBytes(size)
-	if have := min(room.Limit-min(room.Limit, b.tables), room.Unmapped); need > have {
+	room, more := b.measure(), f.need(mailboxes, mailboxes*f.entry+(mailboxes-retired)*f.row)
+	if have := min(room.Limit-min(room.Limit, b.tables), room.Unmapped); more.held > have {
 		return fmt.Errorf("the %d mailboxes of %d bytes need at least %s of memory, and this process may take only %s more; raise its limit",
-			mailboxes, size, humanize.IBytes(need), humanize.IBytes(have))
+			mailboxes-retired, f.row, humanize.IBytes(more.held), humanize.IBytes(have))
 	}
-	b.limit, b.tables, b.leaves = room.Limit, b.tables+need, b.leaves+mailboxes*leafBytes(size)
+	b.limit, b.tables, b.leaves = room.Limit, b.tables+more.held, b.leaves+more.leaves
 	return nil
 }
 
-// grow counts more mailboxes of this size, if they fit.
-func (b *budget) grow(mailboxes uint64, size int) bool {
+// grow counts more memory, if it fits.
+func (b *budget) grow(more need) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	room, more := b.measure(), mailboxes*mailboxBytes(size)
-	tables, leaves := b.tables+more, b.leaves+mailboxes*leafBytes(size)
+	room, tables, leaves := b.measure(), b.tables+more.held, b.leaves+more.leaves
 	work := leaves + spare(tables)
-	if b.limit = room.Limit; tables+work > room.Limit || more+work > room.Free || more+work+mappings(tables) > room.Unmapped {
+	if b.limit = room.Limit; tables+work > room.Limit || more.held+work > room.Free || more.held+work+mappings(tables) > room.Unmapped {
 		return false
 	}
 	b.tables, b.leaves = tables, leaves
 	return true
 }
 
-// remaining is about how many more mailboxes of this size fit in the limit.
-func (b *budget) remaining(size int) uint64 {
+// remaining is about how many more live mailboxes fit in the limit.
+func (b *budget) remaining(f footprint) uint64 {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	taken := b.tables + b.leaves + spare(b.limit/2)
-	return (b.limit - min(b.limit, taken)) / (mailboxBytes(size) + leafBytes(size))
+	taken, each := b.tables+b.leaves+spare(b.limit/2), f.need(1, f.entry+f.row)
+	return (b.limit - min(b.limit, taken)) / (each.held + each.leaves)
 }
 
 // An allowance is one table's use of the budget.
 type allowance struct {
-	budget  *budget                   // nil for the dialing board, which does not grow
-	refused atomic.Pointer[time.Time] // the time of the last refusal, or nil if the table has grown since
+	budget    *budget // nil for the dialing board, which does not grow
+	footprint footprint
+	counted   uint64                    // the mailboxes that the budget knows of; guarded by the machine's lock
+	refused   atomic.Pointer[time.Time] // the time of the last refusal, or nil if the table has grown since
 }
 
 // remeasure is how long a refusal stands, so that a flood of registrations does
@@ -84,16 +106,20 @@ const remeasure = time.Second
 
 // mayGrow decides whether the table may take more memory. The machine is locked.
 func (n *node) mayGrow(bytes int) bool {
-	size, refused := n.spec.Table.Size, n.refused.Load()
+	f, refused := n.footprint, n.refused.Load()
 	if refused != nil && time.Since(*refused) < remeasure {
 		return false
 	}
-	if !n.budget.grow((uint64(bytes)-1)/mailboxBytes(size)+1, size) {
+	// The bytes are for more mailboxes than this if those reuse the rows of retired ones.
+	// The next call catches up with them.
+	mailboxes := max(n.counted, uint64(n.listed.Load())) + (uint64(bytes)-1)/(f.entry+f.row) + 1
+	if !n.budget.grow(f.need(mailboxes-n.counted, uint64(bytes))) {
 		if n.refused.Store(new(time.Now())); refused == nil {
 			n.log.Warn("there is no memory for more mailboxes; answering full until there is")
 		}
 		return false
 	}
+	n.counted = mailboxes
 	if n.refused.Store(nil); refused != nil {
 		n.log.Info("there is memory for more mailboxes again")
 	}
@@ -109,7 +135,7 @@ func (n *node) capacity() int {
 	status := n.machine.Status()
 	mailboxes := uint64(status.Mailboxes - status.Retired)
 	if n.refused.Load() == nil || !n.machine.Full() {
-		mailboxes += max(n.budget.remaining(n.spec.Table.Size), 1)
+		mailboxes += max(n.budget.remaining(n.footprint), 1)
 	}
 	return int(min(mailboxes, uint64(n.spec.Capacity)))
 }

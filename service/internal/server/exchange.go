@@ -71,6 +71,7 @@ func (n *node) exchange(ctx context.Context, peer peer, messages []spec.Message)
 	if body, err = peer.Do(ctx, remote.Call{Path: wire.PeerPath(n.name), Body: body, Suite: n.suite(), Limit: wire.MaxListReply}); err != nil {
 		return err
 	}
+	n.metrics.exchanges.Inc()
 	theirs, replies, err := n.codec().DecodeExchange(body)
 	if err != nil {
 		return err
@@ -163,6 +164,7 @@ func (n *node) follow(body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.metrics.exchanges.Inc()
 	n.following.Add(1)
 	defer n.following.Add(-1)
 	n.exchanging.Lock()
@@ -180,18 +182,7 @@ func (n *node) follow(body []byte) ([]byte, error) {
 		n.link.set(nil, nil)
 	}
 	n.tend(time.Time{})
-	replies := make([]spec.Message, len(messages))
-	for i, message := range messages {
-		if offer, ok := message.(*spec.Offer); ok {
-			replies[i], err = n.onOffer(offer)
-		} else if replies[i], err = n.machine.FromPeer(message); err == nil {
-			proposal, _ := message.(*spec.Proposal)
-			n.advanced(proposal, replies[i])
-		}
-		if err != nil {
-			replies[i] = spec.Refuse(err)
-		}
-	}
+	replies := n.answerAll(messages)
 	if err := n.sync(); err != nil {
 		return nil, err
 	}

@@ -27,6 +27,7 @@ type tableMetrics struct {
 
 	requests                                            *prometheus.CounterVec
 	latency                                             *prometheus.HistogramVec
+	exchanges                                           prometheus.Counter
 	audits, checkpoints                                 prometheus.Histogram
 	expired, evicted, storeFailures, checkpointFailures prometheus.Counter
 }
@@ -89,6 +90,7 @@ func (m *metrics) forTable(n *node) *tableMetrics {
 		latency:            factory.NewHistogramVec(seconds("express_request_seconds", "Time from a request to its reply."), []string{"request"}),
 		audits:             factory.NewHistogram(seconds("express_audit_seconds", "Time of a write's pass over the addresses.")),
 		checkpoints:        factory.NewHistogram(seconds("express_checkpoint_seconds", "Time to write a checkpoint.")),
+		exchanges:          counter("express_exchanges_total", "Exchanges with the other server."),
 		expired:            counter("express_expired_operations_total", "Operations dropped because their client fell silent."),
 		evicted:            counter("express_evicted_operations_total", "Operations dropped to make room for others."),
 		storeFailures:      counter("express_store_failures_total", "Failed attempts to store the log."),

@@ -45,7 +45,7 @@ type node struct {
 	link       link
 	exchanging sync.Mutex   // at B, held for each exchange
 	following  atomic.Int32 // at B, the exchanges that have arrived and not ended
-	work       signal       // at A, there may be something to send
+	work       signal       // at A there may be something to send, and at B something that A has asked for
 
 	// mu is held from before a request goes to the machine until its operation
 	// is tracked, so that no change to the operation goes unnoticed.
@@ -80,6 +80,8 @@ type operation struct {
 	auditedAt time.Time
 	answered  bool // the other server has audited it too
 	proofs    int  // those that wait for its pass
+
+	queried bool // at B: A has asked for its opening
 
 	// At A:
 	due   time.Time // when to call Advance next, if at all
@@ -180,6 +182,7 @@ func (n *node) release(id spec.ID) {
 
 // decided notes that the log has taken a proposal's entries.
 func (n *node) decided(proposal *spec.Proposal, decision *spec.Decision) {
+	n.listed.Store(int64(n.machine.Status().Mailboxes))
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for i, entry := range proposal.Entries {
@@ -218,6 +221,9 @@ func (n *node) watch(ctx context.Context) {
 		}
 		n.link.check()
 		n.expireIdle()
+		if n.keysLinger() {
+			n.checkpointDue.raise()
+		}
 		stall := n.stall()
 		if stall != nil && was == nil {
 			n.log.Error("not ready", "reason", stall)
@@ -241,12 +247,12 @@ func (n *node) expireIdle() {
 	n.forgetOld(n.config.lease())
 }
 
-// active reports whether a client is at work on some operation.
-func (n *node) active() bool {
+// active reports whether a client is at work on a write, or on any operation.
+func (n *node) active(onlyWrites bool) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, op := range n.ops {
-		if op.waiters > 0 || time.Since(op.active) < 250*time.Millisecond {
+		if (op.write || !onlyWrites) && (op.waiters > 0 || time.Since(op.active) < 250*time.Millisecond) {
 			return true
 		}
 	}

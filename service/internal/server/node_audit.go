@@ -91,9 +91,6 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 	return nil
 }
 
-// auditing reports whether a proof has its turn at the table.
-func (n *node) auditing() bool { return n.auditor.Used() > 0 }
-
 // lastAudit is how long the last audit took.
 func (n *node) lastAudit() time.Duration { return time.Duration(n.auditTime.Load()) }
 
@@ -114,13 +111,17 @@ func (n *node) keepPace(ctx context.Context, from fair.Source) {
 func (n *node) aheadOfPeer() bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	most := n.machine.MaxUndecided()
+	if len(n.ops) < most || n.suite() == spec.Suite2 { // whose writes hold no leaves
+		return false
+	}
 	ahead, recently := 0, time.Now().Add(-6*n.lastAudit())
 	for _, op := range n.ops {
 		if !op.answered && op.auditedAt.After(recently) {
 			ahead++
 		}
 	}
-	return ahead >= n.machine.MaxUndecided()
+	return ahead >= most
 }
 
 // crowdsOut reports whether a busy source should let its audited writes be decided
@@ -136,6 +137,9 @@ func (n *node) crowdsOut(busy fair.Source) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	own, recently := n.places.Load(busy), time.Now().Add(-round-n.slowPasses())
+	if own == n.places.Used() && n.line.Load(busy) == n.line.Used() { // it is alone
+		return false
+	}
 	undecided, quiet := 0, false
 	for _, op := range n.ops {
 		switch source := op.place.Source; {

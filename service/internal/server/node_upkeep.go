@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/express/express/service/internal/remote"
@@ -15,7 +16,8 @@ import (
 type upkeep struct {
 	allowance
 	replayEstimate
-	unmended bool // the database had a meta page that was damaged beyond repair
+	listed   atomic.Int64 // the table's mailboxes, the retired ones included
+	unmended bool         // the database had a meta page that was damaged beyond repair
 }
 
 // explain adds to a problem what only this server knows of its cause.
@@ -51,7 +53,8 @@ func (n *node) sync() error {
 }
 
 func (n *node) tableBytes() int64 {
-	return int64(n.machine.Status().Mailboxes) * int64(n.spec.Table.Size)
+	status := n.machine.Status()
+	return int64(status.Mailboxes-status.Retired) * int64(n.spec.Table.Size)
 }
 
 // logLoad is the length of the log, as a multiple of that at which a checkpoint
@@ -81,6 +84,15 @@ func (n *node) roomInLog() error {
 	return nil
 }
 
+// keyLinger is how long old copies of a retired mailbox's key may stay on the disk.
+const keyLinger = 5 * time.Minute
+
+// keysLinger reports whether a checkpoint is due for the sake of erasing such copies.
+func (n *node) keysLinger() bool {
+	since, stale := n.store.StaleKeys()
+	return stale && time.Since(since) > keyLinger
+}
+
 // keepCheckpoints writes a checkpoint whenever one is due.
 func (n *node) keepCheckpoints(ctx context.Context) {
 	for {
@@ -91,7 +103,7 @@ func (n *node) keepCheckpoints(ctx context.Context) {
 		}
 		// A failed attempt can take as long as a good one, so they are spaced out.
 		pause := remote.Backoff{Next: 250 * time.Millisecond, Most: 30 * time.Second}
-		for n.logLoad() >= 1 && ctx.Err() == nil {
+		for (n.logLoad() >= 1 || n.keysLinger()) && ctx.Err() == nil {
 			if err := n.checkpoint(); err != nil {
 				n.log.Error("cannot write a checkpoint", "error", err)
 				pause.Wait(ctx)
@@ -112,14 +124,17 @@ func (n *node) checkpoint() error {
 	return nil
 }
 
-// idleFlush is how long deferred writes wait for others to share their pass.
-const idleFlush = 2 * time.Millisecond
+// idleFlush is how long deferred writes wait for others to share their pass, once no
+// client is at work on one. A slow pass is worth a longer wait.
+func (n *node) idleFlush() time.Duration {
+	return min(max(n.flushes.median()/2, 2*time.Millisecond), 20*time.Millisecond)
+}
 
 // flushDeferred adds accepted writes to the table, when enough of them have
 // gathered or the table is idle. Otherwise the machine would do it in the middle
 // of an exchange, and hold up reads.
 func (n *node) flushDeferred(ctx context.Context) {
-	idle := time.NewTimer(idleFlush)
+	idle := time.NewTimer(n.idleFlush())
 	defer idle.Stop()
 	for {
 		var now bool
@@ -129,22 +144,25 @@ func (n *node) flushDeferred(ctx context.Context) {
 		case <-n.flushDue:
 			now = n.deferred.Load() >= n.flushBatch()
 		case <-idle.C:
-			now = !n.auditing()
+			now = !n.active(true)
 		}
 		if now {
 			n.flush()
 		}
 		if n.deferred.Load() > 0 {
-			idle.Reset(idleFlush)
+			idle.Reset(n.idleFlush())
 		}
 	}
 }
 
-// flushBatch is the number of writes that is worth a pass. Each holds 16 bytes
-// a mailbox until then, so a table of small mailboxes affords fewer.
+// flushBatch is the number of writes that is worth a pass. Each holds its key until
+// then, and in suite 1 also 16 bytes a mailbox, so a table of small mailboxes affords fewer.
 func (n *node) flushBatch() int64 {
-	size, bytes := int64(n.spec.Table.Size), n.tableBytes()
-	return min(8, max(bytes/16, 16<<20)/(16*bytes/size+size))
+	each := int64(n.spec.Table.Size)
+	if n.suite() == spec.Suite1 {
+		each += 16 * n.listed.Load()
+	}
+	return min(16, max(n.tableBytes()/16, 16<<20)/each)
 }
 
 func (n *node) flush() {

@@ -4,7 +4,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/express/express/fast"
 	"github.com/express/express/service/client"
+	"github.com/express/express/spec"
 )
 
 // The writes are real, and the times that the node is told of are made up.
@@ -48,4 +50,21 @@ func TestACheckpointIsDueByTheTimeToReplay(t *testing.T) {
 	if logged := write(1, 4*time.Second); logged != 0 {
 		t.Errorf("32 seconds of writes: the log has %d, want none", logged)
 	}
+}
+
+func TestAForgottenKeyMakesACheckpointDue(t *testing.T) {
+	inBubble(t, 64, nil, func(p *bubble) {
+		c := p.from(crowdHost)
+		box := sure(c.register(1))[0]
+		sure(settle[*spec.ReadReply](c, sure(fast.Default().Retire(box, 1))))
+		sure(settle[*spec.Acked](c, sure(fast.Default().Ack(box, 1))))
+		for _, want := range []bool{true, false} {
+			time.Sleep(keyLinger/2 + time.Second)
+			for b, n := range p.nodes {
+				if _, stale := n.store.StaleKeys(); stale != want {
+					p.Errorf("server %d may hold the key: %v, want %v", b, stale, want)
+				}
+			}
+		}
+	})
 }

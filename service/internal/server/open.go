@@ -61,16 +61,20 @@ func Open(dir string, options Options) (*Server, error) {
 
 // loadTable restores a table of mailboxes, within the memory budget.
 func (s *Server) loadTable(db *store.DB, express *fast.Implementation, table spec.Table, shared *budget) error {
-	start, name, size := time.Now(), wire.TableName(table), table.Size
+	start, name, each := time.Now(), wire.TableName(table), footprintOf(table)
 	config := spec.Config{
 		Party: s.party, Table: table,
-		Capacity: s.config.capacity(size), Pending: s.config.machinePending(), Window: window,
+		Capacity: s.config.capacity(table.Size), Pending: s.config.machinePending(), Window: window,
 	}
 	registered, err := db.Registered(name)
 	if err != nil {
 		return err
 	}
-	if err := shared.load(registered+1, size); err != nil {
+	retired, err := db.Retired(name)
+	if err != nil {
+		return err
+	}
+	if err := shared.load(registered+1, retired, each); err != nil {
 		return err
 	}
 	stored, err := db.Restore(name, express, config)
@@ -78,7 +82,7 @@ func (s *Server) loadTable(db *store.DB, express *fast.Implementation, table spe
 		return err
 	}
 	n := s.addTable(name, config, stored, start)
-	n.budget = shared
+	n.budget, n.footprint, n.counted = shared, each, registered+1
 	stored.Machine.LimitMemory(n.mayGrow)
 	return nil
 }
@@ -90,6 +94,7 @@ func (s *Server) addTable(name string, config spec.Config, stored *store.Table, 
 	writes, _ := stored.Logged()
 	status := stored.Machine.Status()
 	n.checkpointed.Store(status.Position)
+	n.listed.Store(int64(status.Mailboxes))
 	n.metrics.gauge("express_replay_seconds", "About how long a restart would take to repeat the log.", n.replaySeconds)
 	n.log.Info("table loaded", "mailboxes", status.Mailboxes, "position", status.Position,
 		"replayed_writes", writes, "took", time.Since(start).Round(time.Millisecond))

@@ -155,7 +155,7 @@ func (s *Server) drain() {
 	}
 	deadline := time.Now().Add(3 * time.Second)
 	for _, n := range s.tables {
-		for n.active() && time.Now().Before(deadline) {
+		for n.active(false) && time.Now().Before(deadline) {
 			time.Sleep(10 * time.Millisecond)
 		}
 	}
