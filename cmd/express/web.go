@@ -9,6 +9,7 @@ import (
 
 	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/web"
 	"github.com/express/express/spec"
 )
@@ -16,7 +17,9 @@ import (
 func init() { commands = append(commands, newWeb) }
 
 func newWeb() *cobra.Command {
-	var file, name string
+	var file, name, words string
+	var contacts []string
+	var options web.Options
 	var servers [2]string
 	cmd := &cobra.Command{
 		Use:   "web DIR --deployment FILE --server-a URL --server-b URL",
@@ -25,11 +28,16 @@ func newWeb() *cobra.Command {
 asks readers to opt in to cover traffic. They carry the deployment's settings, a
 Content-Security-Policy and the scripts' integrity hashes.
 
+With --contact, a source needs only the page's address: they pick a name, and the
+page dials it. Keep 'express listen' running for each. To translate the pages,
+edit a copy of the words.json in DIR, and run this again with --words.
+
 The two URLs are where the servers answer browsers ('express serve --web-listen').
 Host the files on the newsroom's own site: whoever serves them can change them,
 and so can read every tip.`,
 		Example: `  express web tips --deployment deployment.json --name 'The Example Post' \
-      --server-a https://a.example.org --server-b https://b.example.net`,
+      --server-a https://a.example.org --server-b https://b.example.net \
+      --contact 'Investigations desk=desk.txt' --contact 'Business desk=DIAL-AEAU...'`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			dir := args[0]
@@ -45,7 +53,20 @@ and so can read every tip.`,
 			if err != nil {
 				return err
 			}
-			site, err := web.NewSite(name, d, servers)
+			for _, flag := range []string{"epochs", "parts"} {
+				if f := cmd.Flags().Lookup(flag); f.Changed && f.Value.String() == "0" {
+					return cli.Exit(cli.ExitUsage, fmt.Errorf("--%s is 0; leave it out for the default", flag))
+				}
+			}
+			if options.Contacts, err = readContacts(contacts); err != nil {
+				return err
+			}
+			if cmd.Flags().Changed("words") {
+				if options.Words, err = web.LoadWords(words); err != nil {
+					return err
+				}
+			}
+			site, err := web.NewSiteWith(name, d, servers, options)
 			if err != nil {
 				return err
 			}
@@ -53,7 +74,7 @@ and so can read every tip.`,
 				return err
 			}
 			fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s. The tip page is index.html. Copy the script element of cover.html into your\nother pages, so that readers who opt in give your sources cover.\n", dir)
-			for _, doubt := range siteDoubts(site, d) {
+			for _, doubt := range append(siteDoubts(site, d), site.Warnings()...) {
 				fmt.Fprintf(cmd.ErrOrStderr(), "Warning: %s.\n", doubt)
 			}
 			return nil
@@ -63,11 +84,36 @@ and so can read every tip.`,
 	cmd.Flags().StringVar(&servers[spec.A], "server-a", "", "the `URL` at which server A answers browsers")
 	cmd.Flags().StringVar(&servers[spec.B], "server-b", "", "the `URL` at which server B answers browsers")
 	cmd.Flags().StringVar(&name, "name", "Newsroom", "the newsroom's `NAME`, for the top of each page")
+	cmd.Flags().StringArrayVar(&contacts, "contact", nil, "list `NAME=CONTACT` on the tip page, where CONTACT may be a file that holds it; repeat it for each")
+	cmd.Flags().StringVar(&words, "words", "", "a translation of words.json, as a `FILE`")
+	cmd.Flags().IntVar(&options.Epochs, "epochs", 0, "sources and their cover dial for `N` epochs (default 4)")
+	cmd.Flags().IntVar(&options.Parts, "parts", 0, "both then make `N` writes, and a longer tip stands out (default: enough for 256 KiB, up to 16)")
+	cmd.Flags().IntSliceVar(&options.Sizes, "sizes", nil, "the mailbox `SIZES` that cards may have and that cover writes to (default: all up to 64 KiB)")
 	cli.Require(cmd, "deployment", "server-a", "server-b")
 	return cmd
 }
 
-// siteDoubts returns what is probably a mistake in a site, and might be meant.
+// readContacts reads the values of --contact.
+func readContacts(values []string) (contacts []web.Contact, _ error) {
+	for _, value := range values {
+		name, place, named := strings.Cut(value, "=")
+		if name, place = strings.TrimSpace(name), strings.TrimSpace(place); !named || name == "" || place == "" {
+			return nil, cli.Exit(cli.ExitUsage, fmt.Errorf("--contact %.60q needs a name to show and a contact, as in --contact 'News desk=desk.txt'", value))
+		}
+		place, err := cli.ExpandHome(place)
+		if err != nil {
+			return nil, err
+		}
+		contact, err := fileOrText(place, dialing.LoadContact, dialing.FindContact)
+		if err != nil {
+			return nil, fmt.Errorf("the contact %.60q: %w", name, err)
+		}
+		contacts = append(contacts, web.Contact{Name: name, Contact: contact})
+	}
+	return contacts, nil
+}
+
+// siteDoubts returns what is probably a mistake in the servers' addresses, and might be meant.
 func siteDoubts(site *web.Site, d *deployment.Deployment) (doubts []string) {
 	var hosts, pinnedHosts [2]string
 	for b, origin := range site.Servers() {
@@ -81,11 +127,6 @@ func siteDoubts(site *web.Site, d *deployment.Deployment) (doubts []string) {
 	}
 	if hosts[spec.A] != hosts[spec.B] && hosts == [2]string{pinnedHosts[spec.B], pinnedHosts[spec.A]} {
 		doubts = append(doubts, "--server-a and --server-b seem to be swapped: the deployment file has these hosts the other way round")
-	}
-	for _, size := range d.Sizes() {
-		if size > web.MaxCoverSize {
-			doubts = append(doubts, fmt.Sprintf("the table of %d bytes is large for readers to send cover to, and tips to it may stand out", size))
-		}
 	}
 	return doubts
 }

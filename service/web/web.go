@@ -17,70 +17,105 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/express/express/service/deployment"
-	"github.com/express/express/spec"
 )
 
 //go:embed pages dist/express.min.js dist/tip.min.js dist/licenses.txt
 var assets embed.FS
 
-// MaxCoverSize is the largest table to which the example page sends cover. A
-// write uploads twice the table's size, at the visitor's expense.
+//go:embed pages/style.css
+var style string
+
+// MaxCoverSize is the largest table that the pages use unless they are told to. A
+// write uploads twice the table's size, and for cover that is at a reader's expense.
 const MaxCoverSize = 64 << 10
 
 // A Site is the static files that a newsroom hosts: the tip page, the cover
 // script, and a page that embeds the script and asks visitors to opt in.
 type Site struct {
-	files   map[string][]byte
-	policy  string
-	servers [2]string
+	files    map[string][]byte
+	policy   string
+	servers  [2]string
+	warnings []string
+}
+
+// Options are a site's further settings. The zero value gives pages in English, on
+// which a source needs a card.
+type Options struct {
+	// Contacts are listed on the tip page, in this order.
+	Contacts []Contact
+	// Epochs is how many epochs a source who dials takes part in, as does the cover for
+	// one. It is from 2 to 16, or 0 for 4.
+	Epochs int
+	// Parts is how many writes both then make to each contact's table. A tip of more parts
+	// stands out. If it is 0, they are enough for 256 KiB, and at most 16.
+	Parts int
+	// Sizes are the tables, of either suite, that cards may name and that cover writes to,
+	// beside those of the contacts. By default they are all of up to [MaxCoverSize].
+	Sizes []int
+	// Words are a translation from [LoadWords].
+	Words *Words
 }
 
 // NewSite returns the site of a newsroom. The servers are the origins at which
 // A and B answer browsers, such as "https://a.example.org".
-func NewSite(newsroom string, d *deployment.Deployment, servers [2]string) (_ *Site, err error) {
-	if newsroom, err = heading(newsroom); err != nil {
+func NewSite(newsroom string, d *deployment.Deployment, servers [2]string) (*Site, error) {
+	return NewSiteWith(newsroom, d, servers, Options{})
+}
+
+// NewSiteWith is like [NewSite], with options.
+func NewSiteWith(newsroom string, d *deployment.Deployment, servers [2]string, options Options) (_ *Site, err error) {
+	if newsroom, err = heading("the newsroom's name", newsroom); err != nil {
 		return nil, err
 	}
 	if servers, err = origins(servers); err != nil {
 		return nil, err
 	}
-	sizes := slices.DeleteFunc(slices.Sorted(slices.Values(d.Sizes())), func(size int) bool { return size < spec.SealOverhead })
-	if len(sizes) == 0 {
-		return nil, fmt.Errorf("the deployment has no table of at least %d bytes, so none can hold a message", spec.SealOverhead)
+	words := options.Words
+	if words == nil {
+		if words, err = english(); err != nil {
+			return nil, err
+		}
 	}
-	small, _ := slices.BinarySearch(sizes, MaxCoverSize+1)
-
 	connect := strings.Join(servers[:], " ")
-	s := &Site{files: map[string][]byte{}, servers: servers, policy: strings.Join([]string{
+	s := &Site{files: map[string][]byte{wordsFile: words.source}, servers: servers, policy: strings.Join([]string{
 		"default-src 'none'", "script-src 'self'", "style-src 'self'", "img-src 'self' data:",
 		"worker-src data:", "connect-src " + connect, "base-uri 'none'", "form-action 'none'",
 		"require-trusted-types-for 'script'", "trusted-types express",
 	}, "; ")}
+
+	dialing := &visit{}
+	if len(options.Contacts) > 0 {
+		if dialing, err = planVisit(d, options); err != nil {
+			return nil, err
+		}
+	} else if options.Epochs != 0 || options.Parts != 0 {
+		return nil, errors.New("the epochs and the parts are those of a source who dials, and the page has no contact to dial")
+	}
+	if dialing.download > largeDownload {
+		s.warn("the board is so large that each source and each reader who dials downloads %d MiB", dialing.download>>20)
+	}
+	sizes, err := s.chooseTables(d, options.Sizes, dialing.tables)
+	if err != nil {
+		return nil, err
+	}
+
 	for _, name := range []string{"dist/express.min.js", "dist/tip.min.js", "dist/licenses.txt", "pages/style.css"} {
 		if s.files[path.Base(name)], err = assets.ReadFile(name); err != nil {
 			return nil, err
 		}
 	}
-
 	id := d.ID()
-	for _, page := range []struct {
-		name, script string
-		sizes        []int
-	}{
-		{"index.html", "tip.min.js", sizes},
-		{"cover.html", "express.min.js", sizes[:max(1, small)]},
-	} {
-		hash := sha512.Sum384(s.files[page.script])
-		s.files[page.name], err = render(page.name, map[string]any{
-			"Newsroom": newsroom, "Deployment": hex.EncodeToString(id[:]), "Servers": connect,
-			"Sizes": strings.Trim(fmt.Sprint(page.sizes), "[]"),
+	for page, script := range map[string]string{"index.html": "tip.min.js", "cover.html": "express.min.js"} {
+		hash := sha512.Sum384(s.files[script])
+		s.files[page], err = render(page, words, map[string]any{
+			"Newsroom": newsroom, "Deployment": hex.EncodeToString(id[:]), "Servers": connect, "Sizes": sizes, "Visit": dialing,
+			"Lang": words.lang, "Dir": words.dir, "Words": map[string]any{"lang": words.lang, "words": words.entries},
 			// Escaping would garble these two for whoever copies them from the
 			// page. Neither can hold a double quote: see origin.
 			"Policy":    template.HTMLAttr(`content="` + s.policy + `"`),
@@ -93,25 +128,25 @@ func NewSite(newsroom string, d *deployment.Deployment, servers [2]string) (_ *S
 	return s, nil
 }
 
-// maxName is the most characters in a newsroom's name.
+// maxName is the most characters in the name of a newsroom or a contact.
 const maxName = 200
 
-// heading returns a newsroom's name on one line.
-func heading(name string) (string, error) {
+// heading returns a name on one line. what says whose it is.
+func heading(what, name string) (string, error) {
 	name = strings.Join(strings.Fields(name), " ")
 	switch {
 	case !utf8.ValidString(name):
-		return "", fmt.Errorf("the newsroom's name %.80q is not UTF-8", name)
+		return "", fmt.Errorf("%s %.80q is not UTF-8", what, name)
 	case strings.ContainsFunc(name, unicode.IsControl):
-		return "", fmt.Errorf("the newsroom's name %.80q has a control character", name)
+		return "", fmt.Errorf("%s %.80q has a control character", what, name)
 	case utf8.RuneCountInString(name) > maxName:
-		return "", fmt.Errorf("the newsroom's name has more than %d characters", maxName)
+		return "", fmt.Errorf("%s has more than %d characters", what, maxName)
 	}
 	return name, nil
 }
 
-func render(name string, values map[string]any) ([]byte, error) {
-	page, err := template.ParseFS(assets, "pages/"+name)
+func render(name string, words *Words, values map[string]any) ([]byte, error) {
+	page, err := template.New(name).Funcs(template.FuncMap{"say": words.say}).ParseFS(assets, "pages/"+name, "pages/settings.html")
 	if err != nil {
 		return nil, err
 	}
@@ -119,6 +154,16 @@ func render(name string, values map[string]any) ([]byte, error) {
 	err = page.Option("missingkey=error").Execute(&out, values)
 	return out.Bytes(), err
 }
+
+// Style returns the pages' style sheet, for other pages that are to look like them.
+func Style() []byte { return []byte(style) }
+
+func (s *Site) warn(format string, args ...any) {
+	s.warnings = append(s.warnings, fmt.Sprintf(format, args...))
+}
+
+// Warnings returns what the newsroom should know about the site's settings.
+func (s *Site) Warnings() []string { return s.warnings }
 
 // Servers returns the origins of A and B, as the pages have them.
 func (s *Site) Servers() [2]string { return s.servers }

@@ -51,15 +51,15 @@ func TestSite(t *testing.T) {
 		return string(saved)
 	}
 
-	for _, page := range []struct{ name, script, sizes string }{
-		{"index.html", "tip.min.js", "1024 65536 1048576"},
-		{"cover.html", "express.min.js", "1024 65536"},
+	for _, page := range []struct{ name, script string }{
+		{"index.html", "tip.min.js"},
+		{"cover.html", "express.min.js"},
 	} {
 		hash := sha512.Sum384([]byte(get(page.script)))
 		for _, want := range []string{
 			`integrity="sha384-` + base64.StdEncoding.EncodeToString(hash[:]) + `"`,
 			fmt.Sprintf(`data-deployment="%x"`, d.ID()),
-			`data-sizes="` + page.sizes + `"`,
+			`data-sizes="1024 65536"`,
 			`content="default-src 'none'; `,
 			"connect-src https://a.example https://b.example:8443;",
 			"<p>&lt;script&gt;&#34;Post&#34; &amp; Co</p>",
@@ -69,7 +69,7 @@ func TestSite(t *testing.T) {
 			}
 		}
 	}
-	if size := len(get("express.min.js")); size > 30_000 {
+	if size := len(get("express.min.js")); size > 45_000 {
 		t.Errorf("the cover script has %d bytes", size)
 	}
 	if err := site.Save(dir); err == nil || !strings.Contains(err.Error(), "not empty") {

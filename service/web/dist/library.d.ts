@@ -20,6 +20,8 @@ export interface SendOptions extends Options {
 export interface CoverOptions extends Options {
     /** The size of one of the deployment's tables, in bytes. */
     size: number;
+    /** That table's suite. Cover hides only writes to the same table. The default is 1. */
+    suite?: 1 | 2;
     /** The number of writes in a row, up to 256. The default is 1. */
     parts?: number;
 }
@@ -29,7 +31,10 @@ export interface Result {
      * not arrived, and never will. `unknown`: one more may have, so its mailbox counts as used.
      */
     state: "written" | "failed" | "unknown";
-    /** Unless it is written: an error class of the specification, `stopped` or `crashed`. */
+    /**
+     * Unless it is written: an error class of the specification, `stopped`, `crashed`, or `outdated`
+     * if the card's date came meanwhile.
+     */
     reason?: string;
     /** How many of the parts both servers confirmed. */
     done: number;

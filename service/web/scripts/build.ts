@@ -6,7 +6,7 @@ import ts from "typescript";
 import { bundle, script, workerScript } from "./bundle.js";
 
 /** The most bytes that the script for news sites may have. */
-const COVER_LIMIT = 30_000;
+const COVER_LIMIT = 45_000;
 
 const LIBRARIES = ["@noble/ciphers", "@noble/hashes"];
 const BANNER = `/*! Express. Includes ${LIBRARIES.join(" and ")}: MIT License, (c) Paul Miller */`;

@@ -24,7 +24,8 @@ const NOBLE_INTERNALS =
   /^(blockLen|outputLen|padOffset|destroy(ed)?|finished|digestInto|roundClean|process|_cloneInto\w*|(nonce|tag|counter)Length)$/;
 
 /** The same for member names of ours that never leave the worker. */
-const WORKER_INTERNALS = /^(patience|repeats|denied|report|requests|shared|roots|leaves)$/;
+const WORKER_INTERNALS =
+  /^(patience|repeats|denied|report|requests|shared|roots|leaves|onDelay|commitments)$/;
 
 /** The adapter has the same changes to noble as the scripts, so the conformance suite tests them. */
 export async function bundle(entry: string, options: BuildOptions): Promise<string> {

@@ -1,8 +1,10 @@
 // The adapter's operations that encode what a client sends and decode what it receives.
 
-import { concat, u8 } from "../protocol/bytes.js";
+import * as board from "../protocol/board.js";
+import { concat, u8, type Suite } from "../protocol/bytes.js";
 import { decodeCard, encodeCard } from "../protocol/card.js";
 import { encodeMessage, Type } from "../protocol/codec.js";
+import { decodeContact, encodeContact } from "../protocol/contact.js";
 import { CLASSES } from "../protocol/errors.js";
 import * as messages from "../protocol/messages.js";
 import * as owner from "../protocol/owner.js";
@@ -12,8 +14,8 @@ function encoder(encode: (fields: Value) => Uint8Array) {
   return (x: Value) => ({ bytes: encode(x) });
 }
 
-function decoder(decode: (bytes: Uint8Array) => object) {
-  return (x: Value) => decode(x.get("bytes").bytes());
+function decoder(decode: (suite: Suite, bytes: Uint8Array) => object) {
+  return (x: Value) => decode(x.suite, x.get("bytes").bytes());
 }
 
 function key(x: Value): Uint8Array {
@@ -28,14 +30,30 @@ function key(x: Value): Uint8Array {
 }
 
 export const encodings: Operations = {
-  "encode.Key": encoder((x) => encodeMessage(Type.Key, key(x))),
+  "encode.Key": encoder((x) => encodeMessage(x.suite, Type.Key, key(x))),
   "encode.Card": encoder((x) =>
     encodeCard({
       table: x.get("table").table(),
       secret: x.get("secret").bytes(),
       count: x.get("count").number(),
       address: x.get("address").bytesOrNull(),
+      position: x.get("position").optional(),
+      expires: x.get("expires").optional(),
     }),
+  ),
+  "encode.Contact": encoder((x) =>
+    encodeContact({
+      table: x.get("table").table(),
+      count: x.get("count").number(),
+      key: x.get("key").bytes(),
+      lifetime: x.get("lifetime").optional(),
+    }),
+  ),
+  "encode.EpochRequest": encoder((x) =>
+    board.encodeEpochRequest(x.get("board").board(), x.get("party").party()),
+  ),
+  "encode.ShareRequest": encoder((x) =>
+    board.encodeShareRequest(x.get("board").board(), x.get("party").party(), x.get("epoch").u64()),
   ),
   "encode.RegisterRequest": encoder((x) =>
     owner.encodeRegisterRequest({
@@ -48,6 +66,7 @@ export const encodings: Operations = {
   ),
   "encode.WriteRequest": encoder((x) =>
     messages.encodeWriteRequest(
+      x.suite,
       x.get("deployment").bytes(),
       x.get("token").bytes(),
       key(x.get("key")),
@@ -55,25 +74,32 @@ export const encodings: Operations = {
   ),
   "encode.ProofRequest": encoder((x) =>
     messages.encodeProofRequest(
+      x.suite,
       x.get("id").bytes(),
       x.get("token").bytes(),
       { seed: x.get("seed").bytes(), position: x.get("position").u64() },
       x.get("share").share(),
     ),
   ),
-  "decode.Card": decoder(decodeCard),
+  "decode.Card": decoder((suite, bytes) => {
+    const card = decodeCard(suite, bytes);
+    return { ...card, expires: BigInt(card.expires) };
+  }),
+  "decode.Contact": decoder(decodeContact),
+  "decode.EpochReply": decoder(board.decodeEpochReply),
+  "decode.ShareReply": decoder(board.decodeShareReply),
   "decode.RegisterRequest": decoder(owner.decodeRegisterRequest),
-  "decode.Pending": decoder((bytes) => ({ id: messages.decodePending(bytes) })),
-  "decode.Registered": decoder((bytes) => ({ address: owner.decodeRegistered(bytes) })),
+  "decode.Pending": decoder((suite, bytes) => ({ id: messages.decodePending(suite, bytes) })),
+  "decode.Registered": decoder((_, bytes) => ({ address: owner.decodeRegistered(bytes) })),
   "decode.Challenge": decoder(messages.decodeChallenge),
-  "decode.Written": decoder((bytes) => ({ position: messages.decodeWritten(bytes) })),
+  "decode.Written": decoder((suite, bytes) => ({ position: messages.decodeWritten(suite, bytes) })),
   "decode.ReadReply": decoder(owner.decodeReadReply),
-  "decode.Acked": decoder((bytes) => {
-    owner.decodeAcked(bytes);
+  "decode.Acked": decoder((suite, bytes) => {
+    owner.decodeAcked(suite, bytes);
     return {};
   }),
-  "decode.Refusal": decoder((bytes) => {
-    const { kind, detail } = messages.decodeRefusal(bytes);
+  "decode.Refusal": decoder((suite, bytes) => {
+    const { kind, detail } = messages.decodeRefusal(suite, bytes);
     return { class: CLASSES.indexOf(kind) + 1, detail };
   }),
 };

@@ -2,12 +2,25 @@
 // `express conform --client` its network client (docs/clients.md).
 
 import { ExpressError } from "../protocol/errors.js";
+import { dialing } from "./dialing.js";
 import { encodings } from "./encodings.js";
 import { network } from "./network.js";
 import { cards, clients, primitives } from "./operations.js";
 import { stringify, Value, type Operations } from "./values.js";
 
-const offered: Operations = { ...primitives, ...cards, ...clients, ...encodings };
+const plain: Operations = { ...primitives, ...cards, ...clients, ...dialing, ...encodings };
+
+/** The operations that are also offered in suite 2, and those that take a date or a lifetime. */
+const IN_SUITE_2 = /^(?!field|audit|board|envelope|client.confirm|.*(Registered|Epoch|Share))/;
+const DATED = /^(card|contact|dial)\.|^document.split|\.(Card|Contact)$/;
+
+const offered: Operations = { ...plain };
+for (const [name, operation] of Object.entries(plain)) {
+  for (const variant of DATED.test(name) ? [name, `retiring.${name}`] : [name]) {
+    offered[variant] = operation;
+    if (IN_SUITE_2.test(name)) offered[`suite2.${variant}`] = (x) => operation(x.inSuite(2));
+  }
+}
 const operations = new Map(Object.entries({ ...offered, ...network }));
 operations.set("hello", () => ({ name: "express-web", protocol: 1, ops: Object.keys(offered) }));
 

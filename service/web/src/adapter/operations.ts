@@ -6,15 +6,17 @@ import { encodeCard, formatCard, parseCard } from "../protocol/card.js";
 import { encodeMessage, Type } from "../protocol/codec.js";
 import { place, split } from "../protocol/document.js";
 import { gen } from "../protocol/dpf.js";
+import { encodeEnvelope } from "../protocol/envelope.js";
 import { add, mul, reduce, sub, type Element } from "../protocol/field.js";
 import { decodeChallenge, encodeKey, encodePublic } from "../protocol/messages.js";
 import * as owner from "../protocol/owner.js";
 import { expand, payloadKey, stream, toBytes, toWords, treeKey } from "../protocol/prg.js";
-import { open, seal, slot } from "../protocol/seal.js";
+import { coverCard, open, seal, slot } from "../protocol/seal.js";
 import { beginWrite, dummyAddress, type Write } from "../protocol/write.js";
 import { shareValue, type Operations, type Value } from "./values.js";
 
-const writes = new Map<string, Write>();
+/** The writes that have begun, by their names. */
+export const writes = new Map<string, Write>();
 
 function binary(operation: (a: Element, b: Element) => Element) {
   return (x: Value) => ({ element: operation(x.get("a").element(), x.get("b").element()) });
@@ -32,22 +34,23 @@ export const primitives: Operations = {
   "field.mul": binary(mul),
   "prg.expand": (x) => {
     const children = new Uint32Array(8);
-    expand(treeKey(x.get("salt").bytes()), toWords(x.get("x").bytes()), children);
+    expand(treeKey(x.suite, x.get("salt").bytes()), toWords(x.get("x").bytes()), children);
     return { left: toBytes(children.subarray(0, 4)), right: toBytes(children.subarray(4)) };
   },
   "prg.stream": (x) => {
-    const key = payloadKey(x.get("salt").bytes());
+    const key = payloadKey(x.suite, x.get("salt").bytes());
     return { bytes: stream(key, toWords(x.get("leaf").bytes()), x.get("size").number()) };
   },
   "dpf.gen": (x) => {
     const { shared, roots } = gen(
+      x.suite,
       x.get("depth").number(),
       x.get("alpha").bytes(),
       x.get("message").bytes(),
       x.get("rand").random(),
     );
     const encoded = encodePublic(shared);
-    return { keys: pair((b) => encodeMessage(Type.Key, encodeKey(b, roots[b], encoded))) };
+    return { keys: pair((b) => encodeMessage(x.suite, Type.Key, encodeKey(b, roots[b], encoded))) };
   },
   "audit.locate": (x) => ({ point: locate(x.get("address").bytes()) }),
   "audit.coefficient": (x) => ({
@@ -61,7 +64,7 @@ export const primitives: Operations = {
 
 export const cards: Operations = {
   "card.format": (x) => ({ text: formatCard(x.get("card").card()) }),
-  "card.parse": (x) => ({ card: encodeCard(parseCard(x.get("text").text())) }),
+  "card.parse": (x) => ({ card: encodeCard(parseCard(x.get("text").text(), x.suite)) }),
   "card.slot": (x) => {
     const { address, key } = slotOf(x);
     return { address, key };
@@ -70,6 +73,16 @@ export const cards: Operations = {
     contents: seal(slotOf(x), x.get("message").bytes(), x.get("rand").random()),
   }),
   "card.open": (x) => ({ message: open(slotOf(x), x.get("contents").bytes()) }),
+  "cover.card": (x) => ({
+    card: encodeCard(coverCard(x.get("table").table(), x.get("rand").random())),
+  }),
+  "envelope.pack": (x) => {
+    const files = x
+      .get("files")
+      .list()
+      .map((file) => ({ name: file.get("name").bytes(), data: file.get("data").bytes() }));
+    return { document: encodeEnvelope(x.get("message").bytes(), files) };
+  },
   "document.split": (x) => ({
     messages: split(x.get("card").card(), x.get("id").bytes(), x.get("document").bytes()),
   }),
@@ -89,14 +102,17 @@ export const clients: Operations = {
   }),
   "client.confirm": (x) => ({
     mailbox: owner.confirm(
-      x.get("requests").pair((request) => owner.decodeRegisterRequest(request.bytes())),
+      x.get("requests").pair((request) => owner.decodeRegisterRequest(x.suite, request.bytes())),
       x.get("replies").pair((reply) => owner.decodeRegistered(reply.bytes())),
     ),
   }),
   "client.begin": (x) => {
     const write = beginWrite(
-      x.get("table").table(),
-      x.get("address").bytes(),
+      {
+        table: x.get("table").table(),
+        address: x.get("address").bytes(),
+        position: x.get("position").optional(),
+      },
       x.get("contents").bytes(),
       x.get("rand").random(),
     );
@@ -106,7 +122,7 @@ export const clients: Operations = {
   "client.finish": (x) => {
     const write = writes.get(x.get("write").text());
     if (!write) throw new Error("client.finish came before client.begin");
-    const challenges = x.get("challenges").pair((reply) => decodeChallenge(reply.bytes()));
+    const challenges = x.get("challenges").pair((reply) => decodeChallenge(x.suite, reply.bytes()));
     return { requests: write.finish(challenges, x.get("rand").random()) };
   },
   "client.read": (x) => ({
@@ -116,7 +132,7 @@ export const clients: Operations = {
     contents: owner.combine(
       x.get("mailbox").mailbox(),
       x.get("counter").u64(),
-      x.get("replies").pair((reply) => owner.decodeReadReply(reply.bytes())),
+      x.get("replies").pair((reply) => owner.decodeReadReply(x.suite, reply.bytes())),
     ),
   }),
   "client.ack": (x) => ({

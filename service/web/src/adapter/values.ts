@@ -3,9 +3,11 @@
 
 import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
 import type { Share } from "../protocol/audit.js";
-import { pair, type Pair, type Party, type Random } from "../protocol/bytes.js";
+import type { Board } from "../protocol/board.js";
+import { pair, type Pair, type Party, type Random, type Suite } from "../protocol/bytes.js";
 import { decodeCard, type Card } from "../protocol/card.js";
 import type { Table } from "../protocol/codec.js";
+import { decodeContact, type Contact } from "../protocol/contact.js";
 import { check } from "../protocol/errors.js";
 import { decodeElement, type Element } from "../protocol/field.js";
 import type { Mailbox } from "../protocol/owner.js";
@@ -16,6 +18,8 @@ const SNIP = ["f0", "g0", "h0", "h1", "h2"];
 export class Value {
   constructor(
     private readonly json: unknown,
+    /** The suite of the request's operation. */
+    readonly suite: Suite = 1,
     private readonly path = "request",
   ) {}
 
@@ -25,7 +29,11 @@ export class Value {
 
   get(name: string | number): Value {
     if (typeof this.json !== "object" || this.json === null) throw this.wrong("an object");
-    return new Value((this.json as Record<string, unknown>)[name], `${this.path}.${name}`);
+    return new Value(
+      (this.json as Record<string, unknown>)[name],
+      this.suite,
+      `${this.path}.${name}`,
+    );
   }
 
   list(): Value[] {
@@ -45,6 +53,16 @@ export class Value {
   number(): number {
     if (typeof this.json !== "number") throw this.wrong("a number");
     return this.json;
+  }
+
+  /** A number or a u64 that only suite 2 or section 21 has, and that is otherwise 0. */
+  optional(): number {
+    return Number(this.json ?? 0);
+  }
+
+  /** The same value, for an operation of another suite. */
+  inSuite(suite: Suite): Value {
+    return new Value(this.json, suite, this.path);
   }
 
   flag(): boolean {
@@ -75,11 +93,23 @@ export class Value {
   }
 
   card(): Card {
-    return decodeCard(this.bytes());
+    return decodeCard(this.suite, this.bytes());
+  }
+
+  contact(): Contact {
+    return decodeContact(this.suite, this.bytes());
+  }
+
+  board(): Board {
+    return { deployment: this.get("deployment").bytes(), depth: this.get("depth").number() };
   }
 
   table(): Table {
-    return { deployment: this.get("deployment").bytes(), size: this.get("size").number() };
+    return {
+      deployment: this.get("deployment").bytes(),
+      size: this.get("size").number(),
+      suite: this.suite,
+    };
   }
 
   mailbox(): Mailbox {
@@ -111,7 +141,8 @@ export function shareValue(share: Share): object {
 
 /** One line of JSON, with bytes in hex and 64-bit integers in decimal. */
 export function stringify(response: object): string {
-  return JSON.stringify(response, (_, value: unknown) => {
+  return JSON.stringify(response, (name, value: unknown) => {
+    if (name === "suite") return undefined; // a table's suite is that of the operation
     if (value instanceof Uint8Array) return bytesToHex(value);
     return typeof value === "bigint" ? value.toString() : value;
   });

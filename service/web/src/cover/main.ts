@@ -3,18 +3,20 @@
 
 import { sleep } from "../network/time.js";
 import { MAX_CARD_MAILBOXES } from "../protocol/errors.js";
+import type { Job } from "../worker/job.js";
 import { need, readNumber, readSettings } from "../worker/settings.js";
 import { write } from "../worker/writer.js";
 
 const STORAGE_KEY = "express-cover";
 const CHECKBOX = "input[data-express-cover]";
 const MAX_DELAY = 3600;
-/** The most seconds before cover that has failed is tried again. */
+/** The most seconds before cover is tried again. */
 const MAX_RETRY_DELAY = 60;
 
 const data = document.currentScript?.dataset ?? {};
-const { deployment, servers, sizes } = readSettings(data);
+const { servers, tables, visit } = readSettings(data);
 const chance = readNumber(data, "chance", 1, 0, 1);
+const dials = readNumber(data, "dials", 0.5, 0, 1);
 const delay = readNumber(data, "delay", 30, 0, MAX_DELAY);
 const parts = readNumber(data, "parts", 1, 1, MAX_CARD_MAILBOXES);
 need(parts % 1 === 0, "parts", "a whole number");
@@ -27,22 +29,39 @@ function below(n: number): number {
   return (n * crypto.getRandomValues(new Uint32Array(1))[0]) / 2 ** 32;
 }
 
+/** Draws what to imitate: a source who dials, or one who has a card. A source is never both. */
+function drawJob(): Job {
+  if (visit && below(1) < dials) {
+    const turns = visit.writes.flatMap(([table, length]) =>
+      Array.from({ length }, () => ({ table })),
+    );
+    return { servers, dialing: visit.dialing, turns };
+  }
+  const table = tables[Math.floor(below(tables.length))];
+  return {
+    servers,
+    turns: Array.from({ length: 1 + Math.floor(below(parts)) }, () => ({ table })),
+  };
+}
+
 /**
- * Sends this page view's cover. After a failure it tries again half of the time, as a source might.
- * If only sources did, a server could find them by refusing every first attempt.
+ * Sends this page view's cover. Wherever a source might try again, it does so half of the time: after
+ * a failure, and after a dial, which may have had no answer. If only sources did, a server could find
+ * them by spoiling every first attempt.
  */
 async function send(stop: AbortSignal): Promise<void> {
-  const table = { deployment, size: sizes[Math.floor(below(sizes.length))] };
-  let letters = Array<null>(1 + Math.floor(below(parts))).fill(null);
+  let job = drawJob();
   for (let most = delay; ; most = MAX_RETRY_DELAY) {
     await sleep(stop, below(1000 * most));
-    const report = stop.aborted ? undefined : await write({ servers, table, letters }, stop);
+    const report = stop.aborted ? undefined : await write(job, stop);
     if (!report || stop.aborted) return;
-    const [result, done] = report;
-    document.dispatchEvent(new CustomEvent("express-cover", { detail: result }));
-    if (result.state === "written" || below(2) < 1) return;
-    // The tip page offers to send the rest after a failure, and all of it again after a doubt.
-    if (result.state === "failed") letters = letters.slice(done);
+    const { news, done } = report;
+    document.dispatchEvent(new CustomEvent("express-cover", { detail: news }));
+    if ((news.state === "written" && !job.dialing) || below(2) < 1) return;
+    // After a failure the tip page offers to send the rest, or to dial again if it had no answer.
+    if (job.dialing ? news.state !== "written" && below(2) < 1 : news.state === "failed") {
+      job = { servers, turns: job.turns.slice(done) };
+    }
   }
 }
 

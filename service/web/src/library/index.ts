@@ -1,14 +1,15 @@
 // The module that the npm package exports. README.md describes it. Its declarations name no type
 // from another file, so that they can be shipped alone.
 
-import { equal, random } from "../protocol/bytes.js";
+import { equal } from "../protocol/bytes.js";
+import { isOutdated, isUnplaced } from "../protocol/card.js";
 import { capacity } from "../protocol/document.js";
 import { ExpressError, MAX_CARD_MAILBOXES, MAX_SIZE, SEAL_OVERHEAD } from "../protocol/errors.js";
-import { letters } from "../tip/draft.js";
 import { findCard } from "../tip/find.js";
+import { letters, turns, verdict } from "../tip/plan.js";
 import type { Job } from "../worker/job.js";
 import { run } from "../worker/run.js";
-import { readSettings, type Settings } from "../worker/settings.js";
+import { readSettings, within, type Settings } from "../worker/settings.js";
 import { write } from "../worker/writer.js";
 
 /** What every write needs. */
@@ -35,6 +36,8 @@ export interface SendOptions extends Options {
 export interface CoverOptions extends Options {
   /** The size of one of the deployment's tables, in bytes. */
   size: number;
+  /** That table's suite. Cover hides only writes to the same table. The default is 1. */
+  suite?: 1 | 2;
   /** The number of writes in a row, up to 256. The default is 1. */
   parts?: number;
 }
@@ -45,7 +48,10 @@ export interface Result {
    * not arrived, and never will. `unknown`: one more may have, so its mailbox counts as used.
    */
   state: "written" | "failed" | "unknown";
-  /** Unless it is written: an error class of the specification, `stopped` or `crashed`. */
+  /**
+   * Unless it is written: an error class of the specification, `stopped`, `crashed`, or `outdated`
+   * if the card's date came meanwhile.
+   */
   reason?: string;
   /** How many of the parts both servers confirmed. */
   done: number;
@@ -85,10 +91,6 @@ function settingsOf({ deployment, servers }: Options, size: number): Settings {
   );
 }
 
-function within(n: number, most: number): boolean {
-  return Number.isInteger(n) && n >= 1 && n <= most;
-}
-
 /** Someone who has set a proxy must not be connected directly without knowing. */
 function checkProxy({ servers }: Job): void {
   const host = Reflect.get(globalThis, "process") as { env: Record<string, string> } | undefined;
@@ -101,13 +103,12 @@ function checkProxy({ servers }: Job): void {
   );
 }
 
-async function perform(job: Job, { signal, ignoreProxy }: Options): Promise<Result> {
+async function perform(job: Job, { signal, ignoreProxy }: Options) {
   // Only a page can start the worker that hides which site a request comes from.
   need(!("WorkerGlobalScope" in globalThis), "call this from the page, and not from a worker");
   if (ignoreProxy !== true) checkProxy(job);
   const stop = signal ?? new AbortController().signal;
-  const [result, done] = await ("document" in globalThis ? write : run)(job, stop, () => null);
-  return { ...result, done, parts: job.letters.length };
+  return ("document" in globalThis ? write : run)(job, stop, () => null);
 }
 
 /**
@@ -123,6 +124,8 @@ export async function send(options: SendOptions): Promise<SendResult> {
   const { deployment, servers } = settingsOf(options, card.table.size);
   // A write to an address that these servers do not hold would expose it (G10).
   need(equal(card.table.deployment, deployment), "the card belongs to another deployment");
+  need(!isUnplaced(card), "the card lacks the position of its mailboxes");
+  need(!isOutdated(card), `the card expired at ${new Date(1000 * card.expires).toISOString()}`);
   need(within(start, card.count), `start must be a whole number from 1 to ${card.count}`);
 
   const bytes = typeof message === "string" ? new TextEncoder().encode(message) : message;
@@ -130,21 +133,24 @@ export async function send(options: SendOptions): Promise<SendResult> {
   need(bytes.length > 0, "the message is empty");
   need(bytes.length <= room, `the message has ${bytes.length} bytes, and the card takes ${room}`);
 
-  const tip = letters(card, start - 1, [new Uint8Array(bytes)], random);
-  const result = await perform({ servers, table: card.table, letters: tip }, options);
+  const tip = letters(card, start - 1, new Uint8Array(bytes));
+  const report = await perform({ servers, turns: turns(tip) }, options);
+  const result = { ...verdict(report, tip.length), done: report.arrived, parts: tip.length };
   const used = result.done + (result.state === "unknown" ? 1 : 0);
   return { ...result, next: ((start - 1 + used) % card.count) + 1 };
 }
 
 /** Makes cover writes, which a server cannot tell from a message of as many parts. */
 export async function cover(options: CoverOptions): Promise<Result> {
-  const { size, parts = 1 } = options;
+  const { size, suite = 1, parts = 1 } = options;
+  need(within(suite, 2), "suite must be 1 or 2");
   need(
     within(size, MAX_SIZE) && size >= SEAL_OVERHEAD,
     `size must be from ${SEAL_OVERHEAD} to ${MAX_SIZE}`,
   );
   need(within(parts, MAX_CARD_MAILBOXES), `parts must be from 1 to ${MAX_CARD_MAILBOXES}`);
   const { deployment, servers } = settingsOf(options, size);
-  const blanks = Array<null>(parts).fill(null);
-  return perform({ servers, table: { deployment, size }, letters: blanks }, options);
+  const blanks = Array.from({ length: parts }, () => ({ table: { deployment, size, suite } }));
+  const { news, done } = await perform({ servers, turns: blanks }, options);
+  return { ...news, done, parts };
 }

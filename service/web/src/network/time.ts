@@ -1,5 +1,8 @@
 // The waits of a write. A server sees when each request comes, so no wait may depend on a secret.
 
+/** The milliseconds allowed for a short piece of work on secrets. */
+export const PACE = 100;
+
 /**
  * Runs `work`, and returns its result `delay` ms after it began. What is sent next then does not
  * show how long the work took, unless it took longer than that. The time of the work depends on the

@@ -16,7 +16,7 @@ export type Share = Element[];
 
 /** Algorithm 14 (Locate). */
 export function locate(address: Uint8Array): Uint8Array {
-  return shortHash("point", address);
+  return shortHash(1, "point", address);
 }
 
 /** Algorithm 15 (Coefficient). */

@@ -6,6 +6,9 @@ export { equalBytes as equal } from "@noble/ciphers/utils.js";
 /** 0 is server A and 1 is server B. */
 export type Party = 0 | 1;
 
+/** Suite 1 is the paper's, and section 20 says how suite 2 differs. */
+export type Suite = 1 | 2;
+
 /** One value for each party: A's, then B's. */
 export type Pair<T> = [T, T];
 
@@ -40,6 +43,15 @@ export function u64(n: bigint): Uint8Array {
   const bytes = zeros(8);
   new DataView(bytes.buffer).setBigUint64(0, n);
   return bytes;
+}
+
+/** Reads a big-endian integer. One above 2^53 is rounded. */
+export function toUint(bytes: Uint8Array): number {
+  return bytes.reduce((n, byte) => 256 * n + byte, 0);
+}
+
+export function isZero(bytes: Uint8Array): boolean {
+  return bytes.reduce((any, byte) => any | byte, 0) === 0;
 }
 
 /** The bytes of a text that is known to be ASCII. */

@@ -1,12 +1,13 @@
 // The frame and the field types that all messages share (section 8).
 
-import { concat, u32, u8 } from "./bytes.js";
+import { concat, toUint, u32, u8, type Suite } from "./bytes.js";
 import { bounded, check, MAX_SIZE } from "./errors.js";
 
 /** The message types that a client sends or receives. */
 export const enum Type {
   Key = 0x01,
   Card = 0x02,
+  DatedCard = 0x03,
   RegisterRequest = 0x10,
   WriteRequest = 0x11,
   ProofRequest = 0x12,
@@ -19,12 +20,19 @@ export const enum Type {
   ReadReply = 0x24,
   Acked = 0x25,
   Refusal = 0x2f,
+  Contact = 0x41,
+  EpochRequest = 0x42,
+  ShareRequest = 0x43,
+  DatedContact = 0x45,
+  EpochReply = 0x48,
+  ShareReply = 0x49,
   Part = 0x60,
 }
 
 export interface Table {
   deployment: Uint8Array;
   size: number;
+  suite: Suite;
 }
 
 /** Encodes a table, or fails with `limit` if its size is out of range. */
@@ -32,13 +40,18 @@ export function encodeTable({ deployment, size }: Table): Uint8Array {
   return concat(deployment, u32(bounded(size, MAX_SIZE, "size")));
 }
 
-export function encodeMessage(type: Type, ...fields: Uint8Array[]): Uint8Array {
-  return concat(u8(1, 1, type), ...fields);
+export function encodeMessage(suite: Suite, type: Type, ...fields: Uint8Array[]): Uint8Array {
+  return concat(u8(1, suite, type), ...fields);
 }
 
 /** Whether a message's header names this type. It says nothing of the rest. */
 export function isType(message: Uint8Array, type: number): boolean {
   return message[2] === type;
+}
+
+/** The suite whose decoder takes a message that may be of either. */
+export function suiteOf(message: Uint8Array): Suite {
+  return message[1] === 2 ? 2 : 1;
 }
 
 /** Takes the next `n` bytes of an input, or fails with `malformed` if it has fewer. */
@@ -55,20 +68,24 @@ export function readAll<T>(bytes: Uint8Array, fields: (take: Take) => T): T {
   return value;
 }
 
-/** Decodes a message that must be of the given type. */
-export function decodeMessage<T>(type: Type, bytes: Uint8Array, fields: (take: Take) => T): T {
+/** Decodes a message that must be of the given suite and type. */
+export function decodeMessage<T>(
+  suite: Suite,
+  type: Type,
+  bytes: Uint8Array,
+  fields: (take: Take) => T,
+): T {
   return readAll(bytes, (take) => {
     check(readUint(take, 1) === 1, "version", "version");
-    check(readUint(take, 1) === 1, "version", "suite");
+    check(readUint(take, 1) === suite, "version", "suite");
     take(1);
     check(isType(bytes, type), "malformed", "type");
     return fields(take);
   });
 }
 
-/** Reads a big-endian integer of up to 4 bytes. */
 export function readUint(take: Take, length: number): number {
-  return take(length).reduce((n, byte) => 256 * n + byte, 0);
+  return toUint(take(length));
 }
 
 export function readU64(take: Take): bigint {
@@ -86,6 +103,6 @@ export function readSize(take: Take): number {
   return bounded(readUint(take, 4), MAX_SIZE, "size");
 }
 
-export function readTable(take: Take): Table {
-  return { deployment: take(16), size: readSize(take) };
+export function readTable(take: Take, suite: Suite): Table {
+  return { deployment: take(16), size: readSize(take), suite };
 }

@@ -34,7 +34,15 @@ export function split(card: Card, id: Uint8Array, document: Uint8Array): Uint8Ar
   if (card.count === 1) return [document];
   return Array.from({ length: parts(card, length) }, (_, j) => {
     const data = document.subarray(j * room(card), (j + 1) * room(card));
-    return encodeMessage(Type.Part, id, u32(length), u8(j), u32(data.length), data);
+    return encodeMessage(
+      card.table.suite,
+      Type.Part,
+      id,
+      u32(length),
+      u8(j),
+      u32(data.length),
+      data,
+    );
   });
 }
 

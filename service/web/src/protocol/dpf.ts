@@ -1,6 +1,6 @@
 // Key generation for the distributed point function (section 4). Only servers evaluate keys.
 
-import { pair, xorInto, zeros, type Pair, type Random } from "./bytes.js";
+import { pair, xorInto, zeros, type Pair, type Random, type Suite } from "./bytes.js";
 import { bounded, check, MAX_DEPTH, MAX_SIZE } from "./errors.js";
 import { expand, payloadKey, stream, toBytes, toWords, treeKey } from "./prg.js";
 
@@ -27,7 +27,13 @@ function pointBit(point: Uint8Array, n: number): number {
 }
 
 /** Algorithm 10 (Gen). Masks stand in for every choice that depends on the point or on a node. */
-export function gen(depth: number, alpha: Uint8Array, message: Uint8Array, random: Random): Keys {
+export function gen(
+  suite: Suite,
+  depth: number,
+  alpha: Uint8Array,
+  message: Uint8Array,
+  random: Random,
+): Keys {
   bounded(depth, MAX_DEPTH, "depth");
   for (let n = depth; n < MAX_DEPTH; n++) check(pointBit(alpha, n) === 0, "limit", "point");
   const size = bounded(message.length, MAX_SIZE, "size");
@@ -41,7 +47,7 @@ export function gen(depth: number, alpha: Uint8Array, message: Uint8Array, rando
     return node;
   });
 
-  const tree = treeKey(salt);
+  const tree = treeKey(suite, salt);
   const S = new Uint32Array(4 * depth);
   const T = zeros(2 * depth);
   const [x0, x1] = x;
@@ -69,7 +75,7 @@ export function gen(depth: number, alpha: Uint8Array, message: Uint8Array, rando
     }
   }
 
-  const payload = payloadKey(salt);
+  const payload = payloadKey(suite, salt);
   const W = new Uint8Array(message);
   const leaves = pair((b) => {
     x[b][3] &= 0x7fffffff; // Algorithm 9 (Leaf)

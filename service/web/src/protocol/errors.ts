@@ -1,13 +1,19 @@
-// Limits (sections 6 and 18.1) and error classes (section 7).
+// Limits (sections 6, 17.1, 18.1 and 21.1) and error classes (section 7).
 
 export const MAX_DEPTH = 128;
 export const MAX_SIZE = 1 << 24;
+export const MAX_MAILBOXES = 1 << 30;
 export const MAX_CARD_MAILBOXES = 256;
 export const MAX_CARD_TEXT = 1024;
 export const MAX_DETAIL = 512;
 export const SEAL_OVERHEAD = 44;
 export const PART_OVERHEAD = 28;
 export const MAX_DOCUMENT = 1 << 26;
+export const ROW_SIZE = 256;
+export const MAX_BOARD_DEPTH = 16;
+export const MAX_INTRODUCTION = 175;
+export const MAX_EXPIRES = 2 ** 37;
+export const MAX_LIFETIME = 1 << 30;
 
 /** The classes in the order of their codes, which start at 1. */
 export const CLASSES = [

@@ -1,7 +1,7 @@
 // The messages of a write (sections 8.1 and 8.2). Those of a mailbox's owner are in owner.ts.
 
 import type { Share } from "./audit.js";
-import { concat, u32, u64, u8, zeros, type Party } from "./bytes.js";
+import { concat, u32, u64, u8, zeros, type Party, type Suite } from "./bytes.js";
 import { decodeMessage, encodeMessage, readU64, readUint, Type } from "./codec.js";
 import type { PublicPart } from "./dpf.js";
 import { check, CLASSES, MAX_DETAIL, type ErrorClass } from "./errors.js";
@@ -28,20 +28,22 @@ export function encodeKey(party: Party, root: Uint8Array, shared: Uint8Array): U
 }
 
 export function encodeWriteRequest(
+  suite: Suite,
   deployment: Uint8Array,
   token: Uint8Array,
   key: Uint8Array,
 ): Uint8Array {
-  return encodeMessage(Type.WriteRequest, deployment, token, key);
+  return encodeMessage(suite, Type.WriteRequest, deployment, token, key);
 }
 
 export function encodeProofRequest(
+  suite: Suite,
   id: Uint8Array,
   token: Uint8Array,
   { seed, position }: Challenge,
   share: Share,
 ): Uint8Array {
-  return encodeMessage(Type.ProofRequest, id, token, seed, u64(position), ...share);
+  return encodeMessage(suite, Type.ProofRequest, id, token, seed, u64(position), ...share);
 }
 
 /** Returns an encoded ProofRequest with zero bytes for its token and its share (Algorithm 52). */
@@ -52,24 +54,24 @@ export function encodeInquiry(proof: Uint8Array): Uint8Array {
 }
 
 /** Returns the operation's id. */
-export function decodePending(bytes: Uint8Array): Uint8Array {
-  return decodeMessage(Type.Pending, bytes, (take) => take(32));
+export function decodePending(suite: Suite, bytes: Uint8Array): Uint8Array {
+  return decodeMessage(suite, Type.Pending, bytes, (take) => take(32));
 }
 
-export function decodeChallenge(bytes: Uint8Array): Challenge {
-  return decodeMessage(Type.Challenge, bytes, (take) => ({
+export function decodeChallenge(suite: Suite, bytes: Uint8Array): Challenge {
+  return decodeMessage(suite, Type.Challenge, bytes, (take) => ({
     seed: take(16),
     position: readU64(take),
   }));
 }
 
 /** Returns the write's position in the log. */
-export function decodeWritten(bytes: Uint8Array): bigint {
-  return decodeMessage(Type.Written, bytes, readU64);
+export function decodeWritten(suite: Suite, bytes: Uint8Array): bigint {
+  return decodeMessage(suite, Type.Written, bytes, readU64);
 }
 
-export function decodeRefusal(bytes: Uint8Array): Refusal {
-  return decodeMessage(Type.Refusal, bytes, (take) => {
+export function decodeRefusal(suite: Suite, bytes: Uint8Array): Refusal {
+  return decodeMessage(suite, Type.Refusal, bytes, (take) => {
     const code = readUint(take, 1);
     check(code >= 1 && code <= CLASSES.length, "malformed", "class");
     const length = readUint(take, 2);

@@ -3,7 +3,7 @@
 
 import { ctr } from "@noble/ciphers/aes.js";
 import { concat, equal, pair, u64, u8, xorInto, zeros } from "./bytes.js";
-import type { Pair, Party, Random } from "./bytes.js";
+import type { Pair, Party, Random, Suite } from "./bytes.js";
 import {
   decodeMessage,
   encodeMessage,
@@ -41,12 +41,12 @@ export interface ReadReply {
 export function encodeRegisterRequest(request: RegisterRequest): Uint8Array {
   const { table, party, chosen, name, key } = request;
   const flags = u8(party, Number(chosen));
-  return encodeMessage(Type.RegisterRequest, encodeTable(table), flags, name, key);
+  return encodeMessage(table.suite, Type.RegisterRequest, encodeTable(table), flags, name, key);
 }
 
-export function decodeRegisterRequest(bytes: Uint8Array): RegisterRequest {
-  return decodeMessage(Type.RegisterRequest, bytes, (take) => ({
-    table: readTable(take),
+export function decodeRegisterRequest(suite: Suite, bytes: Uint8Array): RegisterRequest {
+  return decodeMessage(suite, Type.RegisterRequest, bytes, (take) => ({
+    table: readTable(take, suite),
     party: readBit(take),
     chosen: readBit(take) === 1,
     name: take(16),
@@ -54,21 +54,21 @@ export function decodeRegisterRequest(bytes: Uint8Array): RegisterRequest {
   }));
 }
 
-/** Returns the address. */
+/** Returns the address. This port registers only in suite 1. */
 export function decodeRegistered(bytes: Uint8Array): Uint8Array {
-  return decodeMessage(Type.Registered, bytes, (take) => take(16));
+  return decodeMessage(1, Type.Registered, bytes, (take) => take(16));
 }
 
-export function decodeReadReply(bytes: Uint8Array): ReadReply {
-  return decodeMessage(Type.ReadReply, bytes, (take) => ({
+export function decodeReadReply(suite: Suite, bytes: Uint8Array): ReadReply {
+  return decodeMessage(suite, Type.ReadReply, bytes, (take) => ({
     counter: readU64(take),
     head: take(32),
     ciphertext: take(readSize(take)),
   }));
 }
 
-export function decodeAcked(bytes: Uint8Array): void {
-  decodeMessage(Type.Acked, bytes, () => undefined);
+export function decodeAcked(suite: Suite, bytes: Uint8Array): void {
+  decodeMessage(suite, Type.Acked, bytes, () => undefined);
 }
 
 /** Algorithm 29 (Register). With a null address, the servers choose one. */
@@ -93,10 +93,11 @@ export function confirm(requests: Pair<RegisterRequest>, addresses: Pair<Uint8Ar
 
 /** The requests of Algorithms 33 and 35, each with the tag of Algorithm 28 over its other fields. */
 function tagged(type: Type, label: string, mailbox: Mailbox, counter: bigint): Pair<Uint8Array> {
+  const { suite } = mailbox.table;
   return pair((b) => {
     const fields = concat(encodeTable(mailbox.table), u8(b), mailbox.address, u64(counter));
-    const key = derive(mailbox.keys[b], "mailbox authentication");
-    return encodeMessage(type, fields, derive(key, label, fields));
+    const key = derive(suite, mailbox.keys[b], "mailbox authentication");
+    return encodeMessage(suite, type, fields, derive(suite, key, label, fields));
   });
 }
 
@@ -111,9 +112,13 @@ export function ack(mailbox: Mailbox, counter: bigint): Pair<Uint8Array> {
 }
 
 /** Algorithm 27 (Crypt), with the label "reply". */
-function decrypt(mailboxKey: Uint8Array, { head, ciphertext }: ReadReply): Uint8Array {
-  const firstCounter = concat(hash("reply", head).subarray(0, 12), zeros(4));
-  return ctr(derive(mailboxKey, "mailbox encryption"), firstCounter).decrypt(ciphertext);
+function decrypt(
+  suite: Suite,
+  mailboxKey: Uint8Array,
+  { head, ciphertext }: ReadReply,
+): Uint8Array {
+  const firstCounter = concat(hash(suite, "reply", head).subarray(0, 12), zeros(4));
+  return ctr(derive(suite, mailboxKey, "mailbox encryption"), firstCounter).decrypt(ciphertext);
 }
 
 /** Algorithm 34 (Combine). */
@@ -123,5 +128,5 @@ export function combine(mailbox: Mailbox, counter: bigint, replies: Pair<ReadRep
     check(reply.counter === counter && reply.ciphertext.length === size, "mismatch", "reply");
   }
   check(equal(replies[0].head, replies[1].head), "diverged", "heads");
-  return xorInto(...pair((b) => decrypt(mailbox.keys[b], replies[b])));
+  return xorInto(...pair((b) => decrypt(mailbox.table.suite, mailbox.keys[b], replies[b])));
 }

@@ -6,6 +6,7 @@
 
 import { unsafe } from "@noble/ciphers/aes.js";
 import { swap32IfBE } from "@noble/ciphers/utils.js";
+import type { Suite } from "./bytes.js";
 import { bounded, MAX_SIZE } from "./errors.js";
 import { shortHash } from "./hash.js";
 
@@ -42,8 +43,8 @@ function mmo(key: Schedule, first: number, x: Words, out: Words, at: number): vo
 }
 
 /** Step 1 of Algorithm 6, which is the same for a whole tree. */
-export function treeKey(salt: Uint8Array): Schedule {
-  return expandKeyLE(shortHash("prg tree", salt));
+export function treeKey(suite: Suite, salt: Uint8Array): Schedule {
+  return expandKeyLE(shortHash(suite, "prg tree", salt));
 }
 
 /** Algorithm 6 (Expand): writes the left child of `x` and then the right into `children`. */
@@ -53,8 +54,8 @@ export function expand(key: Schedule, x: Words, children: Words): void {
 }
 
 /** Step 2 of Algorithm 7, which is the same for every leaf. */
-export function payloadKey(salt: Uint8Array): Schedule {
-  return expandKeyLE(shortHash("prg payload", salt));
+export function payloadKey(suite: Suite, salt: Uint8Array): Schedule {
+  return expandKeyLE(shortHash(suite, "prg payload", salt));
 }
 
 /** Algorithm 7 (Stream). */

@@ -1,7 +1,7 @@
 // The integrity layer (section 12).
 
 import { xchacha20poly1305 } from "@noble/ciphers/chacha.js";
-import { concat, u32, zeros, type Random } from "./bytes.js";
+import { concat, isZero, u32, zeros, type Random } from "./bytes.js";
 import type { Card } from "./card.js";
 import { encodeTable, type Table } from "./codec.js";
 import { check, ExpressError, SEAL_OVERHEAD } from "./errors.js";
@@ -15,27 +15,41 @@ const TAG = 16;
 export interface Slot {
   table: Table;
   address: Uint8Array;
+  /** Its table position. That is 0 in suite 1, for the dummy, and for an unplaced card. */
+  position: number;
   key: Uint8Array;
 }
 
 /** Algorithm 47 (Slot). */
-export function slot({ table, secret, count, address }: Card, index: number): Slot {
+export function slot({ table, secret, count, address, position }: Card, index: number): Slot {
   check(index < count, "limit", "index");
   const place = concat(encodeTable(table), u32(index));
   return {
     table,
-    address: address ?? derive(secret, "address", place).slice(0, 16),
-    key: derive(secret, "message key", place),
+    address: address ?? derive(table.suite, secret, "address", place).slice(0, 16),
+    position: (position + index) & (-position >> 31), // the mask is 0 just if the position is
+    key: derive(table.suite, secret, "message key", place),
   };
 }
 
 /** The card of a cover write: the dummy's address, under a secret that nobody keeps. */
 export function coverCard(table: Table, random: Random): Card {
-  return { table, secret: random(32), count: 1, address: dummyAddress(table) };
+  return {
+    table,
+    secret: random(32),
+    count: 1,
+    address: dummyAddress(table),
+    position: 0,
+    expires: 0,
+  };
 }
 
 function cipher({ table, address, key }: Slot, nonce: Uint8Array) {
-  return xchacha20poly1305(key, nonce, concat(domain("message"), encodeTable(table), address));
+  return xchacha20poly1305(
+    key,
+    nonce,
+    concat(domain(table.suite, "message"), encodeTable(table), address),
+  );
 }
 
 /** Algorithm 48 (Seal). */
@@ -65,8 +79,4 @@ export function open(from: Slot, contents: Uint8Array): Uint8Array {
   check(length <= size - SEAL_OVERHEAD, "damaged", "length");
   check(isZero(padded.subarray(4 + length)), "damaged", "padding");
   return padded.slice(4, 4 + length);
-}
-
-function isZero(bytes: Uint8Array): boolean {
-  return bytes.reduce((any, byte) => any | byte, 0) === 0;
 }

@@ -1,85 +1,94 @@
-// Checks what the source has entered, and cuts it into letters. Nothing here touches the page.
+// Checks what the source has entered. Nothing here touches the page.
 
-import { equal, type Random } from "../protocol/bytes.js";
-import type { Card } from "../protocol/card.js";
-import { capacity, parts, place, split } from "../protocol/document.js";
-import { ExpressError } from "../protocol/errors.js";
-import type { Letter } from "../worker/job.js";
+import { equal } from "../protocol/bytes.js";
+import { isOutdated, isUnplaced, type Card } from "../protocol/card.js";
+import type { Contact } from "../protocol/contact.js";
+import { capacity } from "../protocol/document.js";
+import { MAX_FILE_NAME } from "../protocol/envelope.js";
+import { ExpressError, type ErrorClass } from "../protocol/errors.js";
+import type { Dial } from "../worker/job.js";
 import type { Settings } from "../worker/settings.js";
+import { findCode } from "./code.js";
 import { findCard, hasContact } from "./find.js";
-import { bytes, counted } from "./words.js";
+import { sameTable } from "./plan.js";
+import { date, say, type Key } from "./words.js";
 
 /** What is wrong with an entry and what to do about it, in words for the source. */
 export type Problem = string;
 
-export function readCard(text: string, { deployment, sizes }: Settings): Card | Problem {
-  if (text.trim() === "") return "Paste the card that your journalist gave you.";
-  let card: Card;
-  try {
-    card = findCard(text);
-  } catch (error) {
-    if (!(error instanceof ExpressError)) throw error;
-    return cardProblem(text, error);
-  }
-  // A write to an address that these servers do not hold would expose it (G10).
-  if (!equal(card.table.deployment, deployment)) {
-    return "This card belongs to another tip service. Ask the journalist which page to use.";
-  }
-  if (!sizes.includes(card.table.size) || capacity(card) < 1) {
-    return "This page cannot send to mailboxes of this card’s size. Ask the journalist for another card.";
-  }
-  return card;
+/** Where a tip goes: to a card, which may need a dial first. */
+export interface Target {
+  card: Card;
+  dial?: Dial;
 }
 
-function cardProblem(text: string, { kind }: ExpressError): Problem {
-  switch (kind) {
-    case "checksum":
-      return "This card is mistyped or incomplete. Copy all of it again.";
-    case "conflict":
-      return "This text holds two different cards. Paste only the one that you mean.";
-    case "version":
-      return "This card is newer than this page. Ask the journalist which page to use.";
-    case "limit":
-      return "This is too long for a card. Paste only the code that starts with EXPRESS-.";
-    default:
-      return hasContact(text)
-        ? "This is a journalist’s public contact, not a card. Get a card from them in person, or with the “express dial” command."
-        : "There is no card in this text. Paste the code that starts with EXPRESS-.";
+export interface Site extends Settings {
+  contacts: Contact[];
+}
+
+const CARD_PROBLEMS: Partial<Record<ErrorClass, Key>> = {
+  checksum: "card.mistyped",
+  conflict: "card.two",
+  version: "card.newer",
+  limit: "card.tooLong",
+};
+
+/** Returns what `read` does, or the class with which it fails. */
+function attempt<T>(read: () => T): T | ErrorClass {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ExpressError) return error.kind;
+    throw error;
   }
+}
+
+/** Reads a card or a code. Its date is left to `checkDate`, since time passes while it is on show. */
+export function readTarget(text: string, { deployment, tables, contacts }: Site): Target | Problem {
+  if (text.trim() === "") return say("card.missing");
+  const dial = attempt(() => findCode(text, contacts));
+  if (typeof dial === "string") return say(dial === "mismatch" ? "code.foreign" : "code.mistyped");
+  if (dial) return { card: dial.card, dial };
+
+  const card = attempt(() => findCard(text));
+  if (typeof card === "string") {
+    return say(CARD_PROBLEMS[card] ?? (hasContact(text) ? "card.contact" : "card.none"));
+  }
+  // A write to an address that these servers do not hold would expose it (G10).
+  if (!equal(card.table.deployment, deployment)) return say("card.foreign");
+  if (capacity(card) < 1 || isUnplaced(card)) return say("card.unusable");
+  // Cover hides only writes to the same table, and the cover script has this same list.
+  return tables.some((table) => sameTable(table, card.table)) ? { card } : say("card.table");
+}
+
+export function checkDate(target: Target | Problem): Target | Problem {
+  if (typeof target === "string" || !isOutdated(target.card)) return target;
+  return say("card.expired", { date: date(target.card.expires) });
+}
+
+/** The value of a decimal digit of any script. Unicode puts them in runs of ten, from 0 to 9. */
+function digitValue(digit: string): number {
+  const point = digit.codePointAt(0) ?? 0;
+  let before = 0;
+  while (/\p{Nd}/u.test(String.fromCodePoint(point - before - 1))) before++;
+  return before % 10;
 }
 
 /** Reads a mailbox's number, which people count from 1, and returns its index. */
 export function readStart(text: string, { count }: Card): number | Problem {
-  const digits = text.normalize("NFKC").trim();
-  const number = /^\d+$/.test(digits) ? Number(digits) : 0;
-  return number >= 1 && number <= count ? number - 1 : `Enter a number from 1 to ${count}.`;
+  const digits = /^\p{Nd}{1,9}$/u.exec(text.replace(/\p{Cf}/gu, "").trim())?.[0] ?? "";
+  const n = Array.from(digits, digitValue).reduce((sum, digit) => 10 * sum + digit, 0);
+  return n >= 1 && n <= count ? n - 1 : say("start.range", { first: 1, last: count });
 }
 
-/** Returns the number of writes that documents of these lengths take. */
-export function countParts(card: Card, lengths: number[]): number | Problem {
-  if (card.count === 1 && lengths.length > 1) {
-    return "This card carries a message or a file, not both. Remove one, or ask the journalist for a card with more mailboxes.";
-  }
-  const advice = "Send less, or ask the journalist for a larger card.";
-  const total = lengths.reduce((sum, length) => sum + length, 0);
-  if (total > capacity(card)) {
-    return `This is ${bytes(total - capacity(card))} more than the card holds. ${advice}`;
-  }
-  const needed = lengths.reduce((sum, length) => sum + parts(card, length), 0);
-  if (needed > card.count) {
-    return `The message and the file need ${counted(needed, "mailbox", "mailboxes")}, and the card has ${card.count}. ${advice}`;
-  }
-  return needed;
+/** A file's name without the characters that do not show, or that reorder the others. */
+export function visibleName(name: string): string {
+  return name.replace(/[\p{Cc}\p{Bidi_Control}\u200b\u2028\u2029\u2060\ufeff]/gu, "").trim();
 }
 
-/** Splits each document, and gives the messages the card's mailboxes in turn from `next`. */
-export function letters(
-  card: Card,
-  next: number,
-  documents: Uint8Array[],
-  random: Random,
-): Letter[] {
-  const messages = documents.flatMap((document) => split(card, random(16), document));
-  const [indices] = place(card, { next, unread: 0 }, messages.length);
-  return messages.map((message, j) => ({ card, index: indices[j], message }));
+/** Returns a file's name as it is sent. */
+export function readName(text: string): Uint8Array | Problem {
+  const name = new TextEncoder().encode(visibleName(text));
+  if (name.length === 0) return say("files.noName");
+  return name.length > MAX_FILE_NAME ? say("files.longName") : name;
 }

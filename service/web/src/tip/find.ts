@@ -6,7 +6,7 @@ import { parseCard, type Card } from "../protocol/card.js";
 import { check, ExpressError } from "../protocol/errors.js";
 
 /** The most bytes of text that are searched. */
-const MAX_TEXT = 64 << 10;
+export const MAX_TEXT = 64 << 10;
 /** The most readings with a changed character. A wrong card passes one with probability 2^-20. */
 const MAX_GUESSES = 1 << 12;
 /** The most characters for which every mix of I and L is tried. */
@@ -14,10 +14,10 @@ const MAX_DOUBTS = 10;
 /** From this length on, a run of characters is meant as a card, and is not prose or an excerpt. */
 const TELLING = 25;
 
-/** How many characters follow the prefix, without and with an assigned address. */
-const LENGTHS = [100, 125];
+/** How many characters follow the prefix, without and with an assigned address, a position and a date. */
+const LENGTHS = [100, 106, 112, 119, 125, 132, 138, 144];
 const CARD_START = /EXPRE[S5][S5]A/g;
-const CONTACT_START = /D[IL1l]A[IL1l]AEA/;
+const CONTACT_START = /D[IL1l]A[IL1l]AE[AB]/;
 
 /** Digits that no card has, and Cyrillic and Greek capitals that look like Latin ones. */
 const ALIKE =
@@ -34,7 +34,7 @@ const TWINS = "S5Z2G6ILUV";
  * Returns the runs of characters that can be part of a card, in capitals. The digit 1 and a small l
  * stay as they are, since each may be an I or an L.
  */
-function runsOf(text: string): string[] {
+export function runsOf(text: string): string[] {
   const folded = Array.from(text.normalize("NFKD"), (c) => {
     const capital = c === "l" ? c : c.toUpperCase();
     if (capital.length > 1) return " "; // such as ß, which does not stand for SS here
@@ -79,8 +79,12 @@ function* guesses(candidates: string[]): Generator<string> {
 }
 
 /** Returns the reading of the start of `letters` whose checksum is right, if there is one. */
-function read(letters: string, budget: { left: number }): string | undefined {
-  const candidates = LENGTHS.filter((n) => n <= letters.length).map((n) => letters.slice(0, n));
+export function readText(
+  letters: string,
+  lengths: number[],
+  budget = { left: MAX_GUESSES },
+): string | undefined {
+  const candidates = lengths.filter((n) => n <= letters.length).map((n) => letters.slice(0, n));
   const plain = candidates.map(plainly).find(checks);
   if (plain !== undefined || !letters.startsWith("AE")) return plain;
   for (const guess of guesses(candidates)) {
@@ -110,9 +114,10 @@ export function findCard(text: string): Card {
   for (const match of letters.matchAll(CARD_START)) {
     const at = match.index + match[0].length - 1;
     while (end <= at) end += runs[run++].length;
-    const body = read(letters.slice(at), budget);
+    const body = readText(letters.slice(at), LENGTHS, budget);
     if (body !== undefined) found.add(body);
-    else if (letters.startsWith("AEA", at)) broken.push(letters.slice(at, end).toUpperCase());
+    else if (/^AE[AB]/.test(letters.slice(at, at + 3)))
+      broken.push(letters.slice(at, end).toUpperCase());
   }
   check(found.size + broken.length > 0, "malformed", "there is no card in the text");
   check(found.size > 0, "checksum", "the card has a wrong, missing or extra character");

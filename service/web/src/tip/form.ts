@@ -1,114 +1,145 @@
 // Reads the form, and keeps its notes current as the source types.
 
+import { random } from "../protocol/bytes.js";
 import type { Card } from "../protocol/card.js";
-import { capacity, place } from "../protocol/document.js";
-import type { Settings } from "../worker/settings.js";
-import { countParts, readCard, readStart, type Problem } from "./draft.js";
-import type { Ledger } from "./ledger.js";
+import { dialedCard } from "../protocol/contact.js";
+import { capacity, parts, place } from "../protocol/document.js";
+import { documentLength, encodeEnvelope } from "../protocol/envelope.js";
+import { checkDate, readStart, readTarget, type Problem, type Site, type Target } from "./draft.js";
+import { Files } from "./files.js";
+import { Ledger } from "./ledger.js";
+import { usualParts } from "./plan.js";
 import { annotate, page } from "./view.js";
-import { bytes, counted } from "./words.js";
+import { date, duration, say, size } from "./words.js";
 
 /** A form with nothing wrong in it. */
-export interface Draft {
-  card: Card;
+export interface Draft extends Target {
   next: number;
-  /** The message if there is one, then the file if there is one. */
-  documents: Blob[];
+  document(): Uint8Array;
 }
 
-function describe(card: Card): string {
-  const boxes = card.count > 1 ? ` in ${card.count} mailboxes` : "";
-  return `Card accepted. It holds up to ${bytes(capacity(card))}${boxes}.`;
-}
+export class Form {
+  readonly ledger = new Ledger();
+  readonly files = new Files(() => this.review());
+  /** The last reading of the card. A search can take a moment, and every keystroke reviews the form. */
+  private reading: { text: string; target: Target | Problem } | undefined;
 
-function entered(): Blob[] {
-  const message = page.message.value.trim() === "" ? [] : [new Blob([page.message.value])];
-  return [...message, ...(page.file.files ?? [])];
-}
-
-/** The last reading of the card. A search can take a moment, and every keystroke reviews the form. */
-let reading: { text: string; card: Card | Problem } | undefined;
-
-function checkCard(settings: Settings, sending: boolean): Card | undefined {
-  const text = page.card.value;
-  if (reading?.text !== text) reading = { text, card: readCard(text, settings) };
-  const { card } = reading;
-  if (typeof card !== "string") {
-    annotate(page.card, page.cardNote, describe(card), "good");
-    return card;
+  constructor(private readonly site: Site) {
+    page.toHint.textContent = say("to.wait", { time: this.wait() });
   }
-  // Half a card is not a mistake while it is being typed.
-  const typing = document.activeElement === page.card && page.card.ariaInvalid !== "true";
-  if (!sending && (typing || page.card.value === "")) annotate(page.card, page.cardNote);
-  else annotate(page.card, page.cardNote, card, "bad");
-  return undefined;
-}
 
-function checkStart(card: Card | undefined): number | undefined {
-  page.startField.hidden = !card || card.count === 1;
-  const next = card && card.count > 1 ? readStart(page.start.value, card) : 0;
-  if (typeof next === "string") {
-    annotate(page.start, page.startNote, next, "bad");
+  /**
+   * Updates every note, and returns the draft if it can be sent. With `sending`, what is still
+   * missing counts as a mistake too, and the first mistake gets the focus.
+   */
+  review(sending = false): Draft | undefined {
+    const pasting = page.toCard?.checked ?? true;
+    page.cardField.hidden = page.reuse.hidden = !pasting;
+    page.toHint.hidden = pasting;
+    const chosen = this.checkContact(pasting, sending);
+    const target = pasting ? this.checkCard(sending) : chosen;
+    const next = this.checkStart(pasting ? target?.card : undefined);
+
+    const text = page.message.value;
+    const message = new TextEncoder().encode(text.trim() === "" ? "" : text);
+    const files = this.files.review();
+    const needed = this.checkRoom(target, files && documentLength(message, files), sending);
+
+    const complete = target && files && next !== undefined && needed !== undefined;
+    const reused =
+      complete &&
+      this.ledger.hasAny(target.card, place(target.card, { next, unread: 0 }, needed)[0]);
+    if (this.checkReuse(reused === true, sending) && complete) {
+      return {
+        ...target,
+        next,
+        document: () => (files.length > 0 ? encodeEnvelope(message, files) : message),
+      };
+    }
+    const mistakes = page.form.querySelectorAll<HTMLElement>('[aria-invalid="true"]');
+    const first = [...mistakes].find((control) => !control.closest("[hidden]"));
+    if (sending) (first?.querySelector("input") ?? first)?.focus();
     return undefined;
   }
-  annotate(page.start, page.startNote);
-  return next;
-}
 
-/** Returns the number of writes that the documents take. */
-function checkSize(
-  card: Card | undefined,
-  documents: Blob[],
-  sending: boolean,
-): number | undefined {
-  const note = (words?: string, tone?: "bad") => {
-    // The note goes under the last thing entered.
-    const attached = Boolean(page.file.files?.length);
-    annotate(page.message, page.messageNote, ...(attached ? [] : [words, tone]));
-    annotate(page.file, page.fileNote, ...(attached ? [words, tone] : []));
-  };
-  const lengths = documents.map((document) => document.size);
-  const needed = card && lengths.length > 0 ? countParts(card, lengths) : undefined;
-  if (lengths.includes(0)) note("This file is empty. Remove it, or choose another.", "bad");
-  else if (lengths.length === 0 && sending) note("Write a message or choose a file.", "bad");
-  else if (typeof needed === "string") note(needed, "bad");
-  else if (!card || needed === undefined) note();
-  else {
-    const total = lengths.reduce((sum, length) => sum + length);
-    const used = `${total.toLocaleString("en")} of ${bytes(capacity(card))} used`;
-    const visible = needed > 1 ? " Fewer parts stand out less." : "";
-    note(`${used}, to be sent in ${counted(needed, "part")}.${visible}`);
-    return needed;
+  /** How long a visit that dials takes, if every epoch ends on time. */
+  private wait(): string {
+    const { epochs = 0, period = 0 } = this.site.visit?.dialing ?? {};
+    return duration(epochs * period);
   }
-  return undefined;
-}
 
-/** A mailbox written to during this visit is used again only on the owner's word (section 18.2). */
-function checkReuse(reused: boolean, sending: boolean): boolean {
-  page.readField.hidden = !reused;
-  if (!reused) page.read.checked = false;
-  const allowed = !reused || page.read.checked;
-  const warning =
-    "This would write to a mailbox that you have just used. Wait until the journalist has checked the card.";
-  if (allowed || !sending) annotate(page.read, page.readNote);
-  else annotate(page.read, page.readNote, warning, "bad");
-  return allowed;
-}
+  /** Returns a new dial to the contact that is chosen, if one is. */
+  private checkContact(pasting: boolean, sending: boolean): Target | undefined {
+    const to = this.site.contacts.find((_, i) => page.contacts[i].checked);
+    if (to || pasting) annotate(page.to, page.toNote);
+    else if (sending) annotate(page.to, page.toNote, say("to.missing"), "bad");
+    if (!to) return undefined;
+    const card = dialedCard(to, random(32));
+    return { card, dial: { to, card, state: "due" } };
+  }
 
-/**
- * Updates every note, and returns the draft if it can be sent. With `sending`, what is still
- * missing counts as a mistake too, and the first mistake gets the focus.
- */
-export function review(settings: Settings, ledger: Ledger, sending: boolean): Draft | undefined {
-  const documents = entered();
-  page.remove.hidden = !page.file.files?.length;
-  const card = checkCard(settings, sending);
-  const next = checkStart(card);
-  const needed = checkSize(card, documents, sending);
-  const complete = card && next !== undefined && needed !== undefined;
-  const reused = complete && ledger.hasAny(card, place(card, { next, unread: 0 }, needed)[0]);
-  const allowed = checkReuse(reused === true, sending);
-  if (complete && allowed) return { card, next, documents };
-  if (sending) page.form.querySelector<HTMLElement>('[aria-invalid="true"]')?.focus();
-  return undefined;
+  private checkCard(sending: boolean): Target | undefined {
+    const text = page.card.value;
+    if (this.reading?.text !== text) this.reading = { text, target: readTarget(text, this.site) };
+    const target = checkDate(this.reading.target);
+    if (typeof target !== "string") {
+      const { card, dial } = target;
+      const accepted = dial
+        ? say("code.accepted", { time: this.wait() })
+        : say("card.accepted", { size: size(capacity(card)), n: card.count });
+      const until = card.expires ? ` ${say("card.until", { date: date(card.expires) })}` : "";
+      annotate(page.card, page.cardNote, accepted + until, "good");
+      return target;
+    }
+    // Half a card is not a mistake while it is being typed.
+    const typing = document.activeElement === page.card && page.card.ariaInvalid !== "true";
+    if (!sending && (typing || text === "")) annotate(page.card, page.cardNote);
+    else annotate(page.card, page.cardNote, target, "bad");
+    return undefined;
+  }
+
+  private checkStart(card: Card | undefined): number | undefined {
+    page.startField.hidden = !card || card.count === 1;
+    const next = card && card.count > 1 ? readStart(page.start.value, card) : 0;
+    if (typeof next === "string") {
+      annotate(page.start, page.startNote, next, "bad");
+      return undefined;
+    }
+    annotate(page.start, page.startNote);
+    return next;
+  }
+
+  /** Returns the number of writes that a document of this length takes. */
+  private checkRoom(target: Target | undefined, length: number | undefined, sending: boolean) {
+    const note = annotate.bind(null, page.message, page.roomNote);
+    if (length === 0 && sending) note(say("room.missing"), "bad");
+    else if (!target || !length) note();
+    else if (length > capacity(target.card)) {
+      note(say("room.over", { size: size(length - capacity(target.card)) }), "bad");
+    } else {
+      const { card, dial } = target;
+      const needed = parts(card, length);
+      const used = say("room.used", { used: size(length), size: size(capacity(card)) });
+      const usual = this.site.visit && dial ? usualParts(this.site.visit, card.table) : undefined;
+      if (usual === undefined) note(`${used} ${say("room.parts", { n: needed })}`);
+      else if (needed <= usual) note(used);
+      else {
+        const hidden = size((usual * capacity(card)) / card.count);
+        note(`${used} ${say("room.standsOut", { size: hidden })}`, "warn");
+      }
+      return needed;
+    }
+    return undefined;
+  }
+
+  /** A mailbox written to during this visit is used again only on the owner's word (section 18.2). */
+  private checkReuse(reused: boolean, sending: boolean): boolean {
+    page.readField.hidden = !reused;
+    if (!reused) page.read.checked = false;
+    const allowed = !reused || page.read.checked;
+    const afresh = page.toCard ? ` ${say("reuse.afresh")}` : "";
+    if (allowed || !sending) annotate(page.read, page.readNote);
+    else annotate(page.read, page.readNote, say("reuse.refused") + afresh, "bad");
+    return allowed;
+  }
 }

@@ -1,31 +1,39 @@
-// The tip page. It hands the parts of a tip to the worker that also makes cover writes.
+// The tip page. It hands a tip to the worker that also makes cover, and says what became of it.
 
-import { random } from "../protocol/bytes.js";
-import type { Letter } from "../worker/job.js";
-import { readSettings, type Settings } from "../worker/settings.js";
-import { write, type Result } from "../worker/writer.js";
-import { letters } from "./draft.js";
-import { review } from "./form.js";
-import { Ledger } from "./ledger.js";
-import { annotate, page, showForm, showPanel, updatePanel, type Action } from "./view.js";
-import { canRetry, progressNotice, resultNotice, type Tally } from "./words.js";
+import { formatCard } from "../protocol/card.js";
+import { parseContact } from "../protocol/contact.js";
+import type { Dial, Job, Letter, News, Report, Result } from "../worker/job.js";
+import { need, readSettings } from "../worker/settings.js";
+import { write } from "../worker/writer.js";
+import { formatCode } from "./code.js";
+import type { Site } from "./draft.js";
+import { Form } from "./form.js";
+import { canRetry, resultNotice, sendingNotice, waitingNotice, type Standing } from "./notices.js";
+import { letters, turns, usualParts, verdict } from "./plan.js";
+import { page, showForm, showPanel, updatePanel, type Action } from "./view.js";
+import { number, say, useWords, type Words } from "./words.js";
 
-const settings = configure();
-const ledger = new Ledger();
+useWords(JSON.parse(page.words.text) as Words);
+const site = configure();
+const form = new Form(site);
 let busy = false;
 
-function configure(): Settings {
+function configure(): Site {
   try {
-    return readSettings(document.currentScript?.dataset ?? {});
+    const settings = readSettings(document.currentScript?.dataset ?? {});
+    const contacts = page.contacts.map(({ value }) => parseContact(value));
+    const { visit } = settings;
+    const covered = contacts.every(({ table }) => visit && usualParts(visit, table) > 0);
+    need(covered, "writes", "a list with the table of every contact");
+    return { ...settings, contacts };
   } catch (error) {
-    page.unavailableWhy.textContent =
-      "This page is not set up correctly. Nothing has been sent. Please tell the newsroom.";
+    page.unavailableWhy.textContent = say("page.misconfigured");
     throw error;
   }
 }
 
 function refresh(): void {
-  review(settings, ledger, false);
+  form.review();
 }
 
 function edit(): void {
@@ -35,72 +43,109 @@ function edit(): void {
 }
 
 async function submit(): Promise<void> {
-  const draft = review(settings, ledger, true);
-  if (!draft || busy) return;
-  const consented = page.read.checked;
-  let documents: Uint8Array[];
-  busy = true;
-  try {
-    documents = await Promise.all(
-      draft.documents.map(async (blob) => new Uint8Array(await blob.arrayBuffer())),
-    );
-  } catch {
-    annotate(
-      page.file,
-      page.fileNote,
-      "The file has changed or cannot be read. Choose it again.",
-      "bad",
-    );
-    page.file.focus();
-    return;
-  } finally {
-    busy = false;
-  }
-  if (consented) ledger.markRead(draft.card);
+  // The source must have the chance to read what is found in a file that is still being checked.
+  if ((await form.files.adding) || busy || page.form.hidden) return;
+  const draft = form.review(true);
+  if (!draft) return;
+  if (page.read.checked) form.ledger.markRead(draft.card);
   page.read.checked = false;
-  await send(letters(draft.card, draft.next, documents, random), 0);
+  const tip = letters(draft.card, draft.next, draft.document());
+  const visit = draft.dial && site.visit;
+  const job = { servers: site.servers, dialing: visit?.dialing, dial: draft.dial };
+  await send(tip, { ...job, turns: turns(tip, visit) });
 }
 
-/** Writes the letters of a tip, apart from the first `earlier`, which have arrived. */
-async function send(tip: Letter[], earlier: number): Promise<void> {
-  const { card } = tip[0];
-  const tally = (done: number): Tally => ({ done: earlier + done, total: tip.length });
+/** Runs a job that has the letters of a tip, apart from those that have arrived already. */
+async function send(tip: Letter[], job: Job): Promise<void> {
+  const { dialing } = job;
   const stop = new AbortController();
-  busy = true;
-  showPanel(progressNotice({ state: "sending", delayed: false }, tally(0)), [
-    { label: "Stop sending", run: stop.abort.bind(stop) },
-  ]);
+  const left = job.turns.filter(({ letter }) => letter).length;
+  const earlier = tip.length - left;
+  // The epochs take nearly all of a visit's time.
+  const waiting = dialing ? 0.9 : 0;
+  let stage: "dialing" | "writing" | undefined;
+  let round = { count: 0, began: Date.now() };
 
-  const job = { servers: settings.servers, table: card.table, letters: tip.slice(earlier) };
-  const [result, done] = await write(job, stop.signal, ([progress, done]) => {
-    const share = progress.state === "sending" ? 0.15 : 0.6;
-    updatePanel(progressNotice(progress, tally(done)), (earlier + done + share) / tip.length);
-  });
+  const show = ({ news, done, arrived, lapse, dial }: Report<News>) => {
+    const before = stage;
+    stage = news.state === "dialing" ? "dialing" : "writing";
+    let notice, share;
+    if (news.state !== "dialing") {
+      const decoys = lapse !== undefined && arrived === 0;
+      notice = sendingNotice(news, earlier + done, earlier + job.turns.length, decoys);
+      const writes = done + (news.state === "sending" ? 0.15 : 0.6);
+      share = waiting + ((1 - waiting) * writes) / job.turns.length;
+    } else if (dialing && dial) {
+      if (news.round !== round.count) round = { count: news.round, began: Date.now() };
+      const elapsed = Date.now() - round.began;
+      notice = waitingNotice(news, dialing, dial.state, elapsed);
+      const rounds = Math.max(0, news.round - 1 + Math.min(1, elapsed / dialing.period));
+      share = (waiting * rounds) / dialing.epochs;
+    } else return;
+    const label = say(stage === "dialing" ? "button.leave" : "button.stop");
+    if (stage !== before) showPanel(notice, [{ label, run: stop.abort.bind(stop) }]);
+    updatePanel(notice, share);
+  };
+
+  busy = true;
+  const first: News = dialing
+    ? { state: "dialing", delayed: false, round: 0, posts: 0 }
+    : { state: "sending", delayed: false };
+  show({ news: first, done: 0, arrived: 0, dial: job.dial });
+  const report = await write(job, stop.signal, show);
   busy = false;
-  conclude(tip, result, tally(done));
+
+  // A dial that has no answer is posted again, and a visit that did not reach its writes is made
+  // again in full. So what the servers see of a second visit does not show how far the first came.
+  let dial = report.dial ?? job.dial;
+  if (dial && dial.state !== "answered") dial = { ...dial, state: "due" };
+  const whole = stage === "dialing" || dial?.state === "due";
+  const again = whole
+    ? { ...job, dial }
+    : { servers: job.servers, dial, turns: job.turns.slice(report.done) };
+  const standing = { arrived: earlier + report.arrived, parts: tip.length };
+  conclude(tip, verdict(report, left), standing, again);
 }
 
-function conclude(tip: Letter[], result: Result, tally: Tally): void {
+function conclude(tip: Letter[], result: Result, standing: Standing, again: Job): void {
   const { card, index } = tip[0];
   // A mailbox whose write is in doubt counts as used.
-  const used = tally.done + (result.state === "unknown" ? 1 : 0);
-  for (const letter of tip.slice(0, used)) ledger.add(card, letter.index);
+  const used = standing.arrived + (result.state === "unknown" ? 1 : 0);
+  for (const letter of tip.slice(0, used)) form.ledger.add(card, letter.index);
   if (card.count > 1) {
-    tally.next = ((index + used) % card.count) + 1;
-    page.start.value = String(tally.next);
+    standing.next = ((index + used) % card.count) + 1;
+    page.start.value = number(standing.next);
   }
+  const notice = resultNotice(result, standing);
+  const usable = result.state === "written" || !["audit", "outdated"].includes(result.reason);
+  if (again.dial && usable && (used === 0 || again.dial.state === "answered")) {
+    notice.paragraphs.push(say(used > 0 ? "keep.card" : "keep.code"));
+    notice.token = keep(again.dial, used > 0);
+  }
+
   const actions: Action[] = [];
   if (result.state === "written") {
-    page.message.value = page.file.value = "";
-    actions.push({ label: "Write another tip", run: edit });
-  } else {
-    if (canRetry(result)) {
-      const label = tally.done > 0 ? "Send the rest" : "Try again";
-      actions.push({ label, primary: true, run: () => void send(tip, tally.done) });
-    }
-    actions.push({ label: "Back to your draft", run: edit });
+    page.message.value = "";
+    form.files.clear();
+  } else if (canRetry(result)) {
+    const label = say(standing.arrived > 0 ? "button.rest" : "button.again");
+    actions.push({ label, primary: true, run: () => void send(tip, again) });
   }
-  showPanel(resultNotice(result, tally), actions);
+  actions.push({
+    label: say(result.state === "written" ? "button.another" : "button.back"),
+    run: edit,
+  });
+  showPanel(notice, actions);
+}
+
+/**
+ * Returns what the source can keep of a dial. A code is given only while its card is unused, so that
+ * sending with it destroys nothing. After that the card itself takes its place, in the form too.
+ */
+function keep(dial: Dial, used: boolean): string {
+  if (!used) return formatCode(dial);
+  if (page.toCard) page.toCard.checked = true;
+  return (page.card.value = formatCard(dial.card));
 }
 
 page.form.addEventListener("submit", (event) => {
@@ -109,10 +154,16 @@ page.form.addEventListener("submit", (event) => {
 });
 page.form.addEventListener("input", refresh);
 page.card.addEventListener("change", refresh);
-page.remove.addEventListener("click", () => {
+page.add.addEventListener("click", () => {
+  page.file.click();
+});
+page.file.addEventListener("change", () => {
+  form.files.add([...(page.file.files ?? [])]);
   page.file.value = "";
-  page.file.focus();
-  refresh();
+});
+// Enter in a file's name must not send the tip.
+page.files.addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && event.target instanceof HTMLInputElement) event.preventDefault();
 });
 
 addEventListener("beforeunload", (event) => {
@@ -121,6 +172,7 @@ addEventListener("beforeunload", (event) => {
 // The Back button must not bring a card or a draft back for the next person at this device.
 addEventListener("pagehide", () => {
   page.form.reset();
+  form.files.clear();
 });
 addEventListener("pageshow", ({ persisted }) => {
   if (persisted) location.reload();
@@ -128,4 +180,6 @@ addEventListener("pageshow", ({ persisted }) => {
 
 // By default Firefox sends this signal from private windows only. A page cannot add or remove it.
 page.signal.hidden = !("globalPrivacyControl" in navigator && navigator.globalPrivacyControl);
+page.start.value = number(1);
+refresh();
 showForm();

@@ -1,6 +1,6 @@
 // The page's elements, and the panel for progress and results. All text goes in as text.
 
-import type { Notice } from "./words.js";
+import type { Notice } from "./notices.js";
 
 function find<T extends HTMLElement>(id: string, type: new () => T): T {
   const element = document.getElementById(id);
@@ -11,21 +11,30 @@ function find<T extends HTMLElement>(id: string, type: new () => T): T {
 const block = (id: string) => find(id, HTMLElement);
 
 export const page = {
+  words: find("words", HTMLScriptElement),
   unavailable: block("unavailable"),
   unavailableWhy: block("unavailable-why"),
-  // A newsroom may keep a page that it edited before this warning existed.
-  signal: document.getElementById("signal") ?? document.createElement("p"),
+  signal: block("signal"),
   form: find("form", HTMLFormElement),
+  to: block("to"),
+  toHint: block("to-hint"),
+  toNote: block("to-note"),
+  contacts: [...document.querySelectorAll<HTMLInputElement>("#to input:not(#to-card)")],
+  /** The choice to paste a card. A page without contacts has no other, and so lacks it. */
+  toCard: document.querySelector<HTMLInputElement>("#to-card"),
+  cardField: block("card-field"),
   card: find("card", HTMLTextAreaElement),
   cardNote: block("card-note"),
   startField: block("start-field"),
   start: find("start", HTMLInputElement),
   startNote: block("start-note"),
   message: find("message", HTMLTextAreaElement),
-  messageNote: block("message-note"),
+  files: block("files"),
   file: find("file", HTMLInputElement),
-  remove: find("remove", HTMLButtonElement),
+  add: find("add", HTMLButtonElement),
   fileNote: block("file-note"),
+  roomNote: block("room-note"),
+  reuse: block("reuse"),
   readField: block("read-field"),
   read: find("read", HTMLInputElement),
   readNote: block("read-note"),
@@ -34,15 +43,27 @@ export const page = {
 const panel = block("status");
 const title = block("status-title");
 const text = block("status-text");
+const token = block("token");
 const bar = find("progress", HTMLProgressElement);
 const actions = block("actions");
+
+/** Makes an element. A string among its children becomes text. */
+export function element<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  className: string,
+  ...children: (Node | string)[]
+): HTMLElementTagNameMap[Tag] {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
 
 /** Puts a note under a control. A bad one also marks the control as invalid. */
 export function annotate(
   control: HTMLElement,
   note: HTMLElement,
   words = "",
-  tone: "good" | "bad" | "" = "",
+  tone: "good" | "warn" | "bad" | "" = "",
 ): void {
   // A screen reader speaks a live region again whenever it is written.
   if (note.textContent !== words) note.textContent = words;
@@ -61,10 +82,8 @@ export function showPanel(notice: Notice, choices: Action[]): void {
   updatePanel(notice);
   actions.replaceChildren(
     ...choices.map(({ label, primary, run }) => {
-      const button = document.createElement("button");
+      const button = element("button", primary ? "" : "plain", label);
       button.type = "button";
-      button.className = primary ? "" : "plain";
-      button.textContent = label;
       button.addEventListener("click", run);
       return button;
     }),
@@ -81,18 +100,18 @@ export function updatePanel(notice: Notice, fraction = 0): void {
   title.textContent = notice.title;
   bar.hidden = notice.tone !== "busy";
   bar.value = fraction;
-  if (text.textContent === notice.paragraphs.join("")) return;
-  text.replaceChildren(
-    ...notice.paragraphs.map((words) => {
-      const paragraph = document.createElement("p");
-      paragraph.textContent = words;
-      return paragraph;
-    }),
-  );
+  token.textContent = notice.token ?? "";
+  // A screen reader then speaks only the paragraphs that have changed.
+  while (text.children.length > notice.paragraphs.length) text.lastChild?.remove();
+  notice.paragraphs.forEach((words, i) => {
+    const paragraph = text.children.item(i) ?? text.appendChild(element("p", ""));
+    if (paragraph.textContent !== words) paragraph.textContent = words;
+  });
 }
 
 export function showForm(): void {
   page.unavailable.hidden = true;
   panel.hidden = true;
+  token.textContent = "";
   page.form.hidden = false;
 }

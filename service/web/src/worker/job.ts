@@ -1,9 +1,11 @@
 // What a page and its worker say to each other.
 
 import type { Outcome, Progress } from "../network/deliver.js";
+import type { Board } from "../protocol/board.js";
 import type { Pair } from "../protocol/bytes.js";
 import type { Card } from "../protocol/card.js";
 import type { Table } from "../protocol/codec.js";
+import type { Contact } from "../protocol/contact.js";
 
 /** A message for one mailbox of a card. */
 export interface Letter {
@@ -12,16 +14,77 @@ export interface Letter {
   message: Uint8Array;
 }
 
-/** Some writes in a row, each made only if the one before has succeeded. */
+/** One write of a job. Without a letter it is cover. */
+export interface Turn {
+  table: Table;
+  letter?: Letter | undefined;
+}
+
+/** The board's settings (section 17.7), and how many epochs every visit takes part in. */
+export interface Dialing extends Board {
+  /** In milliseconds. */
+  period: number;
+  quorum: number;
+  retained: number;
+  epochs: number;
+}
+
+/** A request for a card. */
+export interface Dial {
+  to: Contact;
+  /** Once the dial is answered, this has its position. */
+  card: Card;
+  /** `due` means that it needs a row, and `spoiled` that it needs another. */
+  state: "due" | "posted" | "intact" | "spoiled" | "answered";
+}
+
+/**
+ * A visit: perhaps some epochs on the board, and then some writes in a row, each made only if the
+ * one before has succeeded. The servers can see all of a job but its dial and its letters.
+ */
 export interface Job {
   servers: Pair<string>;
-  table: Table;
-  /** One for each write. Null stands for a cover write. */
-  letters: (Letter | null)[];
+  dialing?: Dialing | undefined;
+  /** If there is one, the letters go to its card, and only if it is answered by then. */
+  dial?: Dial | undefined;
+  turns: Turn[];
 }
 
 /** From the page: the worker's one job, or null to stop it. */
 export type Command = Job | null;
 
-/** From the worker, after a first message of `true`: news of the current write, and how many writes have succeeded. */
-export type Report<News = Progress | Outcome> = [news: News, done: number];
+/** Where the epochs of a job stand. */
+export interface Waiting {
+  state: "dialing";
+  /** Whether the servers have failed to say which epoch it is. */
+  delayed: boolean;
+  /** The number of epochs in which the job has posted. */
+  round: number;
+  /** The posts in the current epoch. */
+  posts: number;
+}
+
+export type News = Progress | Waiting;
+
+/**
+ * An outcome, or one of three more reasons for a setback. The worker could not start or threw an
+ * exception; the dial had no answer in time; or the card's date has come (section 21.4).
+ */
+export type Result =
+  Outcome | { state: "failed" | "unknown"; reason: "crashed" | "unanswered" | "outdated" };
+
+/** How far a job has come. Only `done` is known to the servers. */
+export interface Tally {
+  /** The turns that have succeeded. */
+  done: number;
+  /** The letters that have arrived. */
+  arrived: number;
+  /** What became of the first letter that has not. No later one is written. */
+  lapse?: Result | undefined;
+  dial?: Dial | undefined;
+}
+
+/** From the worker, after a first message of `true`. The last one has an outcome as its news. */
+export interface Report<T = News | Outcome> extends Tally {
+  news: T;
+}

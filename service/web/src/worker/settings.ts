@@ -2,13 +2,31 @@
 // so learning them takes no request.
 
 import type { Pair } from "../protocol/bytes.js";
-import { MAX_SIZE, SEAL_OVERHEAD } from "../protocol/errors.js";
+import type { Table } from "../protocol/codec.js";
+import {
+  MAX_BOARD_DEPTH,
+  MAX_CARD_MAILBOXES,
+  MAX_SIZE,
+  SEAL_OVERHEAD,
+} from "../protocol/errors.js";
+import type { Dialing } from "./job.js";
+
+/** What every visit that dials does: its epochs, and then so many writes to each of these tables. */
+export interface Visit {
+  dialing: Dialing;
+  writes: [table: Table, count: number][];
+}
 
 export interface Settings {
   deployment: Uint8Array;
   servers: Pair<string>;
-  sizes: number[];
+  tables: Table[];
+  /** It is there if the site has contacts. */
+  visit?: Visit;
 }
+
+/** The most epochs of a visit. */
+const MAX_EPOCHS = 16;
 
 type Attributes = Record<string, string | undefined>;
 
@@ -47,6 +65,35 @@ export function readNumber(
   return n;
 }
 
+/** Whether `n` is a whole number from 1 to `most`. */
+export function within(n: number, most: number): boolean {
+  return Number.isInteger(n) && n >= 1 && n <= most;
+}
+
+/** Reads a table's name, which is that of its route. */
+function readTable(deployment: Uint8Array, name: string, attribute: string): Table {
+  const digits = name.replace(/^suite2-/, "");
+  const size = Number(digits);
+  need(within(size, MAX_SIZE) && size >= SEAL_OVERHEAD, attribute, "a list of tables");
+  return { deployment, size, suite: digits === name ? 1 : 2 };
+}
+
+function readVisit(deployment: Uint8Array, data: Attributes): Visit {
+  const numbers = words(data.board).map(Number);
+  const [rows, period, quorum, retained] = numbers;
+  const depth = Math.log2(rows);
+  const whole = numbers.length === 4 && numbers.every((n) => within(n, 2 ** 31));
+  need(whole && within(depth, MAX_BOARD_DEPTH), "board", "rows, epoch_ms, quorum and retained");
+  const epochs = Number(data.epochs);
+  need(within(epochs, MAX_EPOCHS), "epochs", `from 1 to ${MAX_EPOCHS}`);
+  const writes = words(data.writes).map((word): [Table, number] => {
+    const [, count, name = ""] = /^(\d+)x(.*)/.exec(word) ?? [];
+    need(within(Number(count), MAX_CARD_MAILBOXES), "writes", "a list such as 8x1024");
+    return [readTable(deployment, name, "writes"), Number(count)];
+  });
+  return { dialing: { deployment, depth, period, quorum, retained, epochs }, writes };
+}
+
 export function readSettings(data: Attributes): Settings {
   const id = words(data.deployment).join();
   need(/^[\da-f]{32}$/i.test(id), "deployment", "32 hex digits");
@@ -56,10 +103,9 @@ export function readSettings(data: Attributes): Settings {
   // Whoever gets both keys sees the address.
   need(servers.length === 2 && a !== b && !servers.includes(""), "servers", "two https origins");
 
-  const sizes = words(data.sizes).map(Number);
-  const fits = (size: number) => size % 1 === 0 && size >= SEAL_OVERHEAD && size <= MAX_SIZE;
-  need(sizes.every(fits), "sizes", "table sizes in bytes");
-
   const deployment = new Uint8Array(16).map((_, i) => parseInt(id.slice(2 * i, 2 * i + 2), 16));
-  return { deployment, servers: [a, b], sizes };
+  const tables = words(data.sizes).map((name) => readTable(deployment, name, "sizes"));
+  const settings: Settings = { deployment, servers: [a, b], tables };
+  if (data.board !== undefined) settings.visit = readVisit(deployment, data);
+  return settings;
 }

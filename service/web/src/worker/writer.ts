@@ -1,7 +1,6 @@
 // The page's side of a job: it starts a worker, and passes on what the worker says.
 
-import type { Outcome, Progress } from "../network/deliver.js";
-import type { Command, Job, Report } from "./job.js";
+import type { Command, Job, News, Report, Result } from "./job.js";
 
 /** The bundle of main.ts, which the build puts here. */
 declare const WORKER_SOURCE: string;
@@ -12,9 +11,6 @@ interface Policy {
   createScriptURL(input: string): string;
 }
 declare const trustedTypes: { createPolicy(name: string, rules: Policy): Policy } | undefined;
-
-/** An outcome, or "crashed" as the reason if the worker could not start or threw an exception. */
-export type Result = Outcome | { state: "failed" | "unknown"; reason: "crashed" };
 
 /** The milliseconds that the first worker of a job gets to start, and the last. */
 const FIRST_START_LIMIT = 4000;
@@ -68,28 +64,29 @@ async function spawn(frame: HTMLIFrameElement): Promise<Worker> {
 export async function write(
   job: Job,
   stop: AbortSignal,
-  onProgress?: (report: Report<Progress>) => void,
+  onProgress?: (report: Report<News>) => void,
 ): Promise<Report<Result>> {
   const frame = document.createElement("iframe");
-  let last: Report<Progress> | undefined;
+  let last: Report<News> | undefined;
   let worker: Worker | undefined;
   const halt = () => worker?.postMessage(null satisfies Command);
   try {
     const started = (worker = await spawn(frame));
     return await new Promise((resolve, reject) => {
       started.onerror = reject;
-      started.onmessage = ({ data: [news, done] }: MessageEvent<Report>) => {
+      started.onmessage = ({ data: { news, ...tally } }: MessageEvent<Report>) => {
         if ("delayed" in news) {
-          last = [news, done];
+          last = { news, ...tally };
           onProgress?.(last);
-        } else resolve([news, done]);
+        } else resolve({ news, ...tally });
       };
       started.postMessage(job satisfies Command);
       stop.addEventListener("abort", halt);
       if (stop.aborted) halt();
     });
   } catch {
-    return [{ state: last ? "unknown" : "failed", reason: "crashed" }, last?.[1] ?? 0];
+    const state = last && last.news.state !== "dialing" ? "unknown" : "failed";
+    return { done: 0, arrived: 0, ...last, news: { state, reason: "crashed" } };
   } finally {
     stop.removeEventListener("abort", halt);
     worker?.terminate();

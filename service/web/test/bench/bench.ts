@@ -32,8 +32,9 @@ function instrument(replies: number[][]): void {
     return { status: 200, body: { getReader: () => ({ read: () => chunks.shift() }) } };
   };
   const post = postMessage.bind(self);
-  const report = (message: true | [{ state: string }]) => {
-    if (message === true || message[0].state !== "written") return;
+  const report = (message: true | [{ state: string }] | { news: { state: string } }) => {
+    if (message === true || ("news" in message ? message.news : message[0]).state !== "written")
+      return;
     performance.mark("end");
     post(message);
   };
@@ -58,11 +59,9 @@ async function drive([subjects, workers, writes]: readonly [Subject[], number, n
   for (let i = 0; i < workers; i++) {
     for (const { source, size } of subjects) {
       const worker = new Worker(`data:text/javascript,${encodeURIComponent(source)}`);
-      const job = {
-        servers: ["a", "b"],
-        table: { deployment: new Uint8Array(16), size },
-        letters: [null],
-      };
+      const table = { deployment: new Uint8Array(16), size, suite: 1 };
+      // The last two members are for the released script, whose jobs have another shape.
+      const job = { servers: ["a", "b"], turns: [{ table }], table, letters: [null] };
       for (let j = 0; j < writes; j++) {
         worker.postMessage(job);
         await new Promise((done, fail) =>

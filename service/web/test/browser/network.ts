@@ -8,7 +8,7 @@ import { basename, extname, join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import type { TestContext } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isType, Type } from "../../src/protocol/codec.js";
+import { isType, suiteOf, Type } from "../../src/protocol/codec.js";
 import { decodeRefusal } from "../../src/protocol/messages.js";
 import { listen, type Credentials } from "./express.js";
 import { Front, PATIENT, type Connection, type Request, type Response } from "./front.js";
@@ -53,7 +53,7 @@ export type Fault = "pass" | Uint8Array | "hang" | "lose reply";
 /** Whether a server's reply says only that it needs more time. */
 function notYet(reply: Uint8Array): boolean {
   if (!isType(reply, Type.Refusal)) return isType(reply, Type.Pending);
-  return ["busy", "unavailable"].includes(decodeRefusal(reply).kind);
+  return ["busy", "unavailable"].includes(decodeRefusal(suiteOf(reply), reply).kind);
 }
 
 /**

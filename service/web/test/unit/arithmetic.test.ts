@@ -43,7 +43,7 @@ test("Derive agrees with Node's HMAC across block boundaries", () => {
   for (let length = 0; length < 140; length++) {
     const key = seeded(length);
     const x = Buffer.alloc(length, key);
-    const expected = createHmac("sha256", key).update(domain("label")).update(x).digest();
-    assert.deepEqual(Buffer.from(derive(key, "label", x)), expected, `length ${length}`);
+    const expected = createHmac("sha256", key).update(domain(1, "label")).update(x).digest();
+    assert.deepEqual(Buffer.from(derive(1, key, "label", x)), expected, `length ${length}`);
   }
 });

@@ -4,8 +4,11 @@ import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { test, type TestContext } from "node:test";
-import { deliver, type Outcome, type Reason } from "../../src/network/deliver.js";
+import { deliver, type Outcome } from "../../src/network/deliver.js";
+import { routeOf } from "../../src/network/post.js";
+import type { Reason } from "../../src/network/step.js";
 import { concat, zeros, type Pair } from "../../src/protocol/bytes.js";
+import { beginWrite } from "../../src/protocol/write.js";
 import { challenge, isProof, pending, refusal, written } from "../replies.js";
 import { onVirtualClock } from "./clock.js";
 
@@ -106,9 +109,11 @@ async function play(t: TestContext, moves: Pair<Move[]>) {
 
   const servers: Pair<string> = ["a", "b"];
   const link = { servers, random: randomBytes, patience: PATIENCE, stop: stop.signal };
-  const table = { deployment: zeros(16), size: 64 };
+  const table = { deployment: zeros(16), size: 64, suite: 1 } as const;
+  const begin = () =>
+    beginWrite({ table, address: zeros(16), position: 0 }, zeros(64), randomBytes);
   const outcome = await onVirtualClock(t, () =>
-    deliver({ ...link, report: () => null }, table, () => [zeros(16), zeros(64)]),
+    deliver({ ...link, report: () => null }, routeOf(table), begin),
   );
   return { outcome, sent: label(requests[0]), times };
 }

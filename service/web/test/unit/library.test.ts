@@ -3,13 +3,20 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { cover, InputError, send, type SendOptions } from "../../src/library/index.js";
-import { zeros } from "../../src/protocol/bytes.js";
+import { zeros, type Suite } from "../../src/protocol/bytes.js";
 import { formatCard } from "../../src/protocol/card.js";
-import { challenge, isProof, refusal, written } from "../replies.js";
+import { honestReply, refusal } from "../replies.js";
 import { onVirtualClock } from "./clock.js";
 
-const card = (size: number, count = 4) =>
-  formatCard({ table: { deployment: zeros(16), size }, secret: zeros(32), count, address: null });
+const card = (size: number, suite: Suite = 1, position = 0, expires = 0) =>
+  formatCard({
+    table: { deployment: zeros(16), size, suite },
+    secret: zeros(32),
+    count: 4,
+    address: null,
+    position,
+    expires,
+  });
 
 const options: SendOptions = {
   deployment: "00".repeat(16),
@@ -31,6 +38,8 @@ test("options that cannot be used are named, and nothing is sent", async (t) => 
     [{ card: "Hello" }, /^there is no card/],
     [{ card: `${card(100)} ${card(200)}` }, /two different cards/],
     [{ card: card(64) }, /too small/],
+    [{ card: card(100, 2) }, /lacks the position/],
+    [{ card: card(100, 2, 7, 86_400) }, /expired at 1970-01-02/],
     [{ deployment: "11".repeat(16) }, /another deployment/],
     [{ deployment: undefined }, /^deployment must/],
     [{ servers: "https://a.example" }, /^servers must/],
@@ -56,8 +65,7 @@ for (const [name, breaksAt, expected] of [
   test(name, async (t) => {
     let requests = 0;
     t.mock.method(globalThis, "fetch", (_: string, { body }: { body: Uint8Array }) => {
-      const honest = isProof(body) ? written() : challenge();
-      const reply = ++requests >= breaksAt ? refusal("conflict") : honest;
+      const reply = ++requests >= breaksAt ? refusal("conflict") : honestReply(body);
       return Promise.resolve(new Response(new Uint8Array(reply)));
     });
     const result = await onVirtualClock(t, () =>
@@ -66,3 +74,22 @@ for (const [name, breaksAt, expected] of [
     assert.deepEqual(result, { ...expected, reason: "conflict", done: 1, parts: 3 });
   });
 }
+
+test("suite 2 has its own route, and a confirmation after the card's date leaves a doubt", async (t) => {
+  const routes = new Set<string>();
+  t.mock.method(globalThis, "fetch", (url: string, { body }: { body: Uint8Array }) => {
+    routes.add(`${url.replace(/.*\//, "")} ${body[1]}`);
+    return Promise.resolve(new Response(new Uint8Array(honestReply(body))));
+  });
+  // Each write takes a fifth of a second, so the second one ends after the date.
+  t.mock.method(Date, "now", () => 700 + performance.now());
+  const results = await onVirtualClock(t, async () => [
+    await send({ ...options, card: card(100, 2, 7, 1), message: zeros(60) }),
+    await cover({ ...options, size: 100, suite: 2 }),
+  ]);
+  assert.deepEqual(results, [
+    { state: "unknown", reason: "outdated", done: 1, parts: 3, next: 3 },
+    { state: "written", done: 1, parts: 1 },
+  ]);
+  assert.deepEqual([...routes], ["suite2-100 2"]);
+});

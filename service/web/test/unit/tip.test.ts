@@ -1,25 +1,47 @@
 // What the pages accept from a source and from a site's developer.
 
 import assert from "node:assert/strict";
-import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { zeros } from "../../src/protocol/bytes.js";
 import { formatCard, type Card } from "../../src/protocol/card.js";
-import { countParts, letters, readCard, readStart } from "../../src/tip/draft.js";
+import { dialedCard, type Contact } from "../../src/protocol/contact.js";
+import { formatCode } from "../../src/tip/code.js";
+import { checkDate, readName, readStart, readTarget } from "../../src/tip/draft.js";
 import { findCard } from "../../src/tip/find.js";
+import { letters, turns, verdict } from "../../src/tip/plan.js";
+import { useWords } from "../../src/tip/words.js";
+import type { Dial } from "../../src/worker/job.js";
 import { readNumber, readSettings } from "../../src/worker/settings.js";
+import { english } from "../translation.js";
 import { Dice } from "./dice.js";
 
 const attributes = {
   deployment: "00".repeat(16),
   servers: "https://a.example https://b.example:8443",
-  sizes: "64 1024",
+  sizes: "64 1024 suite2-1024",
+  board: "1024 600000 32 432",
+  epochs: "4",
+  writes: "2x1024 3xsuite2-1024",
 };
-const settings = readSettings(attributes);
+const settings = { ...readSettings(attributes), contacts: [] as Contact[] };
+const [, FIRST, SECOND] = settings.tables;
+useWords(english);
+
+function readCard(text: string) {
+  const target = checkDate(readTarget(text, settings));
+  return typeof target === "string" ? target : target.card;
+}
 
 function card(count: number, size = 1024, deployment = zeros(16)): Card {
-  return { table: { deployment, size }, secret: zeros(32), count, address: null };
+  return {
+    table: { deployment, size, suite: 1 },
+    secret: zeros(32),
+    count,
+    address: null,
+    position: 0,
+    expires: 0,
+  };
 }
 
 function problem(result: unknown, words: RegExp): void {
@@ -30,17 +52,26 @@ function problem(result: unknown, words: RegExp): void {
 test("a card survives mail programs, and each bad one is told why", () => {
   const text = formatCard(card(4));
   const mangled = `\ufeff ${text.toLowerCase().replace(/.{20}/g, "$&\u00ad\r\n\u00a0")}`;
-  assert.deepEqual(readCard(mangled, settings), card(4));
+  assert.deepEqual(readCard(mangled), card(4));
 
-  problem(readCard(" ", settings), /Paste the card/);
-  problem(readCard(text.slice(0, -1), settings), /mistyped or incomplete/);
-  problem(readCard(`${text} ${formatCard(card(5))}`, settings), /two different cards/);
-  problem(readCard("Dear desk", settings), /no card in this text/);
-  problem(readCard("x".repeat(1_000_000), settings), /too long/);
-  problem(readCard("Contact: “DIAL-AEAQ”", settings), /public contact/);
-  problem(readCard(formatCard(card(1, 1024, zeros(16).fill(1))), settings), /another tip service/);
-  problem(readCard(formatCard(card(1, 2048)), settings), /size/);
-  problem(readCard(formatCard(card(2, 64)), settings), /size/);
+  problem(readCard(" "), /Paste the card/);
+  problem(readCard(text.slice(0, -1)), /mistyped or incomplete/);
+  problem(readCard(`${text} ${formatCard(card(5))}`), /two different cards/);
+  problem(readCard("Dear desk"), /no card in this text/);
+  problem(readCard("x".repeat(1_000_000)), /too long/);
+  problem(readCard("Contact: “DIAL-AEAQ”"), /public contact/);
+  problem(readCard(formatCard(card(1, 1024, zeros(16).fill(1)))), /another tip service/);
+  problem(readCard(formatCard(card(1, 2048))), /no decoys/);
+  problem(readCard(formatCard(card(2, 64))), /Nothing can be sent/);
+  problem(readCard(formatCard({ ...card(1), table: SECOND })), /Nothing can be sent/);
+  problem(
+    readCard(formatCard({ ...card(1), table: { ...SECOND, size: 64 }, position: 1 })),
+    /no decoys/,
+  );
+  problem(
+    readCard(formatCard({ ...card(1), expires: 1_000_000_000 })),
+    /expired on September \d+, 2001/,
+  );
 });
 
 test("a card is found in the same texts as the command finds it", () => {
@@ -59,34 +90,91 @@ test("no slip of the hand makes another card (G10)", () => {
   const text = formatCard({ ...card(4), secret: new Dice("slips").bytes(32) });
   for (let at = 0; at < text.length; at += 3) {
     for (const slip of ["", "1", "S", `Q${text[at]}`]) {
-      const found = readCard(text.slice(0, at) + slip + text.slice(at + 1), settings);
+      const found = readCard(text.slice(0, at) + slip + text.slice(at + 1));
       if (typeof found !== "string") assert.equal(formatCard(found), text);
     }
   }
 });
 
-test("a tip fits a card up to the last byte", () => {
-  assert.equal(countParts(card(1), [980]), 1);
-  problem(countParts(card(1), [981]), /1 byte more/);
-  problem(countParts(card(1), [1, 1]), /not both/);
-  assert.equal(countParts(card(2), [1904]), 2);
-  assert.equal(countParts(card(2), [952, 952]), 2);
-  problem(countParts(card(2), [1, 953]), /need 3 mailboxes/);
+test("a card of every length is found in a mail", () => {
+  for (const address of [null, zeros(16)]) {
+    for (const expires of [0, 2 ** 37]) {
+      for (const own of [
+        { ...card(1), address, expires },
+        { ...card(1), table: SECOND, position: 9, address, expires },
+      ]) {
+        assert.deepEqual(
+          readCard(`Resume with this:\n> ${formatCard(own).replace(/.{50}/g, "$&\n> ")} AND MORE`),
+          own,
+        );
+      }
+    }
+  }
 });
 
-test("mailboxes count from 1 and wrap round, and each document has its own id", () => {
-  assert.equal(readStart(" 4 ", card(4)), 3);
-  assert.equal(readStart("\uff12", card(4)), 1);
-  for (const text of ["", "0", "5", "1.5", "0x2"]) problem(readStart(text, card(4)), /1 to 4/);
+test("a code gives its dial back, and never passes for a card that may be written to (G10)", () => {
+  const dice = new Dice("codes");
+  const contacts = [FIRST, SECOND].map((table, i) => ({
+    table,
+    count: 4,
+    key: dice.bytes(32),
+    lifetime: 3600 * i,
+  }));
+  const read = (text: string) => readTarget(text, { ...settings, contacts });
+  for (const to of contacts) {
+    for (const state of ["due", "answered"] as const) {
+      const position = state === "answered" && to.table.suite === 2 ? 77 : 0;
+      const dial: Dial = { to, card: { ...dialedCard(to, dice.bytes(32)), position }, state };
+      const code = formatCode(dial);
+      for (const text of [
+        code,
+        `My code: “${code.toLowerCase().replace(/.{5}/g, "$& ").replace(/o/g, "0")}”.`,
+      ]) {
+        assert.deepEqual(read(text), { card: dial.card, dial });
+      }
+      problem(read(code.slice(0, -1)), /code is mistyped/);
+      problem(
+        read(formatCode({ ...dial, card: { ...dial.card, position: position ? 0 : 1 } })),
+        /code is mistyped/,
+      );
+      problem(readTarget(code, settings), /does not list/);
+      assert.throws(() => findCard(code), { kind: "malformed" });
+    }
+  }
+});
 
-  const tip = letters(card(4), 3, [zeros(1), zeros(953)], randomBytes);
+test("mailboxes count from 1, in the digits of any script, and wrap round", () => {
+  for (const text of [" 12 ", "１２", "\u200f١٢", "۱۲", "१२", "𝟙𝟚"])
+    assert.equal(readStart(text, card(20)), 11);
+  for (const text of ["", "0", "5", "1.5", "0x2"]) problem(readStart(text, card(4)), /1 to 4/);
   assert.deepEqual(
-    tip.map(({ index }) => index),
-    [3, 0, 1],
+    letters(card(4), 3, zeros(953)).map(({ index }) => index),
+    [3, 0],
   );
-  const [note, first, second] = tip.map(({ message }) => message.subarray(3, 19));
-  assert.notDeepEqual(note, first);
-  assert.deepEqual(first, second);
+});
+
+test("a file's name is sent as it shows", () => {
+  assert.deepEqual(readName(" a\u202efdp\0.exe\n"), new TextEncoder().encode("afdp.exe"));
+  assert.equal(readName("é".repeat(127)).length, 254);
+  problem(readName("é".repeat(128)), /too long/);
+  problem(readName(" \u200b "), /a name/);
+});
+
+test("after a dial, the writes are those of cover, whoever the tip is for", () => {
+  const shape = (table: Card["table"], length: number) =>
+    turns(letters({ ...card(4), table }, 0, zeros(length)), settings.visit)
+      .map(({ table, letter }) => `${table.suite}${letter ? "!" : ""}`)
+      .join(" ");
+  assert.equal(shape(FIRST, 1), "1! 1 2 2 2");
+  assert.equal(shape(SECOND, 953), "1 1 2! 2! 2");
+  assert.equal(shape(FIRST, 2000), "1! 1! 1! 2 2 2");
+});
+
+test("what becomes of a cover write is not taken for what became of the tip", () => {
+  const news = { state: "unknown", reason: "diverged" } as const;
+  assert.deepEqual(verdict({ news, done: 2, arrived: 2 }, 2), { state: "written" });
+  assert.deepEqual(verdict({ news, done: 0, arrived: 0 }, 2), { ...news, state: "failed" });
+  assert.deepEqual(verdict({ news, done: 1, arrived: 1, lapse: news }, 2), news);
 });
 
 test("settings that would expose a write, or cannot work, name their attribute", () => {
@@ -101,7 +189,17 @@ test("settings that would expose a write, or cannot work, name their attribute",
       "https://a.example/x https://b.example",
       "https://a.example:65536 https://b.example",
     ],
-    sizes: ["", "43", "1k", "1024.5", "16777217"],
+    sizes: ["", "43", "1k", "1024.5", "16777217", "suite2-", "suite3-1024"],
+    board: [
+      "",
+      "1024 600000 32",
+      "1000 600000 32 432",
+      "1 600000 32 432",
+      "131072 1 1 1",
+      "1024 0 32 432",
+    ],
+    epochs: ["", "0", "17", "2.5"],
+    writes: ["", "1024", "0x1024", "257x1024", "2x43"],
   };
   for (const [name, values] of Object.entries(bad)) {
     for (const value of values) {
