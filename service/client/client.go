@@ -76,7 +76,8 @@ func New(d *deployment.Deployment, options Options) (*Client, error) {
 // Deployment returns the client's deployment, which the caller must not change.
 func (c *Client) Deployment() *deployment.Deployment { return c.deployment }
 
-// Disconnect is [Client.Close].
+// Disconnect is [Client.Close], under the name that package home looks for. A home cannot
+// call Close, which may end another implementation of its servers for good.
 func (c *Client) Disconnect() { c.Close() }
 
 // Close closes the connections that are not in use. If no call is under way,

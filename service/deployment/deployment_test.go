@@ -87,3 +87,36 @@ func must[T any](value T, err error) T {
 	}
 	return value
 }
+
+func TestTablesOfBothSuites(t *testing.T) {
+	with := func(tables string) (*deployment.Deployment, error) {
+		return deployment.Parse([]byte(strings.Replace(exampleFile(), `"tables": [{"size": 1024}, {"size": 32768}]`, tables, 1)))
+	}
+	d := must(with(`"tables": [{"size": 1024}, {"size": 8}], "suite2_tables": [{"size": 1024}, {"size": 160}]`))
+	for asked, want := range map[[2]int][2]int{
+		{0, 0}: {1, 1024}, {0, 8}: {1, 8}, {0, 160}: {2, 160}, {0, 1024}: {1, 1024}, {2, 0}: {2, 160}, {2, 1024}: {2, 1024},
+	} {
+		if got := must(d.Choose(asked[0], asked[1])); [2]int{got.Suite.Number(), got.Size} != want || d.Offers(got) != nil {
+			t.Errorf("the suite and size %v gave %+v", asked, got)
+		}
+	}
+	if _, err := d.Choose(1, 160); spec.ClassOf(err) != spec.ErrMismatch || d.Offers(spec.Table{Deployment: d.ID(), Size: 160}) == nil {
+		t.Errorf("a table of suite 2 passed for one of suite 1: %v", err)
+	}
+
+	many := `"suite2_tables": [{"size": 99}`
+	for size := range 15 {
+		many += fmt.Sprintf(`, {"size": %d}`, size+1)
+	}
+	for tables, want := range map[string]spec.Class{
+		many + `]`:                                    0,
+		many + `], "tables": [{"size": 1}]`:           spec.ErrLimit,
+		`"suite2_tables": []`:                         spec.ErrLimit,
+		`"suite2_tables": [{"size": 0}]`:              spec.ErrLimit,
+		`"suite2_tables": [{"size": 1}, {"size": 1}]`: spec.ErrMalformed,
+	} {
+		if _, err := with(tables); spec.ClassOf(err) != want {
+			t.Errorf("%.50s gave %v", tables, err)
+		}
+	}
+}

@@ -52,7 +52,8 @@ func (d *Deployment) AddTable(suite spec.SuiteID, size int) {
 }
 
 // Choose returns the first of [Deployment.AllTables] that has this suite number and
-// size, where 0 stands for any. It reports [spec.ErrMismatch] if there is none.
+// size, where 0 stands for any. It takes a table that is too small for a sealed message
+// only if there is no other, and reports [spec.ErrMismatch] if there is none at all.
 //
 // Cover hides only writes to the same table, so every program should take its
 // default table from Choose.
@@ -68,12 +69,13 @@ func (d *Deployment) Choose(suite, size int) (spec.Table, error) {
 		}
 		wanted += " in " + id.String()
 	}
-	for _, t := range d.AllTables() {
-		if (suite == 0 || t.Suite.Number() == suite) && (size == 0 || t.Size == size) {
-			return t, nil
-		}
+	tables := slices.DeleteFunc(d.AllTables(), func(t spec.Table) bool {
+		return (suite != 0 && t.Suite.Number() != suite) || (size != 0 && t.Size != size)
+	})
+	if len(tables) == 0 {
+		return spec.Table{}, d.lacks(wanted)
 	}
-	return spec.Table{}, d.lacks(wanted)
+	return tables[max(0, slices.IndexFunc(tables, func(t spec.Table) bool { return t.Size >= spec.SealOverhead }))], nil
 }
 
 // Table returns the table of suite 1 whose mailboxes have size bytes. It reports
