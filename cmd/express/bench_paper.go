@@ -31,7 +31,8 @@ Both servers run in this process and take turns. Times are those of the slower
 one, with no network and no disk. If the run is interrupted, what was measured is
 still written. docs/performance.md has the method.`,
 		Example: `  express bench paper
-  express bench paper --mailboxes 1000000 --memory 8GiB --out results`,
+  express bench paper --mailboxes 1000000 --memory 8GiB --out results
+  express bench paper --suite 2`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			plan, err := paper.NewPlan(config)
@@ -59,6 +60,7 @@ still written. docs/performance.md has the method.`,
 	flags.IntVar(&config.Mailboxes, "mailboxes", 100_000, "the largest table; the paper goes to 1000000")
 	flags.Uint64Var(&config.Memory, "memory", 4<<30, "leave out tables that would need more `BYTES`, for both servers")
 	flags.IntVar(&config.Threads, "threads", 0, "cores that each server uses (default: all)")
+	addBenchSuiteFlag(cmd, &config.Suite)
 	addKernelFlag(cmd, &config.Kernel)
 	return cmd
 }

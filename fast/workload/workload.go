@@ -35,8 +35,13 @@ type Table struct {
 	audited []*table.Write
 }
 
-// NewTable returns an empty table for mailboxes of size bytes.
+// NewTable returns an empty table of suite 1 for mailboxes of size bytes.
 func NewTable(options fast.Options, size int) (*Table, error) {
+	return NewTableOf(spec.Suite1, options, size)
+}
+
+// NewTableOf is [NewTable] for either suite.
+func NewTableOf(suite spec.SuiteID, options fast.Options, size int) (*Table, error) {
 	if err := (spec.Table{Size: size}).Check(); err != nil {
 		return nil, err
 	}
@@ -44,28 +49,34 @@ func NewTable(options fast.Options, size int) (*Table, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Table{table: table.New(e, spec.Suite1, size), size: size}, nil
+	return &Table{table: table.New(e, suite, size), size: size}, nil
 }
 
-// Register adds a mailbox, at a point as random as any, and returns its address.
+// Register adds a mailbox, and returns its address. In suite 1 its point is as random as
+// any. In suite 2 its position is the number of mailboxes before it.
 func (t *Table) Register() (v spec.Address) {
 	binary.BigEndian.PutUint64(v[8:], uint64(t.table.Len()))
-	t.table.Append(digest.Locate(spec.Suite1, v), v)
+	var point spec.Point
+	if t.table.Suite() == spec.Suite1 {
+		point = digest.Locate(spec.Suite1, v)
+	}
+	t.table.Append(point, v)
 	return v
 }
 
 // Audit does what a server does with a write up to its verdict: it checks and
-// hashes the key, walks the tree to every mailbox, and returns its sums. The
-// write then holds 16 bytes a mailbox until Accept or Reject.
+// hashes the key, finds its leaf at every mailbox, and returns its sums. In
+// suite 1 the write then holds 16 bytes a mailbox until Accept or Reject.
 func (t *Table) Audit(request *spec.WriteRequest, seed spec.Seed) (spec.Sums, error) {
-	if _, err := spec.Encode(request); err != nil {
+	suite := t.table.Suite()
+	if _, err := suite.Encode(request); err != nil {
 		return spec.Sums{}, err
 	}
 	key := &request.Key
-	if len(key.W) != t.size || len(key.Corrections) != spec.MaxDepth {
-		return spec.Sums{}, spec.ErrMismatch.Errorf("the key is not for a table of %d-byte mailboxes", t.size)
+	if len(key.W) != t.size || len(key.Corrections) != suite.Depth() {
+		return spec.Sums{}, spec.ErrMismatch.Errorf("the key is not for a table of %d-byte mailboxes in %v", t.size, suite)
 	}
-	if _, err := mailbox.WriteID(spec.Table{Deployment: request.Deployment}, key); err != nil {
+	if _, err := mailbox.WriteID(spec.Table{Deployment: request.Deployment, Suite: suite}, key); err != nil {
 		return spec.Sums{}, err
 	}
 	write, sums := t.table.Audit(key, seed, t.table.Len())

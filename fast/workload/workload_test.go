@@ -14,13 +14,19 @@ import (
 // What a benchmark times must be a real write: two workloads, as A and B, end up
 // with shares of the message, and a rejected write leaves no trace.
 func TestDoesTheWork(t *testing.T) {
+	for _, suite := range []spec.SuiteID{spec.Suite1, spec.Suite2} {
+		t.Run(suite.String(), func(t *testing.T) { doesTheWork(t, suite) })
+	}
+}
+
+func doesTheWork(t *testing.T, suite spec.SuiteID) {
 	const size, target = 50, 70
 	message := bytes.Repeat([]byte("m"), size)
 	var tables [2]*Table
 	var address spec.Address
 	for b := range tables {
 		var err error
-		if tables[b], err = NewTable(fast.Options{}, size); err != nil {
+		if tables[b], err = NewTableOf(suite, fast.Options{}, size); err != nil {
 			t.Fatal(err)
 		}
 		for range target + 1 {
@@ -29,7 +35,7 @@ func TestDoesTheWork(t *testing.T) {
 	}
 	f := fast.Default()
 	for _, decide := range []func(*Table){(*Table).Reject, (*Table).Accept} {
-		requests, _, err := f.BeginWrite(spec.Table{Size: size}, address, message, rand.Reader)
+		requests, _, err := f.BeginWriteAt(spec.Table{Size: size, Suite: suite}, address, target, message, rand.Reader)
 		if err != nil {
 			t.Fatal(err)
 		}

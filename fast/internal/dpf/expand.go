@@ -54,14 +54,6 @@ func NewExpanderOver(k kernel.Kernel, suite spec.SuiteID, key *spec.Key, first, 
 	return e
 }
 
-// NewExpander is NewExpanderOver for the key's whole domain, or its first 2^21 points.
-func NewExpander(k kernel.Kernel, suite spec.SuiteID, key *spec.Key) *Expander {
-	if len(key.Corrections) > spec.PositionDepth {
-		return nil
-	}
-	return NewExpanderOver(k, suite, key, 0, 1<<min(len(key.Corrections), 21))
-}
-
 // spans holds buffers for the spans of which only a part is wanted.
 var spans = sync.Pool{New: func() any { return new([Span]spec.Block) }}
 

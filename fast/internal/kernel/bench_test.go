@@ -32,6 +32,13 @@ func againstAES(b *testing.B, c *Cipher, blocks int, f func()) {
 	b.ReportMetric(slices.Min(times)/slices.Min(raw), "x-raw-AES-at-best")
 }
 
+// BenchmarkKnownAnswer is what a program pays at its start for each kernel.
+func BenchmarkKnownAnswer(b *testing.B) {
+	for _, k := range assembly() {
+		b.Run(k.Name(), func(b *testing.B) { againstAES(b, k.NewCipher([16]byte{}), 1<<16, func() { k.answer() }) })
+	}
+}
+
 // BenchmarkLoops measures each loop alone, on data that is in the cache. The sums
 // have no AES in them, and are set against one block an item.
 func BenchmarkLoops(b *testing.B) {

@@ -46,12 +46,12 @@ type deployment struct {
 	contents []byte
 }
 
-func newDeployment(impl *fast.Implementation, size int) (*deployment, error) {
-	pair, err := local.New(impl, spec.Table{Size: size}, rand.Reader)
+func newDeployment(impl *fast.Implementation, table spec.Table) (*deployment, error) {
+	pair, err := local.New(impl, table, rand.Reader)
 	if err != nil {
 		return nil, err
 	}
-	d := &deployment{Pair: pair, contents: make([]byte, size)}
+	d := &deployment{Pair: pair, contents: make([]byte, table.Size)}
 	rand.Read(d.contents)
 	for b, server := range pair.Servers {
 		d.servers[b] = &timedServer{Server: server.(*fast.Server)}
@@ -88,7 +88,7 @@ func (d *deployment) apart(f func() error) (elapsed, slower float64, err error) 
 // write makes the given number of writes, and has the servers finish all their work.
 func (d *deployment) write(ctx context.Context, writes int) error {
 	for range writes {
-		if err := errors.Join(ctx.Err(), d.Write(d.mailbox.Address, d.contents)); err != nil {
+		if err := errors.Join(ctx.Err(), d.WriteAt(d.mailbox.Address, d.mailbox.Position, d.contents)); err != nil {
 			return err
 		}
 	}

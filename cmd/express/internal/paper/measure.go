@@ -39,7 +39,7 @@ func (r *runner) communication(ctx context.Context, d *deployment, variant strin
 }
 
 // audit times, on one core, a server's sums, opening and verdict given the
-// leaves, and a client's proof given its keys.
+// leaves, and a client's proof given its keys. These are the same in both suites.
 func (r *runner) audit(ctx context.Context, n int) error {
 	leaves, addresses := make([]spec.Block, n), make([]spec.Address, n)
 	for i := range leaves {

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/express/express/spec"
 )
 
 func TestRun(t *testing.T) {
@@ -53,6 +55,22 @@ func TestRun(t *testing.T) {
 			t.Errorf("the plot of %s lacks a line or its note (%v)", f.name, err)
 		}
 	}
+}
+
+// In suite 2 a WriteRequest has 98 correction words fewer, and the other messages are as in suite 1.
+func TestSuite2(t *testing.T) {
+	plan, err := NewPlan(Config{Suite: spec.Suite2, Mailboxes: 100, Memory: 1 << 30})
+	if err != nil {
+		t.Fatal(err)
+	}
+	results, err := plan.Run(t.Context(), func(int) {})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if kB := results.of(clientBytes)[0].points[0].value; kB < 1 || kB > 2.1 || !strings.Contains(results.machine, "suite 2") {
+		t.Errorf("a write of 160 bytes must take at most 2,100 protocol bytes:\n%v", results)
+	}
+	t.Log(results)
 }
 
 // The cost model is the paper's: from its throughput, it gives its costs.

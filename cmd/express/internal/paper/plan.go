@@ -13,6 +13,7 @@ import (
 	"github.com/express/express/cmd/express/internal/bench"
 	"github.com/express/express/cmd/internal/memory"
 	"github.com/express/express/fast"
+	"github.com/express/express/spec"
 )
 
 // The range of [Config.Mailboxes].
@@ -24,6 +25,7 @@ const (
 // A Config says how far a [Plan] goes.
 type Config struct {
 	fast.Options
+	Suite     spec.SuiteID
 	Mailboxes int           // the largest table
 	Memory    uint64        // the most bytes for both servers; larger tables are left out
 	Span      time.Duration // for how long a short measurement is repeated
@@ -118,11 +120,11 @@ func (p *Plan) Run(ctx context.Context, progress func(done int)) (*Results, erro
 	if err != nil {
 		return &Results{}, err
 	}
-	machine := fmt.Sprintf("%s, %s, threads %d", bench.Processor(), impl.Name(), cmp.Or(p.config.Threads, runtime.GOMAXPROCS(0)))
+	machine := fmt.Sprintf("%s, %s, %v, threads %d", bench.Processor(), impl.Name(), p.config.Suite, cmp.Or(p.config.Threads, runtime.GOMAXPROCS(0)))
 	r := &runner{&Results{machine: machine, skipped: p.skipped}, impl, p.config.Span}
 	for _, e := range p.experiments {
 		debug.FreeOSMemory() // the last experiment's tables
-		d, err := newDeployment(impl, e.size)
+		d, err := newDeployment(impl, spec.Table{Size: e.size, Suite: p.config.Suite})
 		if err != nil {
 			return r.Results, err
 		}

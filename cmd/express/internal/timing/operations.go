@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"crypto/rand"
 	"crypto/subtle"
+	"encoding/binary"
 	"io"
 
+	"github.com/express/express/fast"
+	"github.com/express/express/fast/workload"
 	"github.com/express/express/spec"
 )
 
@@ -24,38 +27,59 @@ type operation struct {
 
 // A subject is an implementation with public inputs that stay the same.
 type subject struct {
-	spec.Implementation
-	key       *spec.Key
-	points    []spec.Point
-	addresses []spec.Address
-	leaves    []spec.Block
-	contents  []byte
+	spec.Primitives // of the suite
+	impl            *fast.Implementation
+	suite           spec.SuiteID
+	table           *workload.Table
+	key             *spec.Key
+	points          []spec.Point
+	addresses       []spec.Address
+	leaves          []spec.Block
+	contents        []byte
 }
 
-func operations(impl spec.Implementation) ([]operation, error) {
-	s := &subject{Implementation: impl, leaves: make([]spec.Block, mailboxes), contents: make([]byte, size)}
-	for i := range mailboxes {
-		v := spec.Address{byte(i)}
-		s.addresses, s.points = append(s.addresses, v), append(s.points, impl.Locate(v))
-	}
-	keys, err := impl.Gen(spec.MaxDepth, s.points[0], s.contents, rand.Reader)
+func newSubject(options fast.Options, suite spec.SuiteID) (*subject, error) {
+	impl, err := fast.New(options)
 	if err != nil {
 		return nil, err
 	}
+	s := &subject{Primitives: impl.PrimitivesOf(suite), impl: impl, suite: suite, leaves: make([]spec.Block, mailboxes), contents: make([]byte, size)}
+	if s.table, err = workload.NewTableOf(suite, options, size); err != nil {
+		return nil, err
+	}
+	for range mailboxes {
+		v := s.table.Register()
+		s.addresses, s.points = append(s.addresses, v), append(s.points, s.Locate(v))
+	}
+	keys, err := s.Gen(suite.Depth(), spec.Point{}, s.contents, rand.Reader)
 	s.key = keys[spec.A]
+	return s, err
+}
+
+func (s *subject) operations() []operation {
+	target, point, server := "address", "point", operation{"walk and payloads", "key", false, s.eval}
+	if s.suite == spec.Suite2 {
+		target, point, server = "position, address", "position", operation{"leaves and payloads", "key", false, s.serve}
+	}
 	return []operation{
-		{"client's write", "address and contents", false, s.write},
-		{"key generation", "point and seeds", false, s.gen},
-		{"walk and payloads", "key", false, s.eval},
+		{"client's write", target + ", contents", false, s.write},
+		{"key generation", point + " and seeds", false, s.gen},
+		server,
 		{"payload stream", "leaf", false, s.stream},
 		{"audit sums", "leaves and seed", false, s.sketch},
 		{"proof and check", "sums and masks", false, s.prove},
-		{"control", "point", true, s.leakyGen},
-	}, nil
+		{"control", point, true, s.leakyGen},
+	}
+}
+
+// position takes a position of suite 2 from a secret.
+func position(secret []byte) uint32 {
+	return binary.LittleEndian.Uint32(secret) & (spec.MaxMailboxes - 1)
 }
 
 func (s *subject) write(secret []byte) error {
-	_, write, err := s.BeginWrite(spec.Table{Size: size}, spec.Address(secret), secret[16:16+size], rand.Reader)
+	at := int(position(secret[16:])%(spec.MaxMailboxes-1) + 1) // 0 goes only with the dummy's address
+	_, write, err := s.impl.BeginWriteAt(spec.Table{Size: size, Suite: s.suite}, spec.Address(secret), at, secret[20:20+size], rand.Reader)
 	if err == nil {
 		_, err = write.Finish([2]*spec.Challenge{{}, {}}, rand.Reader)
 	}
@@ -64,15 +88,20 @@ func (s *subject) write(secret []byte) error {
 
 // gen keeps the salt fixed, since that is public.
 func (s *subject) gen(secret []byte) error {
+	point := spec.Point(secret)
+	if s.suite == spec.Suite2 {
+		point = spec.Point{}
+		binary.BigEndian.PutUint32(point[12:], position(secret))
+	}
 	random := io.MultiReader(bytes.NewReader(s.key.Salt[:]), bytes.NewReader(secret[16:]))
-	_, err := s.Gen(spec.MaxDepth, spec.Point(secret), s.contents, random)
+	_, err := s.Gen(s.suite.Depth(), point, s.contents, random)
 	return err
 }
 
 // leakyGen is gen with the mistake that this test is for: one XOR of a block
 // for each level at which the point's bit is 1.
 func (s *subject) leakyGen(secret []byte) error {
-	for level := range spec.MaxDepth {
+	for level := range s.suite.Depth() {
 		if secret[level/8]>>(level%8)&1 == 1 {
 			subtle.XORBytes(s.leaves[0][:], s.leaves[0][:], s.key.Corrections[level].S[:])
 		}
@@ -86,6 +115,15 @@ func (s *subject) eval(secret []byte) error {
 	s.key.Root = spec.Block(secret)
 	s.key.Root[0] &^= 1
 	_, _, err := s.Eval(s.key, s.points)
+	return err
+}
+
+// serve is to suite 2 what eval is to suite 1. Only a table expands the tree.
+func (s *subject) serve(secret []byte) error {
+	s.key.Root = spec.Block(secret)
+	s.key.Root[0] &^= 1
+	_, err := s.table.Audit(&spec.WriteRequest{Key: *s.key}, spec.Seed{})
+	s.table.Accept()
 	return err
 }
 

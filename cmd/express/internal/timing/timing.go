@@ -16,6 +16,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/express/express/fast"
 	"github.com/express/express/spec"
 )
 
@@ -40,9 +41,10 @@ type Finding struct {
 
 // A Report is the result of [Run].
 type Report struct {
-	Implementation string    `json:"implementation"`
-	Samples        int       `json:"samples"`
-	Findings       []Finding `json:"findings"`
+	Implementation string       `json:"implementation"`
+	Suite          spec.SuiteID `json:"suite"`
+	Samples        int          `json:"samples"`
+	Findings       []Finding    `json:"findings"`
 }
 
 // CheckSamples returns an error if the number of samples is out of range for [Run].
@@ -54,16 +56,16 @@ func CheckSamples(samples int) error {
 }
 
 // Run takes the given number of timings of each operation.
-func Run(ctx context.Context, impl spec.Implementation, samples int) (*Report, error) {
+func Run(ctx context.Context, options fast.Options, suite spec.SuiteID, samples int) (*Report, error) {
 	if err := CheckSamples(samples); err != nil {
 		return nil, err
 	}
-	all, err := operations(impl)
+	s, err := newSubject(options, suite)
 	if err != nil {
 		return nil, err
 	}
-	report := &Report{Implementation: impl.Name(), Samples: samples}
-	for _, op := range all {
+	report := &Report{Implementation: s.impl.Name(), Suite: suite, Samples: samples}
+	for _, op := range s.operations() {
 		times, random, err := op.measure(ctx, samples)
 		if err != nil {
 			return nil, fmt.Errorf("timing %s: %w", op.name, err)
@@ -159,8 +161,8 @@ func (r *Report) Err() error {
 // String is the report as a table for people.
 func (r *Report) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s, %d timings each; a |t| above %d is a leak\n\n", r.Implementation, r.Samples, Threshold)
-	fmt.Fprintf(&b, "%-20s %-22s %10s %7s\n", "operation", "secret", "median ns", "|t|")
+	fmt.Fprintf(&b, "%s, %v, %d timings each; a |t| above %d is a leak\n\n", r.Implementation, r.Suite, r.Samples, Threshold)
+	fmt.Fprintf(&b, "%-20s %-27s %10s %7s\n", "operation", "secret", "median ns", "|t|")
 	for _, f := range r.Findings {
 		verdict := "no leak seen"
 		if f.Leaks && f.Control {
@@ -168,7 +170,7 @@ func (r *Report) String() string {
 		} else if f.Leaks {
 			verdict = "LEAKS"
 		}
-		fmt.Fprintf(&b, "%-20s %-22s %10.0f %7.1f  %s\n", f.Name, f.Secret, f.MedianNs, f.T, verdict)
+		fmt.Fprintf(&b, "%-20s %-27s %10.0f %7.1f  %s\n", f.Name, f.Secret, f.MedianNs, f.T, verdict)
 	}
 	return b.String()
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/express/express/fast"
+	"github.com/express/express/spec"
 )
 
 // The statistics are tested on made-up times: no test depends on a clock.
@@ -41,10 +42,13 @@ func TestWelch(t *testing.T) {
 }
 
 func TestRun(t *testing.T) {
-	if _, err := Run(t.Context(), fast.Default(), MinSamples-1); err == nil {
+	if _, err := Run(t.Context(), fast.Options{}, spec.Suite1, MinSamples-1); err == nil {
 		t.Error("too few samples were accepted")
 	}
-	report, err := Run(t.Context(), fast.Default(), MinSamples)
+	if report, err := Run(t.Context(), fast.Options{}, spec.Suite2, MinSamples); err != nil || !strings.Contains(report.String(), "position and seeds") {
+		t.Errorf("suite 2 gave %v, %v", report, err)
+	}
+	report, err := Run(t.Context(), fast.Options{}, spec.Suite1, MinSamples)
 	if err != nil {
 		t.Fatal(err)
 	}
