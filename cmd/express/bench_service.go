@@ -49,7 +49,8 @@ in the same run.`,
 			if err != nil {
 				return err
 			}
-			if config.Program = beside; beside != "" {
+			if beside != "" {
+				config.Program = beside
 				if result.Beside, err = endtoend.Run(cmd.Context(), config); err != nil {
 					return fmt.Errorf("--beside: %w", err)
 				}
@@ -58,6 +59,7 @@ in the same run.`,
 		},
 	}
 	flags := cmd.Flags()
+	flags.IntVar(&config.Suite, "suite", 1, "the table's `SUITE`, 1 or 2")
 	flags.IntVar(&config.Mailboxes, "mailboxes", 100000, "mailboxes in the table")
 	flags.IntVar(&config.Size, "size", 1024, "the `BYTES` in a mailbox")
 	flags.IntVar(&config.Rounds, "rounds", 16, "writes, each followed by a read, to time one at a time")

@@ -26,6 +26,7 @@ type Config struct {
 	Program string // the express command
 	Dir     string // where to make a temporary directory, or "" for the usual place
 
+	Suite           int // 1 or 2
 	Mailboxes, Size int
 	Rounds          int // of a write and a read, one at a time
 	Writes, Clients int // under sustained load
@@ -46,7 +47,7 @@ func (c Config) Check() error {
 	return errors.Join(
 		within("size", c.Size, 1, spec.MaxSize), within("rounds", c.Rounds, 1, 10000),
 		within("writes", c.Writes, 1, 1000000), within("clients", c.Clients, 1, 256),
-		within("mailboxes", c.Mailboxes, 2, spec.MaxMailboxes))
+		within("suite", c.Suite, 1, 2), within("mailboxes", c.Mailboxes, 2, spec.MaxMailboxes))
 }
 
 // A run is a measurement under way.
@@ -56,6 +57,7 @@ type run struct {
 	failed  context.CancelCauseFunc
 	servers [2]*process
 	client  *service.Client
+	table   spec.Table
 	boxes   []*box // one for each client, as far as there are mailboxes
 }
 
@@ -83,13 +85,15 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 	ctx, failed := context.WithCancelCause(ctx)
 	defer failed(nil)
 	r := &run{Config: c, failed: failed}
-	r.Result = Result{Work: Work{c.Mailboxes, c.Size, c.Rounds, c.Writes, c.Clients, c.Reconnect}, TableBytes: int64(table)}
+	r.Result = Result{Work: Work{
+		Suite: c.Suite, Mailboxes: c.Mailboxes, Size: c.Size, Rounds: c.Rounds, Writes: c.Writes, Clients: c.Clients, Reconnect: c.Reconnect,
+	}, TableBytes: int64(table)}
 
-	d, servers, err := deploy(dir, c.Size)
+	d, servers, err := deploy(dir, c.Suite == 2, c.Size)
 	if err != nil {
 		return nil, err
 	}
-	r.servers = servers
+	r.servers, r.table = servers, d.AllTables()[0]
 	defer r.kill()
 	if r.client, err = service.NewClient(d, service.ClientOptions{}); err != nil {
 		return nil, err
@@ -141,7 +145,7 @@ func (r *run) kill() {
 // settle waits for all deferred work, and returns B's metrics.
 func (r *run) settle(ctx context.Context) (g gauges, err error) {
 	for _, server := range r.servers {
-		if g, err = server.settle(ctx, r.Size); err != nil {
+		if g, err = server.settle(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -161,7 +165,7 @@ func (r *run) timed(ctx context.Context, work func() error) (seconds float64, g 
 
 func (r *run) register(ctx context.Context) (err error) {
 	r.RegisterSeconds, _, err = r.timed(ctx, func() error {
-		return r.client.RegisterMany(ctx, r.Size, r.Mailboxes-1, func(batch []spec.Mailbox) {
+		return r.client.RegisterIn(ctx, r.table, r.Mailboxes-1, func(batch []spec.Mailbox) {
 			for _, mailbox := range batch[:min(len(batch), r.Clients-len(r.boxes))] {
 				r.boxes = append(r.boxes, &box{Mailbox: mailbox, holds: make([]byte, r.Size)})
 			}
@@ -188,7 +192,7 @@ func (r *run) writeWith(ctx context.Context, client *service.Client, b *box) err
 		return err
 	}
 	subtle.XORBytes(b.holds, b.holds, contents)
-	return client.Write(ctx, b.Address, contents, nil)
+	return client.WriteTo(ctx, b.Table, b.Address, b.Position, contents, nil)
 }
 
 func (r *run) read(ctx context.Context, b *box) error {
@@ -240,6 +244,7 @@ func (r *run) throughput(ctx context.Context) error {
 	if r.Reconnect {
 		write = r.writeAlone
 	}
+	spent := r.processorTimes()
 	seconds, after, err := r.timed(ctx, func() error {
 		var begun atomic.Int64
 		clients, ctx := errgroup.WithContext(ctx)
@@ -256,12 +261,22 @@ func (r *run) throughput(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	for i, total := range r.processorTimes() {
+		r.ProcessorSeconds[i] = (total - spent[i]) / float64(r.Writes)
+	}
+	r.ExchangesPerWrite = (after("exchanges_total") - before("exchanges_total")) / float64(r.Writes)
 	r.Work.Clients = len(r.boxes)
 	r.WritesPerSecond = float64(r.Writes) / seconds
 	r.KernelShare = r.WritesPerSecond / r.KernelWritesPerSecond
 	r.Checkpoints = int(after("checkpoint_seconds_count") - before("checkpoint_seconds_count"))
 	r.ReplayedWrites = int(after("log_writes"))
 	return nil
+}
+
+// processorTimes returns the seconds that A, B and the clients have had so far.
+func (r *run) processorTimes() [3]float64 {
+	a, b := r.servers[spec.A].command.Process.Pid, r.servers[spec.B].command.Process.Pid
+	return [3]float64{processorTime(a), processorTime(b), processorTime(os.Getpid())}
 }
 
 func (r *run) restart(ctx context.Context) (err error) {

@@ -7,6 +7,7 @@ import (
 
 // Work is what was asked of the servers.
 type Work struct {
+	Suite     int `json:"suite"`
 	Mailboxes int `json:"mailboxes"` // the dummy included
 	Size      int `json:"size"`
 	Rounds    int `json:"rounds"`
@@ -36,6 +37,11 @@ type Result struct {
 	KernelWritesPerSecond float64 `json:"kernel_writes_per_second"`
 	KernelShare           float64 `json:"kernel_share"` // the first rate over the second
 
+	// ProcessorSeconds is the time that A, B and the clients spend on each of those writes,
+	// or zeros if that is not known.
+	ProcessorSeconds  [3]float64 `json:"processor_seconds_per_write"`
+	ExchangesPerWrite float64    `json:"exchanges_per_write"` // between the servers; 0 if they do not say
+
 	TableBytes      int64 `json:"table_bytes"`
 	PeakMemoryBytes int64 `json:"peak_memory_bytes"` // of the larger server; 0 if not known
 
@@ -51,15 +57,21 @@ func (r *Result) String() string {
 	if r.PeakMemoryBytes > 0 {
 		memory = fmt.Sprintf("%.0f MB at most in a server, for a table of %.0f MB", float64(r.PeakMemoryBytes)/1e6, float64(r.TableBytes)/1e6)
 	}
+	spent := "not known"
+	if t := r.ProcessorSeconds; t != [3]float64{} {
+		spent = fmt.Sprintf("%.3f ms a write at A, %.3f at B and %.3f in the clients; the kernel alone takes %.3f at each server",
+			t[0]*1e3, t[1]*1e3, t[2]*1e3, float64(r.Cores)*1e3/(2*r.KernelWritesPerSecond))
+	}
 	var b strings.Builder
 	for _, row := range [][2]string{
 		{"machine", fmt.Sprintf("%s on %s, %d cores for both servers and the clients", r.Kernel, r.Processor, r.Cores)},
-		{"registration", fmt.Sprintf("%.2f s for %d mailboxes of %d bytes", r.RegisterSeconds, r.Mailboxes, r.Size)},
-		{"write", fmt.Sprintf("%.1f ms and %d protocol bytes", r.WriteSeconds*1e3, r.WriteBytes)},
-		{"read", fmt.Sprintf("%.1f ms, with its acknowledgement", r.ReadSeconds*1e3)},
-		{"write and read", fmt.Sprintf("%.1f ms with deferred work, the mean of %d", r.RoundSeconds*1e3, r.Rounds)},
+		{"registration", fmt.Sprintf("%.2f s for %d mailboxes of %d bytes in suite %d", r.RegisterSeconds, r.Mailboxes, r.Size, r.Suite)},
+		{"write", fmt.Sprintf("%.2f ms and %d protocol bytes", r.WriteSeconds*1e3, r.WriteBytes)},
+		{"read", fmt.Sprintf("%.2f ms, with its acknowledgement", r.ReadSeconds*1e3)},
+		{"write and read", fmt.Sprintf("%.2f ms with deferred work, the mean of %d", r.RoundSeconds*1e3, r.Rounds)},
 		{"sustained", fmt.Sprintf("%.1f writes a second (%d writes, %d clients, %d checkpoints)", r.WritesPerSecond, r.Writes, r.Clients, r.Checkpoints)},
 		{"kernel alone", fmt.Sprintf("%.1f writes a second; the service reaches %.0f%% of that", r.KernelWritesPerSecond, 100*r.KernelShare)},
+		{"processor time", spent},
 		{"memory", memory},
 		{"restart", fmt.Sprintf("%.2f s after SIGKILL, with %d writes to replay", r.RestartSeconds, r.ReplayedWrites)},
 	} {
