@@ -59,7 +59,7 @@ in the same run.`,
 		},
 	}
 	flags := cmd.Flags()
-	flags.IntVar(&config.Suite, "suite", 1, "the table's `SUITE`, 1 or 2")
+	addBenchSuiteFlag(cmd, &config.Suite)
 	flags.IntVar(&config.Mailboxes, "mailboxes", 100000, "mailboxes in the table")
 	flags.IntVar(&config.Size, "size", 1024, "the `BYTES` in a mailbox")
 	flags.IntVar(&config.Rounds, "rounds", 16, "writes, each followed by a read, to time one at a time")

@@ -61,7 +61,7 @@ func BenchmarkClientWrite(b *testing.B) {
 	client := fast.Default()
 	b.ReportAllocs()
 	for b.Loop() {
-		if err := clientWrite(client, card, message); err != nil {
+		if err := computeWrite(client, card, message); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -26,7 +26,7 @@ type Config struct {
 	Program string // the express command
 	Dir     string // where to make a temporary directory, or "" for the usual place
 
-	Suite           int // 1 or 2
+	Suite           spec.SuiteID
 	Mailboxes, Size int
 	Rounds          int // of a write and a read, one at a time
 	Writes, Clients int // under sustained load
@@ -47,7 +47,7 @@ func (c Config) Check() error {
 	return errors.Join(
 		within("size", c.Size, 1, spec.MaxSize), within("rounds", c.Rounds, 1, 10000),
 		within("writes", c.Writes, 1, 1000000), within("clients", c.Clients, 1, 256),
-		within("suite", c.Suite, 1, 2), within("mailboxes", c.Mailboxes, 2, spec.MaxMailboxes))
+		within("mailboxes", c.Mailboxes, 2, spec.MaxMailboxes))
 }
 
 // A run is a measurement under way.
@@ -86,10 +86,10 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 	defer failed(nil)
 	r := &run{Config: c, failed: failed}
 	r.Result = Result{Work: Work{
-		Suite: c.Suite, Mailboxes: c.Mailboxes, Size: c.Size, Rounds: c.Rounds, Writes: c.Writes, Clients: c.Clients, Reconnect: c.Reconnect,
+		Suite: c.Suite.Number(), Mailboxes: c.Mailboxes, Size: c.Size, Rounds: c.Rounds, Writes: c.Writes, Clients: c.Clients, Reconnect: c.Reconnect,
 	}, TableBytes: int64(table)}
 
-	d, servers, err := deploy(dir, c.Suite == 2, c.Size)
+	d, servers, err := deploy(dir, c.Suite, c.Size)
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +118,7 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 
 func (r *run) kernel(ctx context.Context) error {
 	defer debug.FreeOSMemory()
-	result, err := bench.Kernel(ctx, bench.Config{Mailboxes: r.Mailboxes, Size: r.Size, Batch: 1, Rounds: 8})
+	result, err := bench.Kernel(ctx, bench.Config{Suite: r.Config.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: 1, Rounds: 8})
 	if err == nil {
 		r.Kernel, r.Processor, r.Cores = result.Kernel, result.Processor, result.Threads
 		r.KernelWritesPerSecond = 1e9 / (2 * result.NsPerMailbox * float64(r.Mailboxes))
