@@ -26,9 +26,9 @@ func BenchmarkCommit(b *testing.B) {
 			records := [2][]byte{make([]byte, 3500*writes), make([]byte, 50)}
 			b.ReportAllocs()
 			for serial := uint64(1); b.Loop(); serial++ {
-				check(table.saveAll([]fast.Change{{Serial: serial, Record: records[serial%2]}}))
+				check(table.store([]fast.Change{{Serial: serial, Record: records[serial%2]}}))
 				if table.extent.LogBytes > 16<<20 {
-					check(errors.Join(table.adopt(table.extent, 0), table.trim()))
+					check(errors.Join(table.saveAll(nil), table.adopt(table.extent, 0), table.trim()))
 				}
 			}
 			check(db.Close())

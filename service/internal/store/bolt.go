@@ -23,6 +23,7 @@ type database struct {
 
 	writing sync.Mutex // held for a whole update; taken before mu
 	newest  uint64     // the last transaction known to be stored
+	others  []*os.File // to close with the database
 
 	mu     sync.RWMutex // held for reading by each transaction
 	bolt   *bbolt.DB    // nil after a failure, until the file is open again
@@ -118,8 +119,12 @@ func (d *database) close() error {
 	defer d.writing.Unlock()
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.closed = true
-	return d.release()
+	var err error
+	for _, file := range d.others {
+		err = errors.Join(err, file.Close())
+	}
+	d.closed, d.others = true, nil
+	return errors.Join(err, d.release())
 }
 
 // update runs one durable transaction. If it fails, the change may yet count.
@@ -142,6 +147,17 @@ func (d *database) update(change func(*bbolt.Tx) error) error {
 		return errors.Join(err, d.release())
 	}
 	return nil
+}
+
+// whileLocked runs do if the file is open, and so locked against other programs. It
+// stays open meanwhile.
+func (d *database) whileLocked(do func() error) (locked bool, err error) {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	if d.bolt == nil {
+		return false, nil
+	}
+	return true, do()
 }
 
 // view runs a transaction that only reads.

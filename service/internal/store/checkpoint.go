@@ -40,7 +40,7 @@ func (t *Table) Checkpoint() error {
 	t.mu.Unlock()
 	err := t.checkpoint()
 	if stale != nil && err == nil {
-		err = t.db.bolt.wipe()
+		err = t.wipe()
 	}
 	if stale != nil && err != nil {
 		t.stale.Store(stale)
@@ -108,9 +108,7 @@ func (t *Table) snapshot() (*fast.Snapshot, extent, error) {
 func (t *Table) adopt(covered extent, crc uint32) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if err := t.saveAll(t.Machine.Changes()); err != nil {
-		return err
-	}
+	t.unsaved = append(t.unsaved, t.Machine.Changes()...)
 	return t.update(func(_ *bbolt.Tx, e *extent) error {
 		e.Checkpoint, e.CheckpointCRC = covered.Serial, crc
 		e.Writes -= covered.Writes
@@ -155,7 +153,7 @@ func (t *Table) removeStale() error {
 	if t.unsure {
 		// A transaction that failed may yet have reached the disk, and may name
 		// another checkpoint. One that succeeds settles which counts.
-		err = t.update(func(*bbolt.Tx, *extent) error { return nil })
+		err = t.update(nothing)
 	}
 	current := t.checkpointName(t.extent.Checkpoint)
 	t.mu.Unlock()

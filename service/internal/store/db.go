@@ -1,16 +1,19 @@
 // Package store keeps a server's durable state in a directory: one bbolt
-// database, and a checkpoint file for each table.
+// database, and for each table a checkpoint file and a [tail].
 //
 // The database has these buckets. Numbers are big-endian, and every value ends
 // in the CRC-32C of its bucket's name, its key and the rest of itself.
 //
-//	meta                 "identity": u8(version = 1) ‖ deployment ‖ party
+//	meta                 "identity": u8(version = 2) ‖ deployment ‖ party
 //	                     "table/NAME": that table's [extent]
 //	table/NAME/log       u64(serial): a record, until a checkpoint has covered it
 //	table/NAME/registry  u64(offset): addresses and keys, with zeros for a forgotten key
 //	table/NAME/retained  address: an encoded ReadReply
 //
 // One of its first two pages also holds a spare copy of bbolt's newest [meta] record.
+//
+// Version 1 has no tails, and shorter extents. A database has that version until
+// the first change is stored in it.
 //
 // A checkpoint is a snapshot of the state machine in the file
 // NAME.SERIAL.checkpoint. It counts from when the table's extent names it.
@@ -33,7 +36,7 @@ import (
 )
 
 const (
-	version = 1
+	version = 2
 	dbName  = "express.db"
 
 	// The most records of the log, keys that are looked up, and bytes of values
@@ -58,14 +61,15 @@ type DB struct {
 	// Repair is what [Open] found of the meta pages.
 	Repair Repair
 
-	dir  string
-	bolt database
+	dir      string
+	identity []byte // without the version
+	bolt     database
 }
 
 func (db *DB) path() string { return db.bolt.path }
 
 func identity(deployment spec.Deployment, party spec.Party) []byte {
-	return append(append([]byte{version}, deployment[:]...), byte(party))
+	return append(deployment[:], byte(party))
 }
 
 // Create makes the state directory of a server that has done nothing yet.
@@ -82,7 +86,7 @@ func Create(dir string, deployment spec.Deployment, party spec.Party) error {
 		return err
 	}
 	err = bolt.Update(func(tx *bbolt.Tx) error {
-		return put(tx, metaBucket, []byte(identityKey), identity(deployment, party))
+		return put(tx, metaBucket, []byte(identityKey), append([]byte{1}, identity(deployment, party)...))
 	})
 	return errors.Join(err, bolt.Close(), files.SyncDir(dir))
 }
@@ -91,7 +95,7 @@ func Create(dir string, deployment spec.Deployment, party spec.Party) error {
 // Unless all of that succeeds, nothing in the directory changes but a meta page
 // that is mended.
 func Open(dir string, deployment spec.Deployment, party spec.Party, restore func(*DB) error) (_ *DB, err error) {
-	db := &DB{dir: dir, bolt: database{path: filepath.Join(dir, dbName)}}
+	db := &DB{dir: dir, identity: identity(deployment, party), bolt: database{path: filepath.Join(dir, dbName)}}
 	// bbolt would take an empty file for a new database.
 	if info, err := os.Stat(db.path()); errors.Is(err, fs.ErrNotExist) || (err == nil && info.Size() == 0) {
 		return nil, damaged(db.path(), "it is missing or empty")
@@ -99,7 +103,7 @@ func Open(dir string, deployment spec.Deployment, party spec.Party, restore func
 		return nil, err
 	}
 	if db.Repair, err = db.bolt.openToCheck(); err == nil {
-		err = db.bolt.view(func(tx *bbolt.Tx) error { return db.inspect(tx, identity(deployment, party)) })
+		err = db.bolt.view(db.inspect)
 	}
 	if err == nil {
 		err = restore(db)
@@ -118,7 +122,7 @@ func Open(dir string, deployment spec.Deployment, party spec.Party, restore func
 func (db *DB) Close() error { return db.bolt.close() }
 
 // inspect checks all of the database, and that it is the one wanted.
-func (db *DB) inspect(tx *bbolt.Tx, want []byte) error {
+func (db *DB) inspect(tx *bbolt.Tx) error {
 	file := db.bolt.pages.file
 	if info, err := file.Stat(); err != nil {
 		return err
@@ -148,9 +152,9 @@ func (db *DB) inspect(tx *bbolt.Tx, want []byte) error {
 		return err
 	case len(got) == 0:
 		return damaged(db.path(), "it does not say whose it is")
-	case got[0] != version:
-		return spec.ErrVersion.Errorf("%s has version %d, and this program reads only version %d", db.path(), got[0], version)
-	case !bytes.Equal(got, want):
+	case got[0] < 1 || got[0] > version:
+		return spec.ErrVersion.Errorf("%s has version %d, and this program reads only versions 1 to %d", db.path(), got[0], version)
+	case !bytes.Equal(got[1:], db.identity):
 		return spec.ErrMismatch.Errorf("%s is the state of another server or deployment", db.path())
 	}
 	return nil

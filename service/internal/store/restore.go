@@ -77,6 +77,7 @@ func (t *Table) restore(unregistered int, machine func(fast.Saved) (*fast.Server
 		if err != nil {
 			return err
 		}
+		retained += t.retainedInTail(tx)
 		if t.extent.Checkpoint > 0 {
 			f, err := t.openCheckpoint(t.extent)
 			if err != nil {
@@ -107,6 +108,20 @@ func count(tx *bbolt.Tx, name string) int {
 	return 0
 }
 
+// retainedInTail returns how many more replies are retained than the database has.
+func (t *Table) retainedInTail(tx *bbolt.Tx) (more int) {
+	bucket := tx.Bucket([]byte(t.retainedBucket()))
+	for key, reply := range t.recent.Range {
+		if address := key.(spec.Address); bucket != nil && bucket.Get(address[:]) != nil {
+			more--
+		}
+		if reply.(*spec.ReadReply) != nil {
+			more++
+		}
+	}
+	return more
+}
+
 // saved reads the table's extent, and finds the log and the registry that it
 // speaks of. They are valid during the transaction.
 func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
@@ -129,6 +144,18 @@ func (t *Table) saved(tx *bbolt.Tx) (saved fast.Saved, _ error) {
 		if records = append(records, record); i%shedEvery == 0 {
 			shed(tx)
 		}
+	}
+	// A lost meta record may have taken a transaction with it, which the server then reports.
+	var lost bool
+	if t.unsaved, lost, err = readTail(t.tailPath(), t.suite, e); err != nil {
+		return saved, err
+	} else if lost && t.db.Repair != Unmended {
+		return saved, damaged(t.tailPath(), "a change is missing; the files here may be from different times")
+	}
+	// They may be only in the system's cache, so the first Sync stores them again.
+	t.noteTailed(t.unsaved)
+	for _, change := range t.unsaved {
+		records = append(records, change.Record)
 	}
 	whole := &registryReader{table: t, tx: tx}
 	if _, err := io.Copy(io.Discard, whole); err != nil || whole.values != count(tx, t.registryBucket()) {

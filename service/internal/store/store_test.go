@@ -128,7 +128,7 @@ func TestACrashAtEachStepOfACheckpoint(t *testing.T) {
 			records = count(tx, table.logBucket())
 			return nil
 		}), db.Close()))
-		if entries, _ := os.ReadDir(crashed); len(entries) != 2 || records != 0 {
+		if entries, _ := os.ReadDir(crashed); len(entries) != 3 || records != 0 {
 			t.Errorf("%s: the next checkpoint leaves %v, and %d records", step, entries, records)
 		}
 	}

@@ -3,20 +3,23 @@ package store
 import (
 	"bytes"
 	"slices"
-
-	"go.etcd.io/bbolt"
 )
 
 // wipeStep is the most pages that are wiped while a commit may be waiting.
 const wipeStep = 256
 
-// wipe removes from the file all that has been deleted from the database. bbolt
-// never changes a page in place, and leaves the old one as it is until it needs it.
-func (d *database) wipe() error {
+// wipe removes from the files all that the table has deleted. bbolt never changes a
+// page in place, and leaves the old one as it is until it needs it.
+func (t *Table) wipe() error {
+	t.mu.Lock()
 	// After one more transaction, neither meta record leads to what was deleted.
-	err := d.update(func(*bbolt.Tx) error { return nil })
+	err := t.update(nothing)
+	if err == nil {
+		err = t.tail.wipe()
+	}
+	t.mu.Unlock()
 	for next, more := uint64(0), true; more && err == nil; {
-		next, more, err = d.wipeFrom(next)
+		next, more, err = t.db.bolt.wipeFrom(next)
 	}
 	return err
 }

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"os"
+
 	"go.etcd.io/bbolt"
 	"golang.org/x/sys/unix"
 )
@@ -11,4 +13,9 @@ import (
 func shed(tx *bbolt.Tx) {
 	// This is only advice, so a failure changes nothing.
 	_, _, _ = unix.Syscall(unix.SYS_MADVISE, tx.DB().Info().Data, uintptr(tx.Size()), unix.MADV_DONTNEED)
+}
+
+// fdatasync stores a file's contents, and does not wait for its times.
+func fdatasync(file *os.File) error {
+	return os.NewSyscallError("fdatasync", unix.Fdatasync(int(file.Fd())))
 }

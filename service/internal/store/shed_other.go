@@ -1,7 +1,0 @@
-//go:build !linux
-
-package store
-
-import "go.etcd.io/bbolt"
-
-func shed(*bbolt.Tx) {}
