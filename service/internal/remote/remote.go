@@ -50,6 +50,8 @@ func New(d *deployment.Deployment, b spec.Party, keys Keyring, identity *tls.Cer
 	}
 	if identity != nil {
 		transport.TLSClientConfig.Certificates = []tls.Certificate{*identity}
+		// An exchange then leaves in one piece.
+		transport.TLSClientConfig.DynamicRecordSizingDisabled, transport.WriteBufferSize = true, 16<<10
 	}
 	r := &Server{party: b, address: d.Servers[b].Address, transport: transport, keys: keys}
 	transport.DialContext = r.conns.dialer(transport.DialContext)

@@ -165,7 +165,6 @@ func (n *node) pair(op *operation) {
 	n.places.Lease(&op.place, n.config.lease())
 	op.paired, op.turn, op.lease = true, n.nextTurn(), time.Now().Add(n.config.lease())
 	if op.write { // its reply is now a challenge
-		op.challenge = nil
 		op.wake()
 	}
 }

@@ -152,8 +152,9 @@ func (n *node) advanced(proposal *spec.Proposal, reply spec.Message) {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		if op := n.ops[m.Attempt.ID]; op != nil {
-			op.answered = true
-			op.wake()
+			if op.answered = true; !n.machine.Undecided(op.id) { // it was rejected
+				op.wake()
+			}
 		}
 	}
 }

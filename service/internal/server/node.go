@@ -74,7 +74,6 @@ type operation struct {
 
 	// Of a write:
 	key       *spec.WriteRequest
-	challenge *spec.Challenge // of its current attempt, once a proof has come
 	token     spec.Token
 	audited   *spec.Seed // the attempt whose pass over the table is done
 	auditedAt time.Time

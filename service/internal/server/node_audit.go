@@ -45,11 +45,8 @@ func (n *node) awaitsAudit(op *operation, proof *spec.ProofRequest) bool {
 	if n.ops[op.id] != op || !op.paired || op.key == nil {
 		return false
 	}
-	if op.challenge == nil {
-		reply, _ := n.machine.FromClient(op.key) // a paired write is answered with its challenge
-		op.challenge, _ = reply.(*spec.Challenge)
-	}
-	return op.challenge != nil && *op.challenge == proof.Challenge && (op.audited == nil || *op.audited != proof.Challenge.Seed)
+	challenge := n.machine.Challenge(op.id)
+	return challenge != nil && *challenge == proof.Challenge && (op.audited == nil || *op.audited != proof.Challenge.Seed)
 }
 
 // auditInTurn waits for the table, and then gives the machine the proof.

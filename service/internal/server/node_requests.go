@@ -75,13 +75,28 @@ func (n *node) hold(ctx context.Context, h *held, gone func() bool) {
 	for h.op != nil {
 		select {
 		case <-h.changed:
-			if evicted := n.leave(h, false); !evicted {
+			if id := h.op.id; !n.leave(h, false) && !n.challenged(h, id) {
 				_ = n.submit(ctx, h) // a failure is in h.reply
 			}
 		case <-ctx.Done():
 			n.leave(h, gone())
 		}
 	}
+}
+
+// challenged gives a write's key the reply that submit would, if that is a challenge.
+// This spares the machine a second look at the key.
+func (n *node) challenged(h *held, id spec.ID) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	if op := n.ops[id]; op == nil || op.key == nil || h.request != op.key {
+		return false
+	}
+	challenge := n.machine.Challenge(id)
+	if challenge != nil {
+		h.reply = challenge
+	}
+	return challenge != nil
 }
 
 // submit gives a request to the machine. If the reply is Pending, h waits on

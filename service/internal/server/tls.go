@@ -90,5 +90,7 @@ func listenerTLS(certificate func(*tls.ClientHelloInfo) (*tls.Certificate, error
 		ClientAuth:             tls.RequestClientCert,
 		NextProtos:             []string{"http/1.1"},
 		SessionTicketsDisabled: true, // a ticket would link a client's connections
+
+		DynamicRecordSizingDisabled: true, // a body is of no use until it is whole
 	}
 }
