@@ -26,7 +26,7 @@ Deferred work and checkpoints are counted, and every message is read back.
 
 The servers and the clients share the cores, so the rate to compare with is half
 of what 'express bench kernel' gives one server on all of them. That is measured
-in the same run.`,
+in the same run, for single writes and for batches of 16.`,
 		Example: `  express bench service
   express bench service --mailboxes 1000000 --dir /var/tmp --json`,
 		Args: cobra.NoArgs,

@@ -4,6 +4,7 @@ package endtoend
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
@@ -116,14 +117,23 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 	return &r.Result, nil
 }
 
+// kernelBatch is the most writes that a server adds to its table in one pass.
+const kernelBatch = 16
+
 func (r *run) kernel(ctx context.Context) error {
-	defer debug.FreeOSMemory()
-	result, err := bench.Kernel(ctx, bench.Config{Suite: r.Config.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: 1, Rounds: 8})
-	if err == nil {
+	rate := func(batch, rounds int) (float64, error) {
+		defer debug.FreeOSMemory()
+		result, err := bench.Kernel(ctx, bench.Config{Suite: r.Config.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: batch, Rounds: rounds})
+		if err != nil {
+			return 0, err
+		}
 		r.Kernel, r.Processor, r.Cores = result.Kernel, result.Processor, result.Threads
-		r.KernelWritesPerSecond = 1e9 / (2 * result.NsPerMailbox * float64(r.Mailboxes))
+		return 1e9 / (2 * result.NsPerMailbox * float64(r.Mailboxes)), nil
 	}
-	return err
+	var errs [2]error
+	r.KernelWritesPerSecond, errs[0] = rate(1, 8)
+	r.BatchedWritesPerSecond, errs[1] = rate(kernelBatch, 2)
+	return cmp.Or(errs[:]...)
 }
 
 func (r *run) start(ctx context.Context) error {
@@ -268,6 +278,7 @@ func (r *run) throughput(ctx context.Context) error {
 	r.Work.Clients = len(r.boxes)
 	r.WritesPerSecond = float64(r.Writes) / seconds
 	r.KernelShare = r.WritesPerSecond / r.KernelWritesPerSecond
+	r.BatchedShare = r.WritesPerSecond / r.BatchedWritesPerSecond
 	r.Checkpoints = int(after("checkpoint_seconds_count") - before("checkpoint_seconds_count"))
 	r.ReplayedWrites = int(after("log_writes"))
 	return nil

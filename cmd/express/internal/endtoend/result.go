@@ -36,6 +36,9 @@ type Result struct {
 	Checkpoints           int     `json:"checkpoints"` // that each server wrote meanwhile
 	KernelWritesPerSecond float64 `json:"kernel_writes_per_second"`
 	KernelShare           float64 `json:"kernel_share"` // the first rate over the second
+	// The same two for a kernel that always has a full batch of writes for its pass.
+	BatchedWritesPerSecond float64 `json:"batched_kernel_writes_per_second"`
+	BatchedShare           float64 `json:"batched_kernel_share"`
 
 	// ProcessorSeconds is the time that A, B and the clients spend on each of those writes,
 	// or zeros if that is not known.
@@ -59,8 +62,8 @@ func (r *Result) String() string {
 	}
 	spent := "not known"
 	if t := r.ProcessorSeconds; t != [3]float64{} {
-		spent = fmt.Sprintf("%.3f ms a write at A, %.3f at B and %.3f in the clients; the kernel alone takes %.3f at each server",
-			t[0]*1e3, t[1]*1e3, t[2]*1e3, float64(r.Cores)*1e3/(2*r.KernelWritesPerSecond))
+		spent = fmt.Sprintf("%.3f ms a write at A, %.3f at B and %.3f in the clients; in full batches the kernel takes %.3f at each",
+			t[0]*1e3, t[1]*1e3, t[2]*1e3, float64(r.Cores)*1e3/(2*r.BatchedWritesPerSecond))
 	}
 	var b strings.Builder
 	for _, row := range [][2]string{
@@ -71,6 +74,7 @@ func (r *Result) String() string {
 		{"write and read", fmt.Sprintf("%.2f ms with deferred work, the mean of %d", r.RoundSeconds*1e3, r.Rounds)},
 		{"sustained", fmt.Sprintf("%.1f writes a second (%d writes, %d clients, %d checkpoints)", r.WritesPerSecond, r.Writes, r.Clients, r.Checkpoints)},
 		{"kernel alone", fmt.Sprintf("%.1f writes a second; the service reaches %.0f%% of that", r.KernelWritesPerSecond, 100*r.KernelShare)},
+		{"in full batches", fmt.Sprintf("%.1f writes a second; the service reaches %.0f%% of that", r.BatchedWritesPerSecond, 100*r.BatchedShare)},
 		{"processor time", spent},
 		{"memory", memory},
 		{"restart", fmt.Sprintf("%.2f s after SIGKILL, with %d writes to replay", r.RestartSeconds, r.ReplayedWrites)},
