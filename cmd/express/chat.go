@@ -20,6 +20,7 @@ func init() { commands = append(commands, newChat) }
 
 type chatFlags struct {
 	clientFlags
+	keys    keyFlags
 	to      string
 	options home.ChatOptions
 }
@@ -32,7 +33,7 @@ func newChat() *cobra.Command {
 		Long: `Chat sends the lines of standard input to the other side, and prints theirs. In
 each epoch, whose length the deployment sets, it makes one write and one read.
 
-Each side makes a mailbox of the same size for it, with 'express mailbox new'. One
+Each side makes a mailbox of the same table for it, with 'express mailbox new'. One
 gives the other its card, who passes that as --to. The card of the second side
 travels with its first write. After that, 'express chat NAME' resumes.
 
@@ -52,6 +53,7 @@ Either side, with the help of either server, can find the other's connection.`,
 	cmd.Flags().StringVar(&f.to, "to", "", "the other side's `CARD`, or a file that holds it")
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved or the epoch has changed; it is remembered")
 	f.addProxy(cmd)
+	f.keys.add(cmd)
 	cmd.Flags().IntVar(&f.options.Epochs, "epochs", 0, "stop after `N` epochs (default: when interrupted)")
 	cmd.Flags().DurationVar(&f.options.Timeout, "timeout", 2*time.Minute, "give up on a write or read after this long (0 for never)")
 	return cmd
@@ -73,6 +75,11 @@ func (f *chatFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 		return err
 	}
 
+	if h, err = f.keys.open(cmd, h); err != nil {
+		return err
+	}
+
+	f.notes.to = cmd.ErrOrStderr()
 	client, err := f.newClient(d)
 	if err != nil {
 		return err

@@ -31,6 +31,7 @@ const (
 	exitIncomplete  = 6 // parts of a document have come, and others have not
 	exitMayBeUnread = 7 // sending would reuse a mailbox that may be unread
 	exitUnanswered  = 8 // a dial is not acknowledged yet
+	exitUnproven    = 9 // lock has printed a challenge, and waits for its code
 )
 
 // clientFlags are the flags that the commands which talk to servers share.
@@ -88,8 +89,19 @@ func (f *clientFlags) newClient(d *service.Deployment) (*service.Client, error) 
 	if err != nil {
 		return nil, err
 	}
+	h, err := userHome()
+	if err != nil {
+		return nil, err
+	}
+	options := service.ClientOptions{Tokens: tokens, Proxy: f.proxy, OnRetry: retryNotices(&f.notes)}
+	err = h.FollowKeys(d, &options, func(err error) {
+		f.notes.printf("Warning: a server has a new key, and that could not be stored: %v\n", err)
+	})
+	if err != nil {
+		return nil, err
+	}
 	signal.Ignore(syscall.SIGPIPE)
-	return service.NewClient(d, service.ClientOptions{Tokens: tokens, Proxy: f.proxy, OnRetry: retryNotices(&f.notes)})
+	return service.NewClient(d, options)
 }
 
 // sayProxyIsNotKept is for a command that only queues something for sender to send.
@@ -126,27 +138,42 @@ func (f *clientFlags) connect(cmd *cobra.Command, known *service.Deployment, use
 	return err
 }
 
+// userHome returns the user's home.
+func userHome() (*home.Home, error) {
+	h, err := home.Default()
+	if err != nil {
+		return nil, err
+	}
+	dir, err := cli.ExpandHome(h.Dir())
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", home.Variable, err)
+	}
+	if info, err := os.Stat(dir); err == nil && !info.IsDir() {
+		return nil, fmt.Errorf("%s is a file; set %s to a directory", dir, home.Variable)
+	}
+	return home.At(dir), nil
+}
+
+// useHome returns the user's home, which is neither locked nor unlocked until release is called.
+func useHome(cmd *cobra.Command) (h *home.Home, release func(), err error) {
+	if h, err = userHome(); err != nil {
+		return nil, nil, err
+	}
+	waiting, cancel := context.WithTimeout(cmd.Context(), homePatience)
+	defer cancel()
+	release, err = h.Use(waiting)
+	return h, release, err
+}
+
 // withHome makes a command's RunE from a function that needs the user's home.
 func withHome(run func(*cobra.Command, *home.Home, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		// An empty value, as from a shell variable that was never set, must not pass for none.
-		for _, name := range []string{"deployment", "to", "token-a", "token-b", "png"} {
-			if flag := cmd.Flags().Lookup(name); flag != nil && flag.Changed && flag.Value.String() == "" {
-				return cli.Exit(cli.ExitUsage, fmt.Errorf("--%s is empty", name))
-			}
-		}
-		h, err := home.Default()
+		h, release, err := useHome(cmd)
 		if err != nil {
 			return err
 		}
-		dir, err := cli.ExpandHome(h.Dir())
-		if err != nil {
-			return fmt.Errorf("%s: %w", home.Variable, err)
-		}
-		if info, err := os.Stat(dir); err == nil && !info.IsDir() {
-			return fmt.Errorf("%s is a file; set %s to a directory", dir, home.Variable)
-		}
-		return run(cmd, home.At(dir), args)
+		defer release()
+		return run(cmd, h, args)
 	}
 }
 

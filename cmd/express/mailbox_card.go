@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -45,6 +46,9 @@ func (f *cardFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	card, _, err := h.Card(args[0])
 	if err != nil {
 		return err
+	}
+	if card.ExpiredAt(time.Now()) {
+		return fmt.Errorf("%q: its card has expired, and senders refuse it; make a new one", args[0])
 	}
 	text, err := spec.FormatCard(card)
 	if err != nil {

@@ -8,7 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -19,13 +18,13 @@ import (
 	"github.com/express/express/service"
 	"github.com/express/express/service/home"
 	"github.com/express/express/service/plain"
-	"github.com/express/express/spec"
 )
 
 func init() { commands = append(commands, newRead) }
 
 type readFlags struct {
 	clientFlags
+	keys    keyFlags
 	options home.ReadOptions
 	files   string
 	json    bool
@@ -55,19 +54,19 @@ document is incomplete, and 3 if all was empty.`,
 		Args: cobra.ExactArgs(1),
 		RunE: withHome(f.run),
 	}
-	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved; it is remembered")
-	f.addProxy(cmd)
-	f.addTimeout(cmd, time.Minute)
-	cmd.Flags().BoolVar(&f.options.Resync, "resync", false, "take up the servers' count of reads, after either side was restored from a backup")
+	f.addForReading(cmd, &f.options)
+	f.keys.add(cmd)
 	cmd.Flags().BoolVar(&f.options.Abandon, "abandon", false, "give up on incomplete documents, and save their parts as files")
-	cmd.Flags().BoolVar(&f.options.Skip, "skip", false, "give up on a read about which the servers disagree, and lose what it held")
 	cmd.Flags().StringVar(&f.files, "files", ".", "make the folder for attached files inside `DIR`")
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON, with the message in base64")
 	return cmd
 }
 
 func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
-	card, deployment, err := h.Card(args[0])
+	card, deployment, err := h.Shape(args[0])
+	if err == nil {
+		h, err = f.keys.open(cmd, h)
+	}
 	if err != nil {
 		return err
 	}
@@ -86,15 +85,11 @@ func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 		}
 		return err
 	})
-	switch {
-	case errors.Is(err, home.ErrOutOfStep) && !f.options.Resync:
-		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync, and if not, someone else has this mailbox's keys", err)
-	case errors.Is(err, spec.ErrDiverged):
-		return fmt.Errorf("%w. Nothing is lost yet: tell both operators, and read again later. If it cannot be mended, --skip gives up on what this read held", err)
-	case errors.Is(err, spec.ErrUnavailable) && f.deployment == "":
-		return fmt.Errorf("%w; if the servers have moved, pass their new file with --deployment", err)
-	case err != nil:
-		return err
+	if err != nil {
+		return f.advise(err, f.options)
+	}
+	if state, _ := h.State(args[0]); state == home.StateRetired && found.Message == nil { // it has just been read
+		fmt.Fprintln(cmd.ErrOrStderr(), "The card is retired, so nothing more will come.")
 	}
 	if f.options.Skip && found.Damaged > 0 {
 		// The mailbox may not have been emptied, and the home's count may now be one too high.

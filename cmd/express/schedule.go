@@ -35,11 +35,11 @@ func (f *scheduleFlags) warnIfHasty(cmd *cobra.Command) {
 	}
 }
 
-// printer returns the function that shows events, with errors on standard error.
-func (f *scheduleFlags) printer(cmd *cobra.Command) func(home.Event) {
+// eventPrinter returns the function that shows events, with errors on standard error.
+func eventPrinter(cmd *cobra.Command, asJSON bool) func(home.Event) {
 	return func(event home.Event) {
 		out := cmd.OutOrStdout()
-		if f.json {
+		if asJSON {
 			_ = json.NewEncoder(out).Encode(event) // the schedule outlives its output
 			return
 		}

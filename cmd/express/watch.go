@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -33,22 +34,35 @@ make while it runs join the next round.
 
 The servers see every read, so reading when you expect something can show who
 sent it. Watch makes the same requests at the same times whatever it finds, and
-goes on through failures, and if its output is blocked or closed.`,
+goes on through failures, and if its output is blocked or closed.
+
+It also retires each card whose date has passed, and registers the cards that
+'express inbox' has asked for. In a locked home it needs no key, stores what it
+reads encrypted, and says nothing of what came.`,
 		Example: `  express watch
   express watch tips --every 10m --json`,
 		RunE: withHome(f.run),
 	}
 	f.add(cmd)
 	cmd.Flags().StringVar(&f.deployment, "deployment", "", "a newer deployment `FILE`, if the servers have moved; it is remembered")
+	f.addTokens(cmd)
+	cmd.Flags().DurationVar(&f.Margin, "margin", home.DefaultMargin, "retire a card this long after its date; a sender whose clock is further behind can lose a message")
 	cmd.Flags().BoolVar(&f.resync, "resync", false, "first take up the servers' count of reads for every mailbox, after a restore from a backup")
 	return cmd
 }
 
-func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) (err error) {
+func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) error {
 	for _, name := range names {
-		if _, _, err := h.Card(name); err != nil {
+		if _, _, err := h.Shape(name); err != nil {
 			return err
 		}
+	}
+	locked, err := h.Locked()
+	if err != nil {
+		return err
+	}
+	if f.Margin == 0 {
+		f.Margin = time.Nanosecond // to a schedule, 0 is the default
 	}
 	summaries, failures := h.List()
 	f.notes.to = cmd.ErrOrStderr()
@@ -59,6 +73,9 @@ func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) (err 
 		fmt.Fprintf(cmd.ErrOrStderr(), "There are no mailboxes in %s yet. Watching for new ones every %v.\n", h.Dir(), f.Every)
 	} else if isTerminal(cmd.ErrOrStderr()) {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Reading every %v. Stop with Ctrl-C.\n", f.Every)
+	}
+	if locked {
+		fmt.Fprintln(cmd.ErrOrStderr(), "The home is locked, so arrivals are not reported. 'express inbox' and 'express read' show them.")
 	}
 	f.warnIfHasty(cmd)
 	connect := func(d *service.Deployment) (home.Servers, error) {
@@ -72,9 +89,9 @@ func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) (err 
 		return client, err
 	}
 	if f.resync {
-		err = h.Resync(cmd.Context(), connect, names, f.Timeout, f.printer(cmd))
+		err = h.Resync(cmd.Context(), connect, names, f.Timeout, eventPrinter(cmd, f.json))
 	}
-	return errors.Join(err, h.Watch(cmd.Context(), connect, names, f.Schedule, f.printer(cmd)))
+	return errors.Join(err, h.Watch(cmd.Context(), connect, names, f.Schedule, eventPrinter(cmd, f.json)))
 }
 
 // prepare takes in --deployment, and makes the clients of the mailboxes that there are,
@@ -92,7 +109,7 @@ func (f *watchFlags) prepare(cmd *cobra.Command, h *home.Home, summaries []home.
 		deployments = append(deployments, f.newer)
 	}
 	for _, summary := range summaries {
-		if _, d, err := h.Card(summary.Name); err == nil && (f.newer == nil || f.newer.ID() != d.ID()) {
+		if _, d, err := h.Shape(summary.Name); err == nil && summary.State != home.StateRetired && (f.newer == nil || f.newer.ID() != d.ID()) {
 			deployments = append(deployments, d)
 		}
 	}
@@ -110,7 +127,7 @@ func (f *watchFlags) prepare(cmd *cobra.Command, h *home.Home, summaries []home.
 // client returns the one client for a pair of servers, and whether this call made it.
 // No client needs closing, since each round disconnects.
 func (f *watchFlags) client(d *service.Deployment) (_ *service.Client, fresh bool, _ error) {
-	key := fmt.Sprint(d.Servers, d.Sizes())
+	key := fmt.Sprint(d.Servers, d.AllTables(), d.Successors)
 	if known := f.clients[key]; known != nil {
 		return known, false, nil
 	}

@@ -57,6 +57,12 @@ func (h *Home) OpenChat(ctx context.Context, name string, theirs *spec.Card) (_ 
 }
 
 func (c *Chat) load(theirs *spec.Card) (err error) {
+	if err := c.record.usable(); err != nil {
+		return err
+	}
+	if c.record.card.Expires != 0 || (theirs != nil && theirs.Expires != 0) {
+		return spec.ErrMismatch.Errorf("a conversation takes no card with a date; make one without --expires")
+	}
 	if c.inbox, err = c.record.loadInbox(); err != nil {
 		return err
 	}
@@ -92,14 +98,15 @@ type ChatOptions struct {
 func (c *Chat) Run(ctx context.Context, servers Servers, options ChatOptions) error {
 	schedule := Schedule{Every: servers.Deployment().ConversationEpoch(), Rounds: options.Epochs, Timeout: options.Timeout}
 	mailbox, err := c.record.mailbox(0)
-	if err = errors.Join(err, schedule.check(), servers.Deployment().Offers(c.record.card.Table)); err != nil {
+	write, lacking := writerFor(servers, mailbox.Table.Suite)
+	if err = errors.Join(err, lacking, schedule.check(), servers.Deployment().Offers(c.record.card.Table)); err != nil {
 		return err
 	}
 	events := newReporter(options.Report)
 	defer events.close(ctx)
 	defer c.startHelpers(ctx, options.Show, events)()
 
-	e := &epochs{Chat: c, servers: servers, mailbox: mailbox, schedule: schedule, rest: schedule.rest() / 2, events: events}
+	e := &epochs{Chat: c, servers: servers, write: write, mailbox: mailbox, schedule: schedule, rest: schedule.rest() / 2, events: events}
 	return schedule.run(ctx, e.first(ctx), 0, e)
 }
 

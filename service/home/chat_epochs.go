@@ -3,6 +3,7 @@ package home
 import (
 	"context"
 	"crypto/rand"
+	"crypto/subtle"
 	"errors"
 	"time"
 
@@ -20,6 +21,7 @@ import (
 type epochs struct {
 	*Chat
 	servers  Servers
+	write    writeFunc
 	mailbox  spec.Mailbox
 	schedule Schedule
 	rest     time.Duration
@@ -59,12 +61,13 @@ func (e *epochs) resume(change func()) {
 func (e *epochs) talk(ctx context.Context, at time.Time) error {
 	e.contents = nil
 	address, contents, after, err := express.Speak(e.hush(), rand.Reader)
+	position := positionOf(address, after.Theirs)
 	if err != nil || !pace.Until(ctx, at.Add(e.rest)) {
 		return e.events.failure("", err)
 	}
 	writing, cancel := e.schedule.limit(ctx)
 	defer cancel()
-	failure := e.servers.Write(writing, address, contents, nil)
+	failure := e.write(writing, e.mailbox.Table, address, position, contents, nil)
 	disconnect(e.servers)
 
 	// The read comes half an epoch after the write began, and at least a rest after it ended.
@@ -85,6 +88,16 @@ func (e *epochs) talk(ctx context.Context, at time.Time) error {
 	return errors.Join(failure, e.events.failure("", e.read(ctx)))
 }
 
+// positionOf returns the table position of an address from Speak: that of theirs, or else
+// the dummy's. It takes the same time for both.
+func positionOf(address spec.Address, theirs *spec.Card) int {
+	if theirs == nil {
+		return 0
+	}
+	target, _, _ := express.Slot(theirs, 0) // it has passed checkSide
+	return subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(address[:], target[:]), theirs.PositionOf(0), 0)
+}
+
 func (e *epochs) read(ctx context.Context) (err error) {
 	reading, cancel := e.schedule.limit(ctx)
 	defer cancel()
@@ -94,6 +107,9 @@ func (e *epochs) read(ctx context.Context) (err error) {
 		e.update(func() { e.reads, e.side.Lost = reads, true })
 		return nil
 	}})
+	if err == nil && e.record.tree.locked() {
+		_ = e.servers.Ack(reading, e.mailbox, e.counter) // so that seized keys cannot fetch it; the next read does that too
+	}
 	if disconnect(e.servers); skipped {
 		e.events.post(newEvent(EventNotice, "", "the servers had counted other reads of this mailbox; unless this follows a crash or a restore, someone else has its keys"))
 	}

@@ -284,7 +284,7 @@ func TestChatRefusesCardsThatDoNotSuit(t *testing.T) {
 		want   error
 	}{
 		{"run", b.card, spec.ErrLimit}, {"a", run, spec.ErrMismatch}, {"a", a.card, spec.ErrMismatch}, {"a", &large, spec.ErrMismatch},
-		{"a", b.card, nil}, {"a", b.card, nil}, {"a", b.mailbox("third", 1), spec.ErrMismatch}, {"none", nil, errNoMailbox},
+		{"a", b.card, nil}, {"a", b.card, nil}, {"a", b.mailbox("third", 1), spec.ErrMismatch}, {"none", nil, ErrNoMailbox},
 	} {
 		if err := open(c.name, c.theirs); !errors.Is(err, c.want) {
 			t.Errorf("case %d: got %v, want %v", i, err, c.want)

@@ -121,7 +121,7 @@ func (c *Chat) store(post func(Event)) error {
 	for _, message := range strays {
 		event := newEvent(EventMessage, c.record.name, "a message came that is not part of the conversation, %s", describe(message))
 		var err error
-		if event.Saved, err = next.keep(message); err != nil {
+		if event.Saved, err = next.keep(message, today()); err != nil {
 			return err
 		}
 		saved = append(saved, event)

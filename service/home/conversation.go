@@ -32,7 +32,7 @@ func (c *conversation) side(mine *spec.Card) (side spec.Side, err error) {
 		Said: c.Said, Written: c.Written, Seen: c.Seen, Lost: c.Lost,
 	}
 	if c.Theirs != "" {
-		side.Theirs, err = spec.ParseCard(c.Theirs)
+		side.Theirs, err = spec.ParseAnyCard(c.Theirs)
 	}
 	return side, errors.Join(err, checkSide(side))
 }

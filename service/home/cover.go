@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -17,19 +18,39 @@ import (
 // maxLead is how long before a round the queue is looked at.
 const maxLead = 5 * time.Second
 
-// Cover makes one write to the table of this size in each round (section 19.1):
-// the next part of a document that [Home.Queue] left, or else a cover write. It
-// calls report from another goroutine, and does not wait for it.
+// Cover is [Home.CoverTable] for the table of this size in suite 1.
 func (h *Home) Cover(ctx context.Context, servers Servers, size int, schedule Schedule, report func(Event)) error {
-	began := time.Now()
 	table, err := servers.Deployment().Table(size)
-	if err = errors.Join(err, schedule.check()); err != nil {
+	if err != nil {
 		return err
 	}
-	if size < spec.SealOverhead {
-		return spec.ErrLimit.Errorf("a mailbox of %d bytes holds no message, so there is nothing to cover", size)
+	return h.CoverTable(ctx, servers, table, schedule, report)
+}
+
+// Covering reports whether some process is running [Home.CoverTable] for a table in this home.
+func (h *Home) Covering(table spec.Table) bool {
+	unlock, err := lockFile(atOnce, filepath.Join(h.ledgerDir(), coverLedger(table)+".lock"), "")
+	if err == nil {
+		unlock()
 	}
-	own, err := h.openLedger(atOnce, coverLedger(table), 1)
+	return errors.Is(err, errLocked)
+}
+
+// CoverTable makes one write to a table in each round (section 19.1): the next part of a
+// document that [Home.Queue] left, or else a cover write. That hides only writes to the same
+// table. It calls report from another goroutine, and does not wait for it.
+func (h *Home) CoverTable(ctx context.Context, servers Servers, table spec.Table, schedule Schedule, report func(Event)) error {
+	began := time.Now()
+	_, err := writerFor(servers, table.Suite)
+	if err = errors.Join(err, servers.Deployment().Offers(table), schedule.check()); err != nil {
+		return err
+	}
+	if table.Size < spec.SealOverhead {
+		return spec.ErrLimit.Errorf("a mailbox of %d bytes holds no message, so there is nothing to cover", table.Size)
+	}
+	waiting, cancel := context.WithTimeout(ctx, h.pause) // Covering takes the lock for a moment
+	defer cancel()
+	own, err := h.openLedger(waiting, coverLedger(table), 1)
 	if errors.Is(err, errLocked) {
 		return fmt.Errorf("another command is sending cover to this table from %s", h.dir)
 	} else if err != nil {
@@ -72,7 +93,7 @@ type coverer struct {
 	ready  chan *queued // gets the clerk's result, and is nil while there is no clerk
 	untidy error        // the clerks' last failure; read only while there is none
 	part   *queued      // what this round took from ready, if anything
-	wrote  bool         // whether this round got as far as its write
+	wrote  *write       // the write that this round began, if it got that far
 }
 
 // start gets ready for the first round, which alone waits for the queue to load.
@@ -110,7 +131,7 @@ func (c *coverer) prepareCover() error {
 
 func (c *coverer) talk(ctx context.Context, _ time.Time) error {
 	w := c.cover
-	c.part, c.wrote = nil, false
+	c.part, c.wrote = nil, nil
 	select {
 	case c.part = <-c.ready:
 		c.ready = nil
@@ -126,17 +147,20 @@ func (c *coverer) talk(ctx context.Context, _ time.Time) error {
 	}
 	writing, cancel := c.schedule.limit(ctx)
 	defer cancel()
-	c.wrote = true
+	if w.card.ExpiredAt(time.Now()) {
+		w = c.cover // its date has come since the clerk looked
+	}
+	c.wrote = w
 	return w.deliver(writing, c.servers, false)
 }
 
 func (c *coverer) digest(next time.Time, err error) error {
-	part, refused := c.part, c.wrote && errors.Is(err, spec.ErrAudit) && !errors.Is(err, client.ErrInDoubt)
+	part, refused := c.part, c.wrote != nil && c.wrote.ledger != c.own && errors.Is(err, spec.ErrAudit) && !errors.Is(err, client.ErrInDoubt)
 	switch {
-	case err != nil || !c.wrote:
-	case part == nil:
+	case err != nil || c.wrote == nil:
+	case c.wrote.ledger == c.own:
 		c.events.post(newEvent(EventCover, "", "wrote cover"))
-	default:
+	case !part.progress.Late: // the clerk reports one that is
 		c.events.post(newEvent(EventSent, "", "sent part %d of %d of a queued document", part.progress.Sent, len(part.messages)))
 	}
 	err = c.events.failure("", errors.Join(err, c.prepareCover()))
@@ -187,6 +211,8 @@ func (q *queued) tidy(refused bool) error {
 		return errors.Join(
 			spec.ErrAudit.Errorf("a queued document was refused, and is set aside as %s.refused; if its card is right, queue it again", q.path),
 			files.Rename(q.path, q.path+".refused"))
+	case q.dated() != nil:
+		return q.setAside(q.path)
 	case q.left() == 0:
 		return q.dequeue(q.path)
 	}

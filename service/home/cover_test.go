@@ -61,7 +61,7 @@ func TestQueuedPartsTakeThePlaceOfCover(t *testing.T) {
 			return seen
 		}
 		idle := traffic()
-		if !slices.Contains(idle, "  486.000 keys for 256 bytes") || !slices.Contains(idle, "  490.000 proof") {
+		if !slices.Contains(idle, "  483.000 keys for 256 bytes") || !slices.Contains(idle, "  487.000 proof") {
 			t.Errorf("%s: the traffic was %q", name, idle)
 		}
 		sameTraffic(t, name+": a queue", traffic(document(3*testRoom), document(1)), idle)
@@ -257,8 +257,8 @@ func TestEveryLedgerHasTheSameLength(t *testing.T) {
 	defer l.unlock()
 	name := strings.Repeat("f", 32)
 	l.Next, l.Unread, l.Queued, l.Mark = 255, 256, slices.Repeat([]string{name}, maxQueued), mark{name, name}
-	l.Pending = &pending{name, make([]byte, 32), make([]byte, 16), 1 << 63, name + "-16777216", 256}
-	l.Unfinished = slices.Repeat([]*progress{{name, make([]byte, 16), 256, true, true}}, 2*maxUnfinished)
+	l.Pending = &pending{name, make([]byte, 32), make([]byte, 16), 1 << 63, name + "-suite2-16777216", 256, spec.MaxExpires}
+	l.Unfinished = slices.Repeat([]*progress{{name, make([]byte, 16), 256, true, true, true}}, 2*maxUnfinished)
 	if succeed(t, l.save()); must(os.Stat(l.path)).Size() != ledgerBytes {
 		t.Errorf("the largest ledger has %d bytes", must(os.Stat(l.path)).Size())
 	}

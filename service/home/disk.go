@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -42,14 +43,23 @@ func makeParent(path string) error {
 	return nil
 }
 
+// exists reports whether anything is at path. If that cannot be told, it says yes, so that
+// the failure shows where the thing is used.
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR)
+}
+
 // listJSON returns the paths of the JSON files in dir, in order of name.
-func listJSON(dir string) (paths []string, _ error) {
+func listJSON(dir string) ([]string, error) { return listFiles(dir, ".json") }
+
+func listFiles(dir, suffix string) (paths []string, _ error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
 	}
 	for _, entry := range entries {
-		if name := entry.Name(); strings.HasSuffix(name, ".json") && !strings.HasPrefix(name, ".") {
+		if name := entry.Name(); strings.HasSuffix(name, suffix) && !strings.HasPrefix(name, ".") {
 			paths = append(paths, filepath.Join(dir, name))
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/internal/files"
@@ -73,6 +74,7 @@ func (l *ledger) apply(outcome error) {
 	p := cmp.Or(l.find(l.Pending.Document), &progress{})
 	if p.InDoubt = errors.Is(outcome, client.ErrInDoubt); outcome == nil {
 		p.Sent++
+		p.Late = (&spec.Card{Expires: l.Pending.Expires}).ExpiredAt(time.Now()) // R4
 	}
 	if outcome == nil || p.InDoubt {
 		l.skip(1)

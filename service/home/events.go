@@ -28,6 +28,7 @@ const (
 	EventRejected   EventKind = "rejected"   // an intact message was not a valid part
 	EventCover      EventKind = "cover"      // a cover write was made
 	EventSent       EventKind = "sent"       // something of the user's reached its mailbox
+	EventRetired    EventKind = "retired"    // a card has come to its end
 	EventNotice     EventKind = "notice"
 	EventError      EventKind = "error" // something failed, and the schedule goes on
 )

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"unicode/utf8"
 
@@ -15,47 +16,87 @@ import (
 // file opens the sweeps that are stored, oldest first, and deletes them. It can
 // be interrupted anywhere and run again. post is told of what has become durable.
 func (in *inbox) file(post func(Event)) error {
+	r := in.record
+	if r.tree.locked() {
+		filed, err := in.fileAll(r, post)
+		for _, path := range filed {
+			err = errors.Join(err, files.Remove(path))
+		}
+		if err != nil {
+			return err
+		}
+		return r.emptySpool()
+	}
 	if !in.checked {
 		if err := in.save(); err != nil {
 			return err
 		}
 		in.checked = true
 	}
-	paths, err := listJSON(in.record.sweepDir())
+	paths, err := r.sweepPaths()
 	if err != nil {
 		return err
 	}
 	for _, path := range paths {
-		if number := sweepNumber(path); number == 0 || number > in.record.Sweeps {
-			continue // not a sweep, or one whose reads will be made again
+		if sweepNumber(path) > r.Sweeps {
+			continue // its reads will be made again
 		}
-		if err := in.fileSweep(path, post); err != nil {
-			return err
+		_, err := r.readSweep(path, func(s *sweep) error {
+			f := filing{inbox: in}
+			if s.ID == in.Filed {
+				return nil // only its removal was interrupted
+			}
+			if err := f.take(s); err != nil || in.Filed != s.ID {
+				return err
+			}
+			return f.commit(post)
+		})
+		if err == nil {
+			err = files.Remove(path)
 		}
-		if err := files.Remove(path); err != nil {
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// A filing is the work on one sweep.
+// fileAll files all the sweeps that a record has stored, and saves the inbox once. It returns
+// their files, which may then be deleted, as may the spool.
+func (in *inbox) fileAll(from *record, post func(Event)) ([]string, error) {
+	f := filing{inbox: in}
+	filed, present := map[string]bool{in.Filed: true}, map[string]bool{}
+	for _, id := range in.Batch {
+		filed[id] = true // only their removal was interrupted
+	}
+	paths, damaged, err := from.eachSweep(func(s *sweep) error {
+		if present[s.ID] = true; filed[s.ID] {
+			return nil
+		}
+		filed[s.ID] = true
+		return f.take(s)
+	})
+	if err == nil && len(present)+damaged > 0 {
+		in.Batch, in.Damaged = slices.Sorted(maps.Keys(present)), in.Damaged+damaged
+		err = f.commit(post)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return paths, nil
+}
+
+// A filing is work on an inbox that is not saved yet.
 type filing struct {
 	*inbox
 	events []Event
+	day    int64 // of the sweep that it is taking in
 }
 
-func (in *inbox) fileSweep(path string, post func(Event)) error {
-	card := in.record.card
-	s, err := loadSweep(path, card)
-	if err != nil {
-		return fmt.Errorf("%w; move that file away to go on without what it held", err)
-	}
-	if s.ID == in.Filed {
-		return nil // only its removal was interrupted
-	}
-
-	f := filing{inbox: in}
+// take takes in a sweep. If that held anything, it is then the inbox's Filed.
+func (f *filing) take(s *sweep) error {
+	in, card := f.inbox, f.record.card
+	f.day = s.Day
 	before, zeros := incomplete(card, in.assembly.Held), make([]byte, card.Table.Size)
 	filled := func(i int) bool { return s.Contents[i] != nil && !bytes.Equal(s.Contents[i], zeros) }
 	first := firstWritten(in.Next, card.Count, filled, leads(card, s.Contents[0]))
@@ -77,7 +118,11 @@ func (in *inbox) fileSweep(path string, post func(Event)) error {
 			f.note(EventIncomplete, "", "%v", d)
 		}
 	}
-	if err := in.save(); err != nil {
+	return nil
+}
+
+func (f *filing) commit(post func(Event)) error {
+	if err := f.save(); err != nil {
 		return err
 	}
 	for _, event := range f.events {
@@ -105,7 +150,7 @@ func firstWritten(next, count int, filled func(int) bool, zeroLeads bool) int {
 // leads reports whether contents of a card's mailbox 0 begin a document with [leadingID].
 func leads(card *spec.Card, contents []byte) bool {
 	message, _ := express.Open(card, 0, contents) // after a failure, nothing decodes
-	decoded, _ := spec.Decode(message)
+	decoded, _ := card.Table.Suite.Decode(message)
 	part, ok := decoded.(*spec.Part)
 	return ok && part.Index == 0 && bytes.HasSuffix(part.ID[:], []byte(leadingID))
 }
@@ -133,7 +178,7 @@ func (f *filing) fileContents(i int, contents []byte) error {
 	if errors.Is(err, spec.ErrReplay) {
 		return nil
 	} else if err != nil {
-		path, failure := f.scrap(digest(card, "scrap", message)+".bin", message)
+		path, failure := f.scrap(f.record.strayName(message), message)
 		f.note(EventRejected, path, "mailbox %d of %d held a message that is no part of a document (%v)", i+1, card.Count, err)
 		return failure
 	}
@@ -144,7 +189,7 @@ func (f *filing) fileContents(i int, contents []byte) error {
 	if !gathered.Whole {
 		return f.abandon(gathered.Abandoned)
 	}
-	path, err := f.keep(gathered.Document)
+	path, err := f.keep(gathered.Document, f.day)
 	f.note(EventMessage, path, "%s", describe(gathered.Document))
 	return err
 }

@@ -36,7 +36,7 @@ func restored(t *testing.T, fixture fs.FS) (*talker, *user, *spec.Card) {
 	w := newWorld()
 	k, other := &talker{user: w.newUser(t), name: "b"}, w.newUser(t)
 	succeed(t, os.CopyFS(k.dir, fixture))
-	for _, r := range must(k.records()) {
+	for _, r := range must(k.records(recordFile)) {
 		for i, s := range r.Slots {
 			w.change(address(r.card, i), func(b *box) { b.reads = s.Reads })
 		}

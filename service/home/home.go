@@ -13,15 +13,23 @@
 //	sending/DIGEST.json          a writer's place on a card, and its unfinished writes
 //	sending/DIGEST.*.mark        shows that this place was not restored from a backup
 //	queue/TABLE/                 documents that wait for the cover schedule
+//	watch.json                   when the last round of watching began
+//
+// A retired card's mailbox.json is called retired.json. After [Home.Lock], mailboxes/ is
+// under locked/, all that was read is encrypted with age, and there is no queue.
 package home
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
+
+	"filippo.io/age"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/service/client"
@@ -36,6 +44,9 @@ var express = fast.Default()
 //
 // If they have the method of [client.Client.Disconnect], a home calls it before any
 // work that depends on a secret (G20). A wrapper around a client must pass it on.
+// Suite 2 needs [client.Client.WriteTo] too, retiring needs [client.Client.Retire] and
+// [client.Client.AckRetired], and a card from [Home.Request] needs [client.Client.Submit]
+// and [client.Client.SubmitRun].
 type Servers interface {
 	Deployment() *deployment.Deployment
 	Write(ctx context.Context, address spec.Address, contents []byte, keep func(client.Receipt) error) error
@@ -51,6 +62,34 @@ func disconnect(servers Servers) {
 	}
 }
 
+// optional returns the servers as a T, which has the methods named.
+func optional[T any](servers Servers, methods string) (T, error) {
+	with, ok := servers.(T)
+	if !ok {
+		return with, fmt.Errorf("this needs servers that have a client's %s, and a %T does not: %w", methods, servers, errors.ErrUnsupported)
+	}
+	return with, nil
+}
+
+// A writeFunc writes to a table, as [client.Client.WriteTo] does.
+type writeFunc func(ctx context.Context, table spec.Table, address spec.Address, position int, contents []byte, keep func(client.Receipt) error) error
+
+// writerFor returns the way to write to the servers' tables of a suite.
+func writerFor(servers Servers, suite spec.SuiteID) (writeFunc, error) {
+	if suite == spec.Suite1 {
+		return func(ctx context.Context, _ spec.Table, address spec.Address, _ int, contents []byte, keep func(client.Receipt) error) error {
+			return servers.Write(ctx, address, contents, keep)
+		}, nil
+	}
+	positional, err := optional[interface {
+		WriteTo(context.Context, spec.Table, spec.Address, int, []byte, func(client.Receipt) error) error
+	}](servers, "WriteTo")
+	if err != nil {
+		return nil, err
+	}
+	return positional.WriteTo, nil
+}
+
 // Variable is the environment variable that names the home.
 const Variable = "EXPRESS_HOME"
 
@@ -60,10 +99,17 @@ type Home struct {
 	dir   string
 	write func(path string, data []byte, mode fs.FileMode) error // durably
 	pause time.Duration                                          // see [ledger.warmUp]
+
+	known    *atomic.Pointer[keyFile] // as last loaded
+	opened   *keyFile                 // the one that [Home.WithKey] opened, if any
+	identity *age.HybridIdentity      // what that held
+	fixed    *tree                    // see [Home.over]
 }
 
 // At returns the home in dir.
-func At(dir string) *Home { return &Home{dir, files.Write, 100 * time.Millisecond} }
+func At(dir string) *Home {
+	return &Home{dir: dir, write: files.Write, pause: 100 * time.Millisecond, known: new(atomic.Pointer[keyFile])}
+}
 
 // Default returns the home that [Variable] names, or else "express" in the
 // user's configuration directory.
@@ -80,3 +126,6 @@ func Default() (*Home, error) {
 
 // Dir returns the home's directory.
 func (h *Home) Dir() string { return h.dir }
+
+// path returns the path of something in the home's directory.
+func (h *Home) path(names ...string) string { return filepath.Join(h.dir, filepath.Join(names...)) }

@@ -51,8 +51,9 @@ type pending struct {
 	Seed     []byte `json:"seed"`
 	Position uint64 `json:"position"`
 	// These let a command that does not have the card settle the write.
-	Table string `json:"table"`
-	Count int    `json:"count"`
+	Table   string `json:"table"`
+	Count   int    `json:"count"`
+	Expires int64  `json:"expires"` // the card's date, or 0
 }
 
 // progress says how far a document has come.
@@ -62,6 +63,7 @@ type progress struct {
 	Sent     int    `json:"sent"`
 	InDoubt  bool   `json:"in_doubt,omitempty"` // the next part may have been written, and no one can tell
 	Released bool   `json:"released,omitempty"` // it was in doubt, and keeps its id so that the owner drops a repeat
+	Late     bool   `json:"late,omitempty"`     // a part was confirmed only after the card's date
 }
 
 // digest names data in a way that says nothing without the card.
@@ -73,7 +75,12 @@ func digest(card *spec.Card, label string, data []byte) string {
 	return fmt.Sprintf("%x", mac.Sum(nil)[:16])
 }
 
-func ledgerName(card *spec.Card) string { return digest(card, "ledger", []byte{byte(card.Count)}) }
+func ledgerName(card *spec.Card) string {
+	if card.Table.Suite == spec.Suite2 {
+		return digest(card, "suite 2 ledger", []byte{byte(card.Count)})
+	}
+	return digest(card, "ledger", []byte{byte(card.Count)})
+}
 
 // coverLedger names the ledger of a table's cover writes.
 func coverLedger(table spec.Table) string { return "cover-" + tableName(table) }

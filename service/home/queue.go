@@ -2,6 +2,7 @@ package home
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
 )
 
@@ -31,27 +33,49 @@ type queueFile struct {
 
 func queueSuffix(card *spec.Card) string { return "-" + ledgerName(card) + ".json" }
 
-func tableName(table spec.Table) string { return fmt.Sprintf("%x-%d", table.Deployment, table.Size) }
+func tableName(table spec.Table) string {
+	return fmt.Sprintf("%x-%s", table.Deployment, wire.TableName(table))
+}
 
 func (h *Home) queueDir(table spec.Table) string {
-	return filepath.Join(h.dir, "queue", tableName(table))
+	return h.path(queuesDir, tableName(table))
+}
+
+// queued returns the files in a table's queue, in order.
+func (h *Home) queued(table spec.Table) ([]string, error) {
+	if !exists(h.queueDir(table)) { // as in a locked home, where queue/ is no directory
+		return nil, nil
+	}
+	return listJSON(h.queueDir(table))
+}
+
+// HasQueue reports whether any document waits for a table.
+func (h *Home) HasQueue(table spec.Table) bool {
+	paths, _ := h.queued(table) // the table's cover reports such a failure
+	return len(paths) > 0
 }
 
 // Queue leaves a document for [Home.Cover] to send, each part in place of a cover
 // write. It makes no request, and returns how many parts now wait for this card.
-// Until they are sent, the home holds the card and the document in the clear.
-// Of the options, only Start and Reuse count.
+// Until they are sent, the home holds the card and the document in the clear, so a locked
+// home refuses. Of the options, only Start and Reuse count.
 //
 // Cover holds a document back if its mailboxes may be unread: because the card was also
 // used directly, because the queue was restored from a backup, or because no one can
 // tell whether a part arrived. Queueing the same document again releases it, if Reuse agrees.
 func (h *Home) Queue(ctx context.Context, d *deployment.Deployment, card *spec.Card, document []byte, options SendOptions) (waiting int, _ error) {
+	if locked, err := h.Locked(); locked || err != nil {
+		return 0, cmp.Or(err, errors.New("a locked home has no queue, since cover could not read it unattended; send at once, or queue from another home"))
+	}
 	t, err := h.begin(ctx, d, card, document)
 	if err != nil {
 		return 0, err
 	}
 	l := t.ledger
 	defer l.unlock()
+	if err := t.dated(); err != nil {
+		return 0, err
+	}
 	paths, err := listJSON(h.queueDir(card.Table))
 	if err != nil {
 		return 0, err
@@ -140,7 +164,7 @@ func (t *transfer) enqueue(path string, document []byte) error {
 // unqueue removes a document from the queue, if it is there. The caller holds the
 // lock of the card's ledger.
 func (h *Home) unqueue(card *spec.Card, document []byte) error {
-	paths, err := listJSON(h.queueDir(card.Table))
+	paths, err := h.queued(card.Table)
 	for _, path := range paths {
 		if !strings.HasSuffix(path, queueSuffix(card)) {
 			continue
@@ -155,7 +179,7 @@ func (h *Home) unqueue(card *spec.Card, document []byte) error {
 
 func loadQueued(path string) (file queueFile, err error) {
 	if file.old, err = files.ReadChecked(path, 2*spec.MaxDocument, &file); err == nil {
-		if file.card, err = spec.ParseCard(file.Card); err != nil {
+		if file.card, err = spec.ParseAnyCard(file.Card); err != nil {
 			err = fmt.Errorf("%s: %w: %w", path, files.ErrDamaged, err)
 		}
 	}
@@ -181,7 +205,7 @@ type queued struct {
 // nextQueued returns the next part of the first queued document that can go on now, or
 // nil. It tells skipped why it passed over others.
 func (h *Home) nextQueued(d *deployment.Deployment, table spec.Table, skipped func(error)) *queued {
-	paths, err := listJSON(h.queueDir(table))
+	paths, err := h.queued(table)
 	if err != nil {
 		skipped(err)
 	}
@@ -193,7 +217,9 @@ func (h *Home) nextQueued(d *deployment.Deployment, table spec.Table, skipped fu
 		if errors.Is(err, errRestored) || errors.Is(err, errPartInDoubt) || errors.Is(err, ErrMayBeUnread) {
 			err = fmt.Errorf("%w. Once the recipient has read what was sent, release it by running its 'express send --queue' again with --reuse, or withdraw it by deleting that file", err)
 		}
-		if err != nil && !errors.Is(err, errLocked) && !errors.Is(err, os.ErrNotExist) { // or it has just been sent
+		if errors.Is(err, ErrCardExpired) || errors.Is(err, ErrLate) {
+			skipped(err)
+		} else if err != nil && !errors.Is(err, errLocked) && !errors.Is(err, os.ErrNotExist) { // or it has just been sent
 			skipped(fmt.Errorf("%s stays in the queue: %w", path, err))
 		}
 	}
@@ -228,6 +254,8 @@ func (h *Home) nextPart(d *deployment.Deployment, table spec.Table, path string)
 		return nil, err
 	case l.Pending != nil:
 		return nil, errUnsettled
+	case t.dated() != nil:
+		return nil, t.setAside(path)
 	case p.InDoubt:
 		return nil, errPartInDoubt
 	case t.left() == 0:
@@ -242,6 +270,15 @@ func (h *Home) nextPart(d *deployment.Deployment, table spec.Table, path string)
 		return nil, err
 	}
 	return next, nil
+}
+
+// setAside takes a document out of the queue because of its card's date, and says so.
+func (t *transfer) setAside(path string) error {
+	reason := fmt.Errorf("a queued document is set aside as %s.expired: %w", path, t.dated())
+	if err := files.Rename(path, path+".expired"); err != nil {
+		return errors.Join(reason, err)
+	}
+	return errors.Join(reason, t.finish())
 }
 
 // dequeue takes a document that has been sent out of the queue.

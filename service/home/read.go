@@ -1,12 +1,9 @@
 package home
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/express/express/spec"
@@ -15,7 +12,7 @@ import (
 // A Message is a whole document.
 type Message struct {
 	Data []byte
-	Path string // where it is saved
+	Path string // where it is saved; in a locked home that file is encrypted
 }
 
 // A Finding is the result of [Home.Read].
@@ -55,7 +52,8 @@ type ReadOptions struct {
 //
 // Until deliver has returned nil, the next Read gives the same result again. While
 // a saved document is waiting, Read passes that on and makes no request: reading
-// again sooner because something came would show the servers that it did.
+// again sooner because something came would show the servers that it did. Nor does it
+// make one for a retired card. A retirement that was interrupted, it finishes.
 func (h *Home) Read(ctx context.Context, servers Servers, name string, options ReadOptions, deliver func(Finding) error) error {
 	r, err := h.loadConfirmed(name)
 	if err != nil {
@@ -71,7 +69,7 @@ func (h *Home) Read(ctx context.Context, servers Servers, name string, options R
 
 	found, shown, err := r.find(waiting, false)
 	if err == nil && (found.Message == nil || options.Resync || options.Skip) {
-		if r, err = h.sweepNow(ctx, servers, name, options); err == nil {
+		if r, err = h.talkTo(ctx, servers, name, options, (*record).read); err == nil {
 			waiting, cancel := within(ctx, options.Timeout)
 			defer cancel()
 			found, shown, err = r.find(waiting, options.Abandon)
@@ -94,9 +92,9 @@ func (h *Home) Read(ctx context.Context, servers Servers, name string, options R
 	})
 }
 
-// sweepNow reads a card, acknowledges that and disconnects, all without looking at the
-// contents. It returns the new record.
-func (h *Home) sweepNow(ctx context.Context, servers Servers, name string, options ReadOptions) (*record, error) {
+// talkTo has talk make the requests for a card, and then disconnects. Unless the card's
+// record cannot be had, it returns that as talk has left it.
+func (h *Home) talkTo(ctx context.Context, servers Servers, name string, options ReadOptions, talk func(*record, context.Context, Servers, ReadOptions) error) (*record, error) {
 	waiting, cancel := within(ctx, options.Timeout)
 	defer cancel()
 	r, unlock, err := h.acquire(waiting, name)
@@ -107,14 +105,25 @@ func (h *Home) sweepNow(ctx context.Context, servers Servers, name string, optio
 	defer disconnect(servers)
 	ctx, cancel = within(ctx, options.Timeout)
 	defer cancel()
-	if err = r.sweep(ctx, servers, options); err == nil && options.Resync {
+	return r, talk(r, ctx, servers, options)
+}
+
+// read sweeps a card and acknowledges that, without looking at the contents.
+func (r *record) read(ctx context.Context, servers Servers, options ReadOptions) error {
+	switch {
+	case r.retired:
+		return nil
+	case r.Retiring:
+		return r.retire(ctx, servers, options)
+	}
+	err := r.sweep(ctx, servers, options)
+	if err == nil && options.Resync {
 		err = r.sweep(ctx, servers, ReadOptions{})
 	}
-	if err != nil {
-		return nil, err
+	if err == nil {
+		r.acknowledge(ctx, servers)
 	}
-	r.acknowledge(ctx, servers)
-	return r, nil
+	return err
 }
 
 // find files what has been read, and returns the finding and its message's number.
@@ -138,8 +147,7 @@ func (r *record) find(ctx context.Context, abandon bool) (found Finding, shown i
 		}
 		for shown = in.Shown; shown < in.Received && found.Message == nil; {
 			shown++
-			data, err := os.ReadFile(r.messagePath(shown))
-			if sum := sha256.Sum256(data); err == nil && in.Digests[shown] != nil && !bytes.Equal(sum[:], in.Digests[shown]) {
+			if data, err := in.message(shown); errors.Is(err, ErrAltered) {
 				found.Altered = append(found.Altered, r.messagePath(shown))
 			} else if err == nil {
 				found.Message, found.Waiting = &Message{data, r.messagePath(shown)}, in.Received-shown

@@ -101,7 +101,7 @@ func TestAnInterruptedReadLosesNothing(t *testing.T) {
 func TestASweepThatWasFiledAndNotRemovedCountsOnce(t *testing.T) {
 	owner, writer, card := meet(t, 1)
 	succeed(t, writer.send(card, document(3), SendOptions{}))
-	r := must(owner.sweepNow(t.Context(), owner, "tips", ReadOptions{}))
+	r := must(owner.talkTo(t.Context(), owner, "tips", ReadOptions{}, (*record).read))
 	path := must(listJSON(r.sweepDir()))[0]
 	stored := must(os.ReadFile(path))
 	must(owner.read("tips", ReadOptions{}))
@@ -252,10 +252,10 @@ func TestARestoredRecordKeepsTheSweepsStoredSince(t *testing.T) {
 		for n := range sweeps {
 			want = append(want, document(n+1))
 			succeed(t, writer.send(card, want[n], SendOptions{Reuse: yes}))
-			must(owner.sweepNow(t.Context(), owner, "tips", ReadOptions{}))
+			must(owner.talkTo(t.Context(), owner, "tips", ReadOptions{}, (*record).read))
 		}
 		succeed(t, os.WriteFile(path, backup, 0o600))
-		must(owner.sweepNow(t.Context(), owner, "tips", ReadOptions{Resync: true}))
+		must(owner.talkTo(t.Context(), owner, "tips", ReadOptions{Resync: true}, (*record).read))
 		owner.expect("tips", want...)
 	}
 }

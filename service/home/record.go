@@ -5,17 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
 
-// errNoMailbox is reported for a name that the home does not have.
-var errNoMailbox = errors.New("there is no such mailbox")
+// ErrNoMailbox is reported for a name that the home does not have.
+var ErrNoMailbox = errors.New("there is no such mailbox")
+
+// Why a card that is registered may not be shown or acknowledged.
+var (
+	// ErrRetired is reported from the start of a card's retirement on.
+	ErrRetired = errors.New("its card is retired, and what is written to it is lost")
+	// ErrMoved is reported once a card of suite 2 has been given another position (S4).
+	ErrMoved = errors.New("the servers were restored from a backup, and its card no longer works; give those who hold it a new one")
+)
 
 // errUnconfirmed is reported for a name whose card not both servers have confirmed.
 var errUnconfirmed = errors.New("did not finish")
@@ -32,38 +40,72 @@ type record struct {
 	Sweeps     uint64                 `json:"sweeps"`    // the number of the last sweep that was stored
 	Slots      []slot                 `json:"slots"`
 
+	Requested bool `json:"requested,omitempty"` // it waits for a watcher to register it
+	Moved     bool `json:"moved,omitempty"`     // see [ErrMoved]
+	Retiring  bool `json:"retiring,omitempty"`  // a retirement may have been sent
+	Gone      bool `json:"gone,omitempty"`      // a retirement found one of its mailboxes gone
+
 	home      *Home
+	tree      tree
 	name, dir string
 	card      *spec.Card
+	retired   bool   // both servers have forgotten its keys, and its file is the [retiredFile]
+	stubs     []stub // of the sweeps that it has stored in a locked home
 }
 
 // A slot is one of a card's mailboxes.
 type slot struct {
 	Keys  [2][]byte `json:"keys"`
 	Reads uint64    `json:"reads"` // the counter of the last read that was stored
+
+	Closed bool `json:"closed,omitempty"` // that read retired the mailbox
 }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]{0,62}[A-Za-z0-9_-])?$`)
 
-func (h *Home) mailboxDir(name string) (string, error) {
-	if !validName.MatchString(name) || !filepath.IsLocal(name) {
-		return "", spec.ErrMalformed.Errorf("%.80q is not a name for a mailbox: use 1 to 64 of A-Z, a-z, 0-9, '.', '_' and '-', starting with a letter or digit", name)
+// recordAt returns an empty record that knows where a name's files are.
+func (h *Home) recordAt(name string) (*record, error) {
+	if !isName(name) {
+		return nil, spec.ErrMalformed.Errorf("%.80q is not a name for a mailbox: use 1 to 64 of A-Z, a-z, 0-9, '.', '_' and '-', starting with a letter or digit", name)
 	}
-	return filepath.Join(h.dir, "mailboxes", name), nil
-}
-
-const recordFile = "mailbox.json"
-
-func (r *record) path() string { return filepath.Join(r.dir, recordFile) }
-
-func (h *Home) load(name string) (*record, error) {
-	dir, err := h.mailboxDir(name)
+	t, err := h.tree()
 	if err != nil {
 		return nil, err
 	}
-	r := &record{home: h, name: name, dir: dir}
-	if _, err := files.ReadChecked(r.path(), maxRecordBytes, r); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w as %q in %s; 'express mailbox list' shows the names", errNoMailbox, name, h.dir)
+	return &record{home: h, tree: t, name: name, dir: filepath.Join(t.dir, mailboxesDir, name)}, nil
+}
+
+func isName(name string) bool { return validName.MatchString(name) && filepath.IsLocal(name) }
+
+// A record's file is renamed when its card has been retired, so that a watcher need not load it.
+const (
+	recordFile  = "mailbox.json"
+	retiredFile = "retired.json"
+)
+
+func (r *record) path() string {
+	if r.retired {
+		return filepath.Join(r.dir, retiredFile)
+	}
+	return filepath.Join(r.dir, recordFile)
+}
+
+// hasRecord reports whether dir has a file with one of these names.
+func hasRecord(dir string, kinds ...string) bool {
+	return slices.ContainsFunc(kinds, func(kind string) bool { return exists(filepath.Join(dir, kind)) })
+}
+
+func (h *Home) load(name string) (*record, error) {
+	r, err := h.recordAt(name)
+	if err != nil {
+		return nil, err
+	}
+	_, err = files.ReadChecked(r.path(), maxRecordBytes, r)
+	if r.retired = errors.Is(err, fs.ErrNotExist); r.retired {
+		_, err = files.ReadChecked(r.path(), maxRecordBytes, r)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("%w as %q in %s; 'express mailbox list' shows the names", ErrNoMailbox, name, h.dir)
 	} else if errors.Is(err, files.ErrDamaged) {
 		return nil, fmt.Errorf("%w; it holds the mailbox's keys, so restore it from a backup and run 'express read %s --resync'", err, name)
 	} else if err != nil {
@@ -76,7 +118,7 @@ func (h *Home) load(name string) (*record, error) {
 }
 
 func (r *record) check() (err error) {
-	if r.card, err = spec.ParseCard(r.Card); err != nil {
+	if r.card, err = spec.ParseAnyCard(r.Card); err != nil {
 		return err
 	}
 	if r.Deployment == nil || len(r.Slots) != r.card.Count || r.card.Assigned != nil {
@@ -94,12 +136,35 @@ func (r *record) check() (err error) {
 func (h *Home) loadConfirmed(name string) (*record, error) {
 	r, err := h.load(name)
 	if err == nil && !r.Confirmed {
-		return nil, fmt.Errorf("the registration of %q %w; run 'express mailbox new' for it again", name, errUnconfirmed)
+		return nil, r.unconfirmed()
 	}
 	return r, err
 }
 
-func (r *record) save() error { return r.home.storeJSON(r.path(), r) }
+func (r *record) unconfirmed() error {
+	if r.Requested {
+		return fmt.Errorf("the registration of %q %w; 'express watch' does that in its next round", r.name, errUnconfirmed)
+	}
+	return fmt.Errorf("the registration of %q %w; run 'express mailbox new' for it again", r.name, errUnconfirmed)
+}
+
+// usable fails for a registered card that may not be shown or acknowledged.
+func (r *record) usable() error {
+	switch {
+	case r.Retiring || r.retired:
+		return fmt.Errorf("%q: %w", r.name, ErrRetired)
+	case r.Moved:
+		return fmt.Errorf("%q: %w", r.name, ErrMoved)
+	}
+	return nil
+}
+
+func (r *record) save() (err error) {
+	if r.Card, err = spec.FormatCard(r.card); err != nil {
+		return err
+	}
+	return r.home.storeJSON(r.path(), r)
+}
 
 // mailbox returns slot i in the form that a client reads with.
 func (r *record) mailbox(i int) (spec.Mailbox, error) {
@@ -109,7 +174,7 @@ func (r *record) mailbox(i int) (spec.Mailbox, error) {
 	}
 	keys := r.Slots[i].Keys
 	return spec.Mailbox{
-		Table: r.card.Table, Address: address,
+		Table: r.card.Table, Address: address, Position: r.card.PositionOf(i),
 		Keys: [2]spec.MailboxKey{spec.MailboxKey(keys[spec.A]), spec.MailboxKey(keys[spec.B])},
 	}, nil
 }
@@ -125,14 +190,14 @@ const (
 // lock waits until no other process or goroutine is changing the record of a
 // name, whose directory must exist.
 func (h *Home) lock(ctx context.Context, name string) (unlock func(), err error) {
-	dir, err := h.mailboxDir(name)
+	r, err := h.recordAt(name)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
-		return nil, fmt.Errorf("%w as %q in %s", errNoMailbox, name, h.dir)
+	if !exists(r.dir) {
+		return nil, fmt.Errorf("%w as %q in %s", ErrNoMailbox, name, h.dir)
 	}
-	return lockFile(ctx, filepath.Join(dir, recordLock), fmt.Sprintf("%q", name))
+	return r.lock(ctx, recordLock)
 }
 
 func (r *record) lock(ctx context.Context, which string) (unlock func(), err error) {

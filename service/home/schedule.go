@@ -23,14 +23,15 @@ type Schedule struct {
 	Every   time.Duration // from the start of one round to the start of the next
 	Rounds  int           // how many to make, or 0 to go on until the context ends
 	Timeout time.Duration // for one round's requests, or 0 for none
+	Margin  time.Duration // from a card's date until [Home.Watch] retires it, or 0 for [DefaultMargin]
 }
 
 func (s Schedule) check() error {
 	if s.Every < minEvery {
 		return spec.ErrLimit.Errorf("the time between rounds is %v, and must be at least %v", s.Every, minEvery)
 	}
-	if s.Rounds < 0 || s.Timeout < 0 {
-		return spec.ErrLimit.Errorf("neither the number of rounds nor the time-out can be negative")
+	if s.Rounds < 0 || s.Timeout < 0 || s.Margin < 0 {
+		return spec.ErrLimit.Errorf("the number of rounds, the time-out and the margin cannot be negative")
 	}
 	return nil
 }

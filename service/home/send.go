@@ -1,10 +1,10 @@
 package home
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"time"
 
 	"github.com/express/express/service/client"
@@ -15,6 +15,16 @@ import (
 // ErrMayBeUnread is reported, before anything is written, when a document would
 // go to a mailbox whose last message may not have been read.
 var ErrMayBeUnread = errors.New("an earlier message may still be unread, and writing over it would destroy both")
+
+// What a card's date means for a sender (section 21.4).
+var (
+	// ErrCardExpired is reported for a document that is not sent, or not whole, because its
+	// card's date has come.
+	ErrCardExpired = errors.New("the card expired")
+	// ErrLate is reported for a document that may not have arrived, because its last write was
+	// not confirmed before the card's date. Nothing more can be found out.
+	ErrLate = client.ErrLate
+)
 
 // SendOptions say how a document is sent. The zero value is the safe way.
 type SendOptions struct {
@@ -61,7 +71,13 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 	}
 	l, p := t.ledger, t.progress
 	options.Reuse = askOnce(options.Reuse, func() { began = time.Now() })
-	if err := t.foresee(options); err != nil {
+	if _, err = writerFor(servers, card.Table.Suite); err == nil {
+		err = t.dated()
+	}
+	if err == nil {
+		err = t.foresee(options)
+	}
+	if err != nil {
 		l.unlock()
 		return err
 	}
@@ -92,6 +108,10 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 
 	earlier := p.Sent
 	for t.left() > 0 {
+		if err := t.dated(); err != nil {
+			disconnect(servers)
+			return err
+		}
 		if err := t.step(ctx, servers, options.Timeout); err != nil {
 			if p.Sent > 0 && t.left() > 0 {
 				err = fmt.Errorf("after %d of %d parts: %w", p.Sent, len(t.messages), err)
@@ -101,6 +121,9 @@ func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, docum
 		if options.Progress != nil && t.left() > 0 {
 			options.Progress(p.Sent, len(t.messages))
 		}
+	}
+	if err := t.dated(); err != nil {
+		return err
 	}
 	if options.Delivered != nil {
 		options.Delivered(Delivery{Parts: len(t.messages), Earlier: earlier, Next: l.Next + 1, Free: card.Count - l.Unread})
@@ -124,11 +147,9 @@ func (h *Home) beginSend(ctx context.Context, d *deployment.Deployment, card *sp
 	if !errors.Is(err, errLocked) {
 		return t, err
 	}
-	unlock, covering := lockFile(atOnce, filepath.Join(h.ledgerDir(), coverLedger(card.Table)+".lock"), "")
-	if covering != nil {
+	if h.Covering(card.Table) {
 		return nil, fmt.Errorf("%w while cover is running, and nothing was sent; use --queue, or try again later", err)
 	}
-	unlock()
 	waiting, cancel := within(ctx, timeout)
 	defer cancel()
 	return h.begin(waiting, d, card, document)
@@ -182,7 +203,7 @@ func (h *Home) begin(ctx context.Context, d *deployment.Deployment, card *spec.C
 	if _, _, err := express.Slot(card, 0); err != nil {
 		return nil, err
 	}
-	if err := d.Offers(card.Table); err != nil {
+	if err := cmp.Or(d.Offers(card.Table), checkPlaced(card)); err != nil {
 		return nil, err
 	}
 	l, err := h.openLedger(ctx, ledgerName(card), card.Count)

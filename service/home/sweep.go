@@ -2,6 +2,7 @@ package home
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/aes"
 	"crypto/cipher"
@@ -41,6 +42,9 @@ type sweep struct {
 	ID       string   `json:"id"` // random: a number could come again after a restore
 	Masked   bool     `json:"masked"`
 	Contents [][]byte `json:"contents"`
+	Day      int64    `json:"day,omitempty"` // see [today]
+
+	number uint64
 }
 
 // mask adds a stream of noise to the contents, or takes it off again. The noise is no
@@ -59,60 +63,104 @@ func (s *sweep) mask() error {
 	return nil
 }
 
-// loadSweep returns a sweep of a card with its contents as they were read.
-func loadSweep(path string, card *spec.Card) (s sweep, err error) {
-	if _, err = files.ReadChecked(path, maxFileBytes, &s); err != nil {
-		return s, err
+// readSweep passes on the sweep in a file, with its contents as they were read. It returns
+// how many of its slips are damaged.
+func (r *record) readSweep(path string, take func(*sweep) error) (damaged int, _ error) {
+	if r.tree.locked() {
+		return r.readSlips(path, take)
 	}
-	if s.ID == "" || len(s.Contents) != card.Count || slices.ContainsFunc(s.Contents, func(x []byte) bool { return x != nil && len(x) != card.Table.Size }) {
-		return s, fmt.Errorf("%s: %w: it does not fit the card", path, files.ErrDamaged)
+	var s sweep
+	_, err := files.ReadChecked(path, maxFileBytes, &s)
+	misfit := func(x []byte) bool { return x != nil && len(x) != r.card.Table.Size }
+	if err == nil && (s.ID == "" || len(s.Contents) != r.card.Count || slices.ContainsFunc(s.Contents, misfit)) {
+		err = fmt.Errorf("%s: %w: it does not fit the card", path, files.ErrDamaged)
 	}
-	if s.Masked {
+	if err == nil && s.Masked {
 		err = s.mask()
 	}
-	return s, err
+	if err != nil {
+		return 0, fmt.Errorf("%w; move that file away to go on without what it held", err)
+	}
+	return 0, take(&s)
 }
 
-func (r *record) sweepDir() string { return filepath.Join(r.dir, "unfiled") }
+// writeSweep stores a sweep. Only in a locked home does the stub say which slips are filled.
+func (r *record) writeSweep(s *sweep) (stub, error) {
+	path := filepath.Join(r.sweepDir(), fmt.Sprintf("%012d%s", s.number, r.sweepSuffix()))
+	if r.tree.locked() {
+		file, filled, err := r.slips(s)
+		if err != nil {
+			return stub{}, err
+		}
+		return stub{path: path, filled: filled}, r.home.store(path, file)
+	}
+	if err := s.mask(); err != nil {
+		return stub{}, err
+	}
+	return stub{path: path}, r.home.storeJSON(path, s)
+}
+
+const unfiledDir = "unfiled"
+
+func (r *record) sweepDir() string { return filepath.Join(r.dir, unfiledDir) }
+
+func (r *record) sweepSuffix() string { return cmp.Or(r.tree.suffix(), ".json") }
 
 // sweepNumber returns the number in the name of a sweep's file, or 0 if it is not one.
 func sweepNumber(path string) uint64 {
-	number, err := strconv.ParseUint(strings.TrimSuffix(filepath.Base(path), ".json"), 10, 63)
+	name, _, _ := strings.Cut(filepath.Base(path), ".")
+	number, err := strconv.ParseUint(name, 10, 63)
 	if err != nil {
 		return 0
 	}
 	return number
 }
 
-// lastSweep returns the highest number among the stored sweeps, or 0.
-func (r *record) lastSweep() (last uint64, _ error) {
-	paths, err := listJSON(r.sweepDir())
+// sweepPaths returns the files of the stored sweeps, oldest first.
+func (r *record) sweepPaths() ([]string, error) {
+	paths, err := listFiles(r.sweepDir(), r.sweepSuffix())
+	return slices.DeleteFunc(paths, func(path string) bool { return sweepNumber(path) == 0 }), err
+}
+
+// catchUp returns the highest number among the stored sweeps, or 0.
+//
+// A record that was restored from a backup does not know of the sweeps stored since, and
+// must not write over them, so catchUp counts them in. Only the very next one can instead be
+// left from a crash, and then the servers repeat its reads.
+func (r *record) catchUp() (last uint64, _ error) {
+	paths, err := r.sweepPaths()
 	for _, path := range paths {
 		last = max(last, sweepNumber(path))
+	}
+	if last > r.Sweeps+1 {
+		r.Sweeps = last
 	}
 	return last, err
 }
 
-// sweep reads every mailbox, and stores what it got even if some reads fail. Of the
-// options, only Resync and Skip count. The caller holds the record's lock.
+// sweep reads every mailbox, and stores what it got even if some reads fail. If the card
+// is retiring, each read is the mailbox's last. Of the options, only Resync and Skip count.
+// The caller holds the record's lock.
 func (r *record) sweep(ctx context.Context, servers Servers, options ReadOptions) error {
 	contents := make([][]byte, len(r.Slots))
 	counters := make([]uint64, len(r.Slots))
-	// A record that was restored from a backup does not know of the sweeps stored since, and
-	// must not write over them. Only the very next one can instead be left from a crash, and
-	// then the servers repeat its reads.
-	last, err := r.lastSweep()
+	ends := make([]lastRead, len(r.Slots))
+	last, err := r.catchUp()
 	if err != nil {
 		return err
-	}
-	if last > r.Sweeps+1 {
-		r.Sweeps = last
 	}
 	width := maxInFlight
 	if options.Resync {
 		width = 1 // each search saves the record, and starts from the result of the one before
 	}
 	failure := r.each(width, func(i int, mailbox spec.Mailbox) (err error) {
+		if r.Slots[i].Closed {
+			return nil
+		}
+		servers := servers
+		if r.Retiring {
+			ends[i].Servers, servers = servers, &ends[i]
+		}
 		var find *search
 		if options.Resync {
 			find = &search{near: counters[max(i-1, 0)], store: func(reads uint64) error {
@@ -132,24 +180,21 @@ func (r *record) sweep(ctx context.Context, servers Servers, options ReadOptions
 	}
 
 	// Until the record is saved, the same reads give the same results (G13).
-	path := filepath.Join(r.sweepDir(), fmt.Sprintf("%012d.json", r.Sweeps+1))
-	s := sweep{ID: rand.Text(), Contents: contents}
-	if err := s.mask(); err != nil {
+	stored, err := r.writeSweep(&sweep{ID: rand.Text(), Contents: contents, Day: today(), number: r.Sweeps + 1})
+	if err != nil {
 		return err
 	}
-	if err := r.home.storeJSON(path, s); err != nil {
-		return err
-	}
-	r.Sweeps++
-	for i := range r.Slots {
+	next := *r
+	next.Sweeps, next.Slots, next.stubs = r.Sweeps+1, slices.Clone(r.Slots), append(r.stubs, stored)
+	for i := range next.Slots {
 		if contents[i] != nil {
-			r.Slots[i].Reads = counters[i]
+			next.Slots[i].Reads, next.Slots[i].Closed, next.Gone = counters[i], ends[i].closed, next.Gone || ends[i].gone
 		}
 	}
-	if err := r.save(); err != nil {
-		r.Sweeps-- // it must not be filed, since its reads will be made again
-		return err
+	if err := next.save(); err != nil {
+		return err // its reads will be made again, so they must be neither filed nor acknowledged
 	}
+	*r = next
 	return failure
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -46,6 +47,26 @@ func (l *ledger) begin(card *spec.Card, document []byte) (*transfer, error) {
 // left returns the number of messages that are still to be written.
 func (t *transfer) left() int { return max(0, len(t.messages)-t.progress.Sent) }
 
+// dated returns why the card's date keeps the document from being sent, or from counting as
+// delivered, if it does (section 21.4).
+func (t *transfer) dated() error {
+	p, pending := t.progress, t.ledger.Pending
+	unknown := p.InDoubt || (pending != nil && pending.Document == p.Document)
+	switch {
+	case p.Late && t.left() == 0:
+		return ErrLate
+	case t.left() == 0 || !t.card.ExpiredAt(time.Now()):
+		return nil
+	case unknown && t.left() == 1: // it is too late for a Written to count
+		return ErrLate
+	}
+	err := fmt.Errorf("%w on %s; ask its owner for a new one", ErrCardExpired, time.Unix(t.card.Expires, 0).UTC().Format("2006-01-02 at 15:04 UTC"))
+	if p.Sent > 0 {
+		err = fmt.Errorf("after %d of %d parts: %w", p.Sent, len(t.messages), err)
+	}
+	return err
+}
+
 // fits reports whether n more messages would all go to mailboxes that are known
 // to be empty.
 func (t *transfer) fits(n int) bool {
@@ -57,6 +78,7 @@ func (t *transfer) fits(n int) bool {
 type write struct {
 	*transfer
 	address  spec.Address
+	position int
 	contents []byte
 	table    string
 }
@@ -68,7 +90,7 @@ func (t *transfer) next() (*write, error) {
 		return nil, err
 	}
 	contents, err := express.Seal(t.card, t.ledger.Next, t.messages[t.progress.Sent], rand.Reader)
-	return &write{t, address, contents, tableName(t.card.Table)}, err
+	return &write{t, address, t.card.PositionOf(t.ledger.Next), contents, tableName(t.card.Table)}, err
 }
 
 // receiptSteps divides a home's pause into the steps in which a receipt is stored.
@@ -79,11 +101,15 @@ const receiptSteps = 5
 // No write may be pending.
 func (w *write) deliver(ctx context.Context, servers Servers, more bool) error {
 	l := w.ledger
-	outcome := servers.Write(ctx, w.address, w.contents, func(r client.Receipt) error {
+	send, err := writerFor(servers, w.card.Table.Suite)
+	if err != nil {
+		return err
+	}
+	outcome := send(ctx, w.card.Table, w.address, w.position, w.contents, func(r client.Receipt) error {
 		// A server times this, from its challenge to the proof. Replacing one file is never
 		// quite as quick as replacing another, so the proof waits for a round time.
 		defer pace.Pad(ctx, time.Now(), l.home.pause/receiptSteps)
-		l.Pending = &pending{w.progress.Document, r.ID[:], r.Seed[:], r.Position, w.table, l.count}
+		l.Pending = &pending{w.progress.Document, r.ID[:], r.Seed[:], r.Position, w.table, l.count, w.card.Expires}
 		return l.save()
 	})
 	if outcome != nil || !more {

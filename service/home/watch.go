@@ -1,11 +1,11 @@
 package home
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -21,6 +21,12 @@ const maxCardsAtOnce = 4
 // time, except one that a [Chat] is reading. It asks connect for the servers of
 // each card's deployment, from one goroutine at a time.
 //
+// After its reads, a round retires the cards whose dates are past by the schedule's margin
+// (section 21.4), and with no names it registers those from [Home.Request].
+//
+// In a locked home Watch acknowledges each read, so that seized keys cannot fetch it again.
+// It opens nothing there, and reports no arrival.
+//
 // A round stores the same number of bytes whatever it finds, and then disconnects.
 // Opening them, saving documents and calling report are the work of other goroutines,
 // which no round waits for.
@@ -34,17 +40,12 @@ func (h *Home) Watch(ctx context.Context, connect func(*deployment.Deployment) (
 	}
 	defer w.events.close(ctx)
 
-	var filer sync.WaitGroup
-	var unfiled error
-	filer.Go(func() {
-		for records := range w.toFile {
-			unfiled = w.file(records)
-		}
-	})
+	w.filer = &filer{home: h, events: w.events, wake: make(chan struct{}, 1), backlog: map[string]*record{}}
+	unfiled := make(chan error)
+	go func() { unfiled <- w.filer.run(w.names) }()
 	err = schedule.run(ctx, time.Now(), schedule.rest(), w)
-	close(w.toFile)
-	filer.Wait()
-	return errors.Join(err, unfiled)
+	close(w.filer.wake)
+	return errors.Join(err, <-unfiled)
 }
 
 // Resync takes up the servers' count of reads for all the cards that [Home.Watch] would
@@ -69,9 +70,12 @@ type watcher struct {
 	schedule Schedule
 	options  ReadOptions
 	events   *reporter
+	filer    *filer
 
-	swept  []*record      // as the last round left them
-	toFile chan []*record // the same, while they wait for the filer
+	// These are of the last round.
+	began time.Time
+	swept []*record
+	used  []Servers
 }
 
 func (h *Home) newWatcher(connect func(*deployment.Deployment) (Servers, error), names []string, schedule Schedule, report func(Event)) (*watcher, error) {
@@ -84,78 +88,120 @@ func (h *Home) newWatcher(connect func(*deployment.Deployment) (Servers, error),
 	if failures != nil {
 		return nil, failures
 	}
-	return &watcher{home: h, connect: connect, names: names, schedule: schedule, events: newReporter(report), toFile: make(chan []*record, 1)}, nil
+	return &watcher{home: h, connect: connect, names: names, schedule: schedule, events: newReporter(report)}, nil
 }
 
-// talk sweeps each card. It returns a failure if it had any, and has reported each.
+// talk sweeps each card, and then retires and registers those that are due. It returns a
+// failure if it had any, and has reported each.
 func (w *watcher) talk(ctx context.Context, _ time.Time) (failure error) {
+	w.began, w.swept, w.used = time.Now(), nil, nil
 	names := w.names
 	if len(names) == 0 {
-		names, failure = w.home.names()
+		names, failure = w.home.names(recordFile)
 		_ = w.events.failure("", failure)
 	}
 	var group errgroup.Group
 	group.SetLimit(maxCardsAtOnce)
-	var used []Servers
-	w.swept = nil
+	var due []*record
 	for _, name := range names {
-		r, unlock, err := w.home.acquire(atOnce, name)
-		if errors.Is(err, errLocked) || (len(w.names) == 0 && (errors.Is(err, errUnconfirmed) || errors.Is(err, errNoMailbox))) {
-			continue // another command is reading it, or registering it
-		}
-		var servers Servers
-		if err == nil {
-			if servers, err = w.connect(r.Deployment); err != nil {
-				unlock()
-			}
-		}
-		if err != nil {
-			failure = errors.Join(failure, w.events.failure(name, err))
+		r, servers, unlock, err := w.acquire(name)
+		if failure = errors.Join(failure, err); r == nil {
 			continue
 		}
-		w.swept, used = append(w.swept, r), append(used, servers)
-		group.Go(func() error {
-			defer unlock()
-			return w.events.failure(name, w.sweep(ctx, servers, r))
-		})
+		if !w.options.Resync && (r.Requested || w.retires(r)) {
+			unlock()
+			due = append(due, r)
+			continue
+		}
+		group.Go(w.task(ctx, r, servers, unlock))
 	}
 	failure = errors.Join(failure, group.Wait())
-	for _, servers := range used {
+
+	slices.SortFunc(due, byAge)
+	for _, earlier := range due {
+		r, servers, unlock, err := w.acquire(earlier.name)
+		if r != nil {
+			err = w.task(ctx, r, servers, unlock)()
+		}
+		failure = errors.Join(failure, err)
+	}
+	for _, servers := range w.used {
 		disconnect(servers)
 	}
 	return failure
 }
 
-func (w *watcher) sweep(ctx context.Context, servers Servers, r *record) error {
-	if ctx.Err() != nil {
-		return nil
-	}
-	limited, cancel := w.schedule.limit(ctx)
-	defer cancel()
-	err := r.sweep(limited, servers, w.options)
-	if errors.Is(err, ErrOutOfStep) && !w.options.Resync {
-		return fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync", err)
-	}
-	return err
+// retires reports whether this round retires a card.
+func (w *watcher) retires(r *record) bool {
+	// After a restore, only a user's Resync lets a retirement take up the servers' count.
+	return r.Retiring || (!w.options.Resync && r.card.ExpiredAt(w.began.Add(-cmp.Or(w.schedule.Margin, DefaultMargin))))
 }
 
-// digest hands the records to the filer, in place of any that it has not got to yet.
-func (w *watcher) digest(_ time.Time, err error) error {
-	select {
-	case <-w.toFile:
-	default:
-	}
-	w.toFile <- w.swept
-	return err
-}
-
-// file opens what the rounds so far have stored.
-func (w *watcher) file(records []*record) (failures error) {
-	for _, r := range records {
-		err := r.withInbox(atOnce, func(in *inbox) error { return in.file(w.events.post) })
-		if !errors.Is(err, errLocked) { // whoever has the inbox files them, or the next round does
-			failures = errors.Join(failures, w.events.failure(r.name, err))
+// acquire locks a name for this round. It returns no record if the round passes over the
+// name, and has reported any failure.
+func (w *watcher) acquire(name string) (r *record, servers Servers, unlock func(), err error) {
+	if unlock, err = w.home.lock(atOnce, name); err == nil {
+		if r, err = w.home.load(name); err == nil && !r.retired && (r.Confirmed || (r.Requested && !w.options.Resync)) {
+			if servers, err = w.connect(r.Deployment); err == nil {
+				w.used = append(w.used, servers)
+				return r, servers, unlock, nil
+			}
 		}
+		unlock()
 	}
-	return failures
+	if errors.Is(err, errLocked) || (len(w.names) == 0 && errors.Is(err, ErrNoMailbox)) {
+		err = nil // another command is reading it, or registering it
+	}
+	return nil, nil, nil, w.events.failure(name, err)
+}
+
+// task returns the function that makes a card's requests, and unlocks it.
+func (w *watcher) task(ctx context.Context, r *record, servers Servers, unlock func()) func() error {
+	if r.Confirmed {
+		w.swept = append(w.swept, r)
+	}
+	return func() error {
+		defer unlock()
+		if ctx.Err() != nil {
+			return nil
+		}
+		limited, cancel := w.schedule.limit(ctx)
+		defer cancel()
+		err := w.visit(limited, servers, r)
+		if errors.Is(err, ErrOutOfStep) && !w.options.Resync {
+			err = fmt.Errorf("%w; if this home or the servers were restored from a backup, pass --resync", err)
+		}
+		return w.events.failure(r.name, err)
+	}
+}
+
+func (w *watcher) visit(ctx context.Context, servers Servers, r *record) error {
+	switch {
+	case r.Requested:
+		with, err := optional[registrar](servers, "Submit and SubmitRun")
+		if err == nil {
+			err = r.submit(ctx, with)
+		}
+		if err == nil {
+			w.events.post(newEvent(EventNotice, r.name, "registered"))
+		}
+		return err
+	case w.retires(r):
+		err := r.retire(ctx, servers, w.options)
+		if err == nil {
+			w.events.post(r.farewell())
+		}
+		return err
+	}
+	err := r.sweep(ctx, servers, w.options)
+	if r.tree.locked() && len(r.stubs) > 0 {
+		r.acknowledge(ctx, servers)
+	}
+	return err
+}
+
+// digest hands the round's records to the filer.
+func (w *watcher) digest(_ time.Time, err error) error {
+	w.filer.add(Round{Time: w.began.UTC(), Every: w.schedule.Every, Failed: err != nil}, w.swept)
+	return err
 }

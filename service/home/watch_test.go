@@ -125,7 +125,7 @@ func TestWatchStopsWhenToldThoughItsOutputIsBlocked(t *testing.T) {
 
 func TestWatchRefusesWhatItCannotDo(t *testing.T) {
 	owner, _, _ := meet(t, 1)
-	if err := owner.watch(t.Context(), 1, owner.report, "tips", "typo"); !errors.Is(err, errNoMailbox) {
+	if err := owner.watch(t.Context(), 1, owner.report, "tips", "typo"); !errors.Is(err, ErrNoMailbox) {
 		t.Errorf("an unknown name gave %v", err)
 	}
 	for _, schedule := range []Schedule{{}, {Every: -time.Second}, {Every: time.Second, Rounds: -1}} {

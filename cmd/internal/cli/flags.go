@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -52,13 +53,19 @@ func tidyFlags(cmd *cobra.Command) {
 	})
 }
 
+// neverEmpty are the optional flags for which an empty value must not pass for none.
+var neverEmpty = []string{
+	"proxy", "deployment", "to", "token-a", "token-b", "png", "expires",
+	"identity", "passphrase-file", "old-identity", "old-passphrase-file", "recipient", "proof",
+}
+
 // checkCommandLine fails if a flag that cmd needs is missing or empty, as it is
 // after a shell variable that was never set. It expands a ~ in args, in place.
 func checkCommandLine(cmd *cobra.Command, args []string) error {
 	errs := []error{cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups()}
 	cmd.Flags().Visit(func(flag *pflag.Flag) {
 		_, required := flag.Annotations[cobra.BashCompOneRequiredFlag]
-		if (required || flag.Name == "proxy") && flag.Value.String() == "" {
+		if (required || slices.Contains(neverEmpty, flag.Name)) && flag.Value.String() == "" {
 			errs = append(errs, fmt.Errorf("--%s is empty", flag.Name))
 		}
 	})

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 
 	"github.com/express/express/spec"
 )
@@ -62,17 +61,18 @@ func WriteChecked(path string, v any) error {
 // file of version 1 whose members v all has, and then reports that it is old: write
 // it again to give it a checksum. Reading does not keep others from replacing the file.
 func ReadChecked(path string, limit int, v any) (old bool, _ error) {
-	f, err := openShared(path)
+	data, err := ReadShared(path, limit)
 	if err != nil {
 		return false, err
 	}
-	data, err := io.ReadAll(io.LimitReader(f, int64(limit)+1))
-	if err = errors.Join(err, f.Close()); err != nil {
-		return false, err
-	}
-	if len(data) > limit {
-		return false, spec.ErrLimit.Errorf("%s has more than %d bytes", path, limit)
-	}
+	return DecodeChecked(path, data, v)
+}
+
+// ReadShared is like [Read], and does not keep others from replacing the file.
+func ReadShared(path string, limit int) ([]byte, error) { return readWith(openShared, path, limit) }
+
+// DecodeChecked is [ReadChecked] of data that came from the file at path.
+func DecodeChecked(path string, data []byte, v any) (old bool, err error) {
 	if old, err = decodeChecked(data, v); err != nil {
 		return false, fmt.Errorf("%s: %w", path, err)
 	}

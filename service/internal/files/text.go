@@ -17,8 +17,10 @@ import (
 )
 
 // Read returns the contents of a file that may have at most limit bytes.
-func Read(path string, limit int) ([]byte, error) {
-	f, err := os.Open(path)
+func Read(path string, limit int) ([]byte, error) { return readWith(os.Open, path, limit) }
+
+func readWith(open func(string) (*os.File, error), path string, limit int) ([]byte, error) {
+	f, err := open(path)
 	if err != nil {
 		return nil, err
 	}

@@ -63,6 +63,31 @@ func Remove(path string) error {
 	return SyncDir(filepath.Dir(path))
 }
 
+// RemoveAll deletes a file, or a directory with all that is in it, durably. It follows no link.
+func RemoveAll(path string) error {
+	if info, err := os.Lstat(path); err == nil && info.IsDir() {
+		entries, err := os.ReadDir(path)
+		for _, entry := range entries {
+			err = errors.Join(err, RemoveAll(filepath.Join(path, entry.Name())))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return Remove(path)
+}
+
+// Move gives a file or a directory another path on the same disk, durably.
+func Move(from, to string) error {
+	if err := whileInUse(func() error { return os.Rename(from, to) }); err != nil {
+		return err
+	}
+	if filepath.Dir(from) == filepath.Dir(to) {
+		return SyncDir(filepath.Dir(to))
+	}
+	return errors.Join(SyncDir(filepath.Dir(to)), SyncDir(filepath.Dir(from)))
+}
+
 // MakeDir makes a directory and any missing parents, durably.
 func MakeDir(path string, mode fs.FileMode) error {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {

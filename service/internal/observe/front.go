@@ -61,9 +61,9 @@ func (w *World) receive(in *bufio.Reader) (r request, _ error) {
 	case r.table == nil:
 		panic("observe: there is no route for " + r.head)
 	case list:
-		r.messages = must(wire.DecodeList(body, wire.MaxList))
+		r.messages = must(wire.Codec(r.table.suite).DecodeList(body, wire.MaxList))
 	default:
-		r.messages = []spec.Message{must(spec.Decode(body))}
+		r.messages = []spec.Message{must(r.table.suite.Decode(body))}
 	}
 	return r, nil
 }
@@ -87,6 +87,15 @@ func (w *World) describe(b spec.Party, message spec.Message, watched bool) (subj
 	switch m := message.(type) {
 	case *spec.RegisterRequest:
 		return subject{b, Register, 0}, fmt.Sprint("mailbox ", number(w.mailboxes, m.Name), ", chosen ", m.Chosen)
+	case *spec.RunRequest:
+		var numbers []int
+		for _, item := range m.Mailboxes {
+			numbers = append(numbers, number(w.mailboxes, item.Address))
+		}
+		return subject{b, Register, 0}, fmt.Sprint("run ", numbers)
+	case *spec.RetireRequest:
+		about, details := reading(Read, (*spec.ReadRequest)(m))
+		return about, details + ", to retire it"
 	case *spec.ProofRequest:
 		kind := Proof
 		if m.Token == (spec.Token{}) {
@@ -189,8 +198,8 @@ func (r request) reply(ctx context.Context, b spec.Party, move Move) (body []byt
 			replies[i] = &spec.Pending{}
 		}
 	}
-	if body = must(spec.Encode(replies[0])); r.list {
-		body = must(wire.AppendList(nil, replies))
+	if body = must(r.table.suite.Encode(replies[0])); r.list {
+		body = must(wire.Codec(r.table.suite).AppendList(nil, replies))
 	}
 	switch move.Lie {
 	case Garbage:

@@ -27,7 +27,7 @@ import (
 	"github.com/express/express/service/deployment"
 )
 
-// Size is that of the mailboxes in a [World]'s one table.
+// Size is that of the mailboxes in a [World]'s two tables, one of each suite.
 const Size = 256
 
 // A Scenario is one use of a client, with one secret.

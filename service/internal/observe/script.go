@@ -31,7 +31,7 @@ const (
 	Key      Kind = "key"
 	Proof    Kind = "proof"
 	Inquiry  Kind = "inquiry"
-	Read     Kind = "read"
+	Read     Kind = "read" // or a retirement, which is a last read
 	Ack      Kind = "ack"
 	Register Kind = "register"
 	Epoch    Kind = "epoch"
@@ -124,6 +124,7 @@ func moves(period, latency time.Duration) *rapid.Generator[Move] {
 	classes := []spec.Class{
 		spec.ErrAborted, spec.ErrReplay, spec.ErrAudit, spec.ErrOrder, spec.ErrExpired, spec.ErrBusy, spec.ErrUnavailable,
 		spec.ErrUnauthorized, spec.ErrDiverged, spec.ErrDuplicate, spec.ErrFull, spec.ErrEarly, spec.ErrEmpty, spec.ErrDamaged,
+		spec.ErrConflict, spec.ErrMalformed,
 	}
 	return rapid.Custom(func(t *rapid.T) (m Move) {
 		if oneIn(t, 3) {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -27,6 +26,7 @@ const (
 // A table is both servers' state machines for one table, with a link that takes no time.
 type table struct {
 	mu      sync.Mutex
+	suite   spec.SuiteID
 	servers [2]spec.Server
 	pending []spec.ID     // at A
 	changed chan struct{} // closed, and replaced, when a reply may differ
@@ -34,13 +34,16 @@ type table struct {
 
 func (w *World) startTables() {
 	express := must(fast.New(fast.Options{Threads: 1}))
-	mailboxes := &table{changed: make(chan struct{})}
-	for b := range mailboxes.servers {
-		mailboxes.servers[b] = must(express.NewServer(spec.Config{
-			Party: spec.Party(b), Table: must(w.Deployment.Table(Size)), Capacity: plenty, Pending: plenty, Window: plenty,
-		}, rand.Reader))
+	w.tables = map[string]*table{}
+	for _, of := range w.Deployment.AllTables() {
+		mailboxes := &table{suite: of.Suite, changed: make(chan struct{})}
+		for b := range mailboxes.servers {
+			mailboxes.servers[b] = must(express.NewServer(spec.Config{
+				Party: spec.Party(b), Table: of, Capacity: plenty, Pending: plenty, Window: plenty,
+			}, rand.Reader))
+		}
+		w.tables[wire.TablePath(wire.TableName(of))] = mailboxes
 	}
-	w.tables = map[string]*table{wire.TablePath(strconv.Itoa(Size)): mailboxes}
 
 	settings := w.Deployment.Dialing
 	if settings == nil {
@@ -64,13 +67,16 @@ func (w *World) startTables() {
 
 // status returns server b's answer to a request for its status (section 16.7).
 func (w *World) status(b spec.Party) []byte {
-	t := w.tables[wire.TablePath(strconv.Itoa(Size))]
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	now := t.servers[b].Status()
+	var tables []deployment.TableStatus
+	for _, of := range w.Deployment.AllTables() {
+		t := w.tables[wire.TablePath(wire.TableName(of))]
+		t.mu.Lock()
+		now := t.servers[b].Status()
+		t.mu.Unlock()
+		tables = append(tables, deployment.TableStatus{Suite: of.Suite, Size: Size, Mailboxes: now.Mailboxes, Retired: now.Retired, Capacity: plenty, Position: now.Position, Ready: true})
+	}
 	return must(json.Marshal(deployment.Status{
-		Version: 1, Deployment: fmt.Sprintf("%x", w.Deployment.ID()), Party: b.String(),
-		Tables: []deployment.TableStatus{{Size: Size, Mailboxes: now.Mailboxes, Capacity: plenty, Position: now.Position, Ready: true}},
+		Version: 1, Deployment: fmt.Sprintf("%x", w.Deployment.ID()), Party: b.String(), Tables: tables[:1], Suite2Tables: tables[1:],
 	}))
 }
 

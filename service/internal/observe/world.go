@@ -78,6 +78,7 @@ func newWorld(t *testing.T, s Scenario, script Script) *World {
 		servers[b].Key = sha256.Sum256(config.Certificates[0].Leaf.RawSubjectPublicKeyInfo)
 	}
 	d := must(deployment.New(servers, []int{Size}))
+	d.AddTable(spec.Suite2, Size)
 	d.Dialing, d.Conversations = s.Dialing, &deployment.ConversationSettings{EpochMS: s.Period.Milliseconds()}
 	w := &World{
 		T: t, Deployment: d, script: script, period: s.Period,

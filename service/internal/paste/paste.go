@@ -38,9 +38,24 @@ type kind[T any] struct {
 }
 
 var (
-	cards    = kind[spec.Card]{"card", "EXPRESS", regexp.MustCompile(`EXPRE[S5][S5]A`), []int{100, 125}, spec.ParseCard}
-	contacts = kind[spec.Contact]{"contact", "DIAL", regexp.MustCompile(`D[IL1l]A[IL1l]A`), []int{98}, spec.ParseContact}
+	cards    = kind[spec.Card]{"card", "EXPRESS", regexp.MustCompile(`EXPRE[S5][S5]A`), lengths(62, 16, 4, 8), spec.ParseAnyCard}
+	contacts = kind[spec.Contact]{"contact", "DIAL", regexp.MustCompile(`D[IL1l]A[IL1l]A`), lengths(61, 4), spec.ParseAnyContact}
 )
+
+// lengths returns the lengths, in characters, of a message of base bytes with any of the
+// optional fields. A card may have an address, a position and a date, and a contact a lifetime.
+func lengths(base int, optional ...int) []int {
+	all := []int{base}
+	for _, field := range optional {
+		for _, without := range all {
+			all = append(all, without+field)
+		}
+	}
+	for i, bytes := range all {
+		all[i] = (8*bytes + 4) / 5
+	}
+	return all
+}
 
 // Card returns the one card in text.
 func Card(text string) (*spec.Card, error) {
@@ -83,7 +98,7 @@ func (k kind[T]) find(text string) (*T, error) {
 		at := match[1] - 1
 		if body := k.read(letters[at:], &guesses); body == "" {
 			run := slices.Index(afterGap[at+1:], true) + 1
-			if strings.HasPrefix(letters[at:], "AEA") {
+			if strings.HasPrefix(letters[at:], "AEA") || strings.HasPrefix(letters[at:], "AEB") { // suites 1 and 2
 				broken = append(broken, strings.ToUpper(letters[at:at+run]))
 			}
 		} else if found != "" && body != found {
