@@ -73,16 +73,16 @@ func (s *Server) sketch(op *operation, share spec.ProofShare) error {
 
 // sameShare compares two proof shares in constant time.
 func sameShare(x, y *spec.ProofShare) bool {
-	flatten := func(share *spec.ProofShare) (flat []byte) {
-		for _, s := range share {
-			for _, e := range [...]spec.Element{s.F0, s.G0, s.H0, s.H1, s.H2} {
-				block := e.Block()
-				flat = append(flat, block[:]...)
+	flatten := func(share *spec.ProofShare) (flat [2 * 5 * 16]byte) {
+		for i, s := range share {
+			for k, e := range [...]spec.Element{s.F0, s.G0, s.H0, s.H1, s.H2} {
+				*(*spec.Block)(flat[16*(5*i+k):]) = e.Block()
 			}
 		}
 		return flat
 	}
-	return equal(flatten(x), flatten(y))
+	a, b := flatten(x), flatten(y)
+	return equal(a[:], b[:])
 }
 
 // onQuery is B's half of Algorithm 43.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
+	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -51,7 +52,7 @@ const (
 // that may hold changes already.
 func openTail(path string, inUse bool) (*tail, error) {
 	if !inUse {
-		if err := files.Write(path, make([]byte, tailBytes), files.Private); err != nil {
+		if err := files.WriteFunc(path, files.Private, writeBlank); err != nil {
 			return nil, err
 		}
 	}
@@ -62,6 +63,16 @@ func openTail(path string, inUse bool) (*tail, error) {
 		return nil, err
 	}
 	return &tail{file: file, salt: binary.BigEndian.Uint64(salt[:]) | 1}, nil
+}
+
+// writeBlank writes an empty tail, block by block. Linux would keep one large write as
+// one unit of its cache, and go through all of that for each sync.
+func writeBlank(w io.Writer) (err error) {
+	var blank [tailBlock]byte
+	for n := 0; n < tailBytes && err == nil; n += tailBlock {
+		_, err = w.Write(blank[:])
+	}
+	return err
 }
 
 func wholeBlocks(n int) int { return (n + tailBlock - 1) / tailBlock * tailBlock }
@@ -144,7 +155,7 @@ func (l *tail) header(serial uint64, changes []byte) []byte {
 // wipe overwrites a tail that is empty, but for the remains of old entries.
 func (l *tail) wipe() error {
 	clear(l.buffer[:cap(l.buffer)])
-	if _, err := l.file.WriteAt(make([]byte, tailBytes), 0); err != nil {
+	if err := writeBlank(io.NewOffsetWriter(l.file, 0)); err != nil {
 		return err
 	}
 	return l.file.Sync()
