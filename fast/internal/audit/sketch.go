@@ -27,15 +27,14 @@ func Statement(k kernel.Kernel, leaves [2]spec.Block, seed spec.Seed, v spec.Add
 // A Sketcher holds the sums of Algorithm 16 over the mailboxes added so far.
 // The sums are linear, so each thread can keep its own.
 type Sketcher struct {
-	kernel       kernel.Kernel
 	cipher       *kernel.Cipher
-	moments      kernel.Moments
+	moments      *kernel.Moments
 	coefficients [kernel.MaxMoments]spec.Block
 }
 
 // NewSketcher returns the sums over no mailboxes.
 func NewSketcher(k kernel.Kernel, seed spec.Seed) *Sketcher {
-	return &Sketcher{kernel: k, cipher: k.NewCipher(seed)}
+	return &Sketcher{cipher: k.NewCipher(seed), moments: k.NewMoments()}
 }
 
 // Add adds the mailboxes that have these leaves and these addresses.
@@ -45,17 +44,18 @@ func (s *Sketcher) Add(leaves []spec.Block, addresses []spec.Address) {
 	for len(leaves) > 0 {
 		n := min(len(leaves), len(s.coefficients))
 		s.cipher.Encrypt(s.coefficients[:n], blocks[:n])
-		s.kernel.AddMoments(&s.moments, leaves[:n], s.coefficients[:n])
+		s.moments.Add(leaves[:n], s.coefficients[:n], &blocks[0])
 		leaves, blocks = leaves[n:], blocks[n:]
 	}
 }
 
 // Merge adds the mailboxes that were added to other.
-func (s *Sketcher) Merge(other *Sketcher) { s.moments.Add(other.moments.Sums) }
+func (s *Sketcher) Merge(other *Sketcher) { s.moments.Merge(other.moments) }
 
 // Sums returns party b's shares. B negates them here, and not leaf by leaf.
 func (s *Sketcher) Sums(b spec.Party) spec.Sums {
-	m, c1, c2 := s.moments.Sums[0], s.moments.Sums[1], s.moments.Sums[2]
+	sums := s.moments.Sums()
+	m, c1, c2 := sums[0], sums[1], sums[2]
 	if b == spec.B {
 		m, c1, c2 = m.Neg(), c1.Neg(), c2.Neg()
 	}

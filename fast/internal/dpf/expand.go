@@ -11,7 +11,12 @@ import (
 // least if it starts and ends at multiples of Span.
 const Span = 1 << spanLevels
 
-const spanLevels = 6
+const (
+	spanLevels = 6
+	// maxDescent is the most leaves that are found together. They stay in the first-level
+	// cache, and even their highest level fills the AES pipelines.
+	maxDescent = 4 * Tile
+)
 
 // An Expander finds one key's leaves at consecutive points, as suite 2 needs them, for about
 // two AES blocks each. It is safe for concurrent use.
@@ -65,7 +70,7 @@ func (e *Expander) Leaves(leaves []spec.Block, first int) {
 	span := 1 << e.below
 	for len(leaves) > 0 {
 		nodes, skip := e.top[first>>e.below-e.first>>e.below:], first&(span-1)
-		n := min(len(leaves), Tile) &^ (span - 1)
+		n := min(len(leaves), maxDescent) &^ (span - 1)
 		if skip == 0 && n > 0 {
 			e.levels.Descend(leaves[:n], nodes[:n>>e.below], e.level)
 		} else {

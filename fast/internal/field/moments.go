@@ -21,20 +21,3 @@ func Moments(w, r []spec.Block) (m, c1, c2 Element) {
 		element(reduceWide(b0, b1, b2, 0, 0)),
 		element(reduceWide(s0, s1, s2, s3, s4))
 }
-
-// FromLimbs returns the sum of limbs[i]·2^(i·radix), for a radix of 1 to 64 bits. If signed
-// is set, the limbs are in two's complement, and the radix must be below 64.
-func FromLimbs(limbs []uint64, radix uint, signed bool) Element {
-	var sign uint64
-	if signed {
-		sign = 1
-	}
-	// This is Horner's rule. A negative limb has p added, so that no sum is negative.
-	var z0, z1 uint64
-	for i := len(limbs) - 1; i >= 0; i-- {
-		negative := -(limbs[i] >> 63 & sign)
-		x0, x1, x2 := accumulate(z0<<radix, z1<<radix|z0>>(64-radix), z1>>(64-radix), limbs[i]-gap&negative, negative)
-		z0, z1 = fold(x0, x1, x2, 0)
-	}
-	return element(canonical(z0, z1))
-}

@@ -52,13 +52,13 @@ func BenchmarkLoops(b *testing.B) {
 			againstAES(b, c, 112*n, func() { tree.Walk(blocks, points, 16) })
 		})
 		b.Run(k.Name()+"/expand", func(b *testing.B) {
-			levels, leaves := c.NewLevels(s.corrections(6)), make([]spec.Block, n)
-			againstAES(b, c, 2*n, func() { levels.Descend(leaves, blocks[:n>>6], 0) })
+			levels, leaves := c.NewLevels(s.corrections(6)), make([]spec.Block, 4*n)
+			againstAES(b, c, 2*len(leaves), func() { levels.Descend(leaves, blocks[:len(leaves)>>6], 0) })
 		})
 		b.Run(k.Name()+"/encrypt", func(b *testing.B) { againstAES(b, c, n, func() { c.Encrypt(blocks, blocks) }) })
 		b.Run(k.Name()+"/moments", func(b *testing.B) {
-			var sums Moments
-			againstAES(b, c, n, func() { k.AddMoments(&sums, blocks, blocks) })
+			sums := k.NewMoments()
+			againstAES(b, c, n, func() { sums.Add(blocks, blocks, &blocks[0]) })
 		})
 		for _, size := range []int{160, 1000, 1024} {
 			b.Run(fmt.Sprintf("%s/payloads/%d", k.Name(), size), func(b *testing.B) {

@@ -33,8 +33,10 @@ func interpreted(t *testing.T) (*interpreter.Program, []Kernel) {
 			return func(keys, table, nodes, points *byte, n, levels int) {
 				call(name, keys, table, nodes, interpreter.Public{To: points}, n, levels)
 			}
-		case strings.HasPrefix(name, "encrypt"), strings.HasPrefix(name, "moments"):
-			return func(a, b, c *byte, n int) { call(name, a, b, c, n) }
+		case strings.HasPrefix(name, "encrypt"):
+			return func(keys, dst, src *byte, n int) { call(name, keys, dst, src, n) }
+		case strings.HasPrefix(name, "moments"):
+			return func(sums, w, r, source *byte, n int) { call(name, sums, w, r, source, n) }
 		case name == "subWord":
 			return func(x uint32) uint32 { return call(name, interpreter.Secret(x)) }
 		}
@@ -79,7 +81,7 @@ func TestKnownAnswerCoversEachLoop(t *testing.T) {
 		"expand":    func(l *loops) { l.expand = func(_, _, _, _ *byte, _, _ int) {} },
 		"payloads":  func(l *loops) { l.payloads = func(_, _, _, _ *byte, _, _ int) {} },
 		"columns":   func(l *loops) { l.columns = func(_, _, _, _ *byte, _, _ int) {} },
-		"moments":   func(l *loops) { l.moments = func(_, _, _ *byte, _ int) {} },
+		"moments":   func(l *loops) { l.moments = func(_, _, _, _ *byte, _ int) {} },
 	} {
 		_, kernels := interpreted(t)
 		k := kernels[len(kernels)-1]

@@ -45,7 +45,7 @@ type loops struct {
 	// columns, if there is one, does the same faster for rows of under shortRow
 	// bytes. Its n is a multiple of columnRows.
 	columns payloadLoop
-	// moments, if there is one, is for [Kernel.AddMoments], and layout describes it.
+	// moments, if there is one, is for [Moments.Add], and layout describes it.
 	moments momentsLoop
 	layout  layout
 }
@@ -56,7 +56,7 @@ type (
 	walkLoop    = func(keys, table, nodes, points *byte, n, levels int)
 	expandLoop  = func(keys, table, children, parents *byte, n, last int)
 	payloadLoop = func(keys, rows, leaves, w *byte, n, size int)
-	momentsLoop = func(sums, w, r *byte, n int)
+	momentsLoop = func(sums, w, r, source *byte, n int)
 )
 
 const (

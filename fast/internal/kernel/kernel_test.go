@@ -258,8 +258,8 @@ func TestMoments(t *testing.T) {
 		compare := func(turn int, w, r []byte) {
 			m, c1, c2 := field.Moments(as[spec.Block](w), as[spec.Block](r))
 			check(t, arenas, turn, w, [][]byte{w, r}, func(b [][]byte) {
-				var got Moments
-				if k.AddMoments(&got, as[spec.Block](b[0]), as[spec.Block](b[1])); got.Sums != [3]field.Element{m, c1, c2} {
+				got := k.NewMoments()
+				if got.Add(as[spec.Block](b[0]), as[spec.Block](b[1]), new(spec.Block)); got.Sums() != [3]field.Element{m, c1, c2} {
 					t.Fatalf("the sums of %d items are wrong", len(w)/16)
 				}
 			})
@@ -283,9 +283,11 @@ func TestBadLengthsPanic(t *testing.T) {
 		tree, blocks, points := c.NewTree(s.corrections(8)), make([]spec.Block, 48), make([]spec.Point, 48)
 		levels := c.NewLevels(s.corrections(8))
 		for name, call := range map[string]func(){
-			"short dst":    func() { c.Encrypt(blocks[:47], blocks) },
-			"short rows":   func() { c.AddPayloads(make([]byte, 48*32)[:48*32-1], blocks, make([]byte, 32)) },
-			"many items":   func() { k.AddMoments(new(Moments), make([]spec.Block, MaxMoments+1), make([]spec.Block, MaxMoments+1)) },
+			"short dst":  func() { c.Encrypt(blocks[:47], blocks) },
+			"short rows": func() { c.AddPayloads(make([]byte, 48*32)[:48*32-1], blocks, make([]byte, 32)) },
+			"many items": func() {
+				k.NewMoments().Add(make([]spec.Block, MaxMoments+1), make([]spec.Block, MaxMoments+1), &blocks[0])
+			},
 			"short points": func() { tree.Walk(blocks, points[:47], 0) },
 			"few children": func() { levels.Expand(blocks[:47], make([]spec.Block, 24), 0) },
 			"below leaves": func() { levels.Descend(blocks[:4], blocks[4:5], 7) },

@@ -83,7 +83,7 @@ TEXT ·subWord(SB), NOSPLIT, $0-12
 	RET
 
 // func encryptAESNI(keys *byte, dst *byte, src *byte, n int)
-// Requires: AES, MMX+, SSE2
+// Requires: AES, SSE2
 TEXT ·encryptAESNI(SB), NOSPLIT, $0-32
 	MOVQ keys+0(FP), AX
 	MOVQ dst+8(FP), CX
@@ -94,17 +94,14 @@ TEXT ·encryptAESNI(SB), NOSPLIT, $0-32
 
 wide:
 	MOVOU      (DX), X0
-	PREFETCHT1 6144(DX)
 	MOVOU      16(DX), X1
 	MOVOU      32(DX), X2
 	MOVOU      48(DX), X3
 	MOVOU      64(DX), X4
-	PREFETCHT1 6208(DX)
 	MOVOU      80(DX), X5
 	MOVOU      96(DX), X6
 	MOVOU      112(DX), X7
 	MOVOU      128(DX), X8
-	PREFETCHT1 6272(DX)
 	MOVOU      144(DX), X9
 	MOVOU      160(DX), X10
 	MOVOU      176(DX), X11
@@ -2841,7 +2838,7 @@ DATA block_0_2<>+8(SB)/8, $0x0000000000000000
 GLOBL block_0_2<>(SB), RODATA|NOPTR, $16
 
 // func encryptVAES(keys *byte, dst *byte, src *byte, n int)
-// Requires: AES, AVX, AVX2, MMX+, VAES
+// Requires: AES, AVX, AVX2, VAES
 TEXT ·encryptVAES(SB), NOSPLIT, $0-32
 	MOVQ keys+0(FP), AX
 	MOVQ dst+8(FP), CX
@@ -2852,22 +2849,16 @@ TEXT ·encryptVAES(SB), NOSPLIT, $0-32
 
 wide:
 	VMOVDQU        (DX), Y0
-	PREFETCHT1     6144(DX)
 	VMOVDQU        32(DX), Y1
 	VMOVDQU        64(DX), Y2
-	PREFETCHT1     6208(DX)
 	VMOVDQU        96(DX), Y3
 	VMOVDQU        128(DX), Y4
-	PREFETCHT1     6272(DX)
 	VMOVDQU        160(DX), Y5
 	VMOVDQU        192(DX), Y6
-	PREFETCHT1     6336(DX)
 	VMOVDQU        224(DX), Y7
 	VMOVDQU        256(DX), Y8
-	PREFETCHT1     6400(DX)
 	VMOVDQU        288(DX), Y9
 	VMOVDQU        320(DX), Y10
-	PREFETCHT1     6464(DX)
 	VMOVDQU        352(DX), Y11
 	VBROADCASTI128 (AX), Y15
 	VPXOR          Y15, Y0, Y0
@@ -6171,7 +6162,7 @@ rowsDone:
 	RET
 
 // func encryptVAES512(keys *byte, dst *byte, src *byte, n int)
-// Requires: AES, AVX, AVX512F, MMX+, VAES
+// Requires: AES, AVX, AVX512F, VAES
 TEXT ·encryptVAES512(SB), NOSPLIT, $0-32
 	MOVQ keys+0(FP), AX
 	MOVQ dst+8(FP), CX
@@ -6182,29 +6173,17 @@ TEXT ·encryptVAES512(SB), NOSPLIT, $0-32
 
 wide:
 	VMOVDQU64       (DX), Z0
-	PREFETCHT1      6144(DX)
 	VMOVDQU64       64(DX), Z1
-	PREFETCHT1      6208(DX)
 	VMOVDQU64       128(DX), Z2
-	PREFETCHT1      6272(DX)
 	VMOVDQU64       192(DX), Z3
-	PREFETCHT1      6336(DX)
 	VMOVDQU64       256(DX), Z4
-	PREFETCHT1      6400(DX)
 	VMOVDQU64       320(DX), Z5
-	PREFETCHT1      6464(DX)
 	VMOVDQU64       384(DX), Z6
-	PREFETCHT1      6528(DX)
 	VMOVDQU64       448(DX), Z7
-	PREFETCHT1      6592(DX)
 	VMOVDQU64       512(DX), Z8
-	PREFETCHT1      6656(DX)
 	VMOVDQU64       576(DX), Z9
-	PREFETCHT1      6720(DX)
 	VMOVDQU64       640(DX), Z10
-	PREFETCHT1      6784(DX)
 	VMOVDQU64       704(DX), Z11
-	PREFETCHT1      6848(DX)
 	VBROADCASTI32X4 (AX), Z15
 	VPXORQ          Z15, Z0, Z0
 	VPXORQ          Z15, Z1, Z1
@@ -9712,15 +9691,15 @@ rowsDone:
 	VZEROUPPER
 	RET
 
-// func momentsMULX(sums *byte, w *byte, r *byte, n int)
-// Requires: BMI2
-TEXT ·momentsMULX(SB), $6144-32
+// func momentsMULX(sums *byte, w *byte, r *byte, source *byte, n int)
+// Requires: BMI2, MMX+
+TEXT ·momentsMULX(SB), $6144-40
 	XORL AX, AX
 	XORL CX, CX
 	XORL DX, DX
 	MOVQ w+8(FP), BX
 	MOVQ r+16(FP), SI
-	MOVQ n+24(FP), R8
+	MOVQ n+32(FP), R8
 	LEAQ (SP), DI
 	CMPQ R8, $0x00000001
 	JB   firstDone
@@ -9746,7 +9725,7 @@ firstDone:
 	XORL BX, BX
 	MOVQ w+8(FP), SI
 	MOVQ r+16(FP), DI
-	MOVQ n+24(FP), R9
+	MOVQ n+32(FP), R9
 	LEAQ (SP), R8
 	CMPQ R9, $0x00000001
 	JB   secondDone
@@ -9800,38 +9779,39 @@ secondDone:
 	XORL BX, BX
 	XORL SI, SI
 	XORL DI, DI
-	MOVQ w+8(FP), R8
+	MOVQ source+24(FP), R8
 	MOVQ r+16(FP), R9
-	MOVQ n+24(FP), R11
+	MOVQ n+32(FP), R11
 	LEAQ (SP), R10
 	CMPQ R11, $0x00000001
 	JB   thirdDone
 
 third:
-	MOVQ  (R10), DX
-	MULXQ (R9), R12, R13
-	MULXQ 8(R9), BP, R14
-	ADDQ  BP, R13
-	ADCQ  $+0, R14
-	MOVQ  8(R10), DX
-	MULXQ 8(R9), BP, R15
-	ADDQ  BP, R14
-	ADCQ  $+0, R15
-	MULXQ (R9), BP, DX
-	ADDQ  BP, R13
-	ADCQ  DX, R14
-	ADCQ  $+0, R15
-	ADDQ  R12, AX
-	ADCQ  R13, CX
-	ADCQ  R14, BX
-	ADCQ  R15, SI
-	ADCQ  $+0, DI
-	ADDQ  $0x00000010, R8
-	ADDQ  $0x00000010, R9
-	ADDQ  $0x00000010, R10
-	SUBQ  $0x00000001, R11
-	CMPQ  R11, $0x00000001
-	JAE   third
+	PREFETCHT1 6144(R8)
+	MOVQ       (R10), DX
+	MULXQ      (R9), R12, R13
+	MULXQ      8(R9), BP, R14
+	ADDQ       BP, R13
+	ADCQ       $+0, R14
+	MOVQ       8(R10), DX
+	MULXQ      8(R9), BP, R15
+	ADDQ       BP, R14
+	ADCQ       $+0, R15
+	MULXQ      (R9), BP, DX
+	ADDQ       BP, R13
+	ADCQ       DX, R14
+	ADCQ       $+0, R15
+	ADDQ       R12, AX
+	ADCQ       R13, CX
+	ADCQ       R14, BX
+	ADCQ       R15, SI
+	ADCQ       $+0, DI
+	ADDQ       $0x00000010, R8
+	ADDQ       $0x00000010, R9
+	ADDQ       $0x00000010, R10
+	SUBQ       $0x00000001, R11
+	CMPQ       R11, $0x00000001
+	JAE        third
 
 thirdDone:
 	MOVQ sums+0(FP), DX
@@ -9842,15 +9822,16 @@ thirdDone:
 	MOVQ DI, 80(DX)
 	RET
 
-// func momentsFMA(sums *byte, w *byte, r *byte, n int)
-// Requires: AVX, AVX2, FMA3
-TEXT ·momentsFMA(SB), $2112-32
+// func momentsFMA(sums *byte, w *byte, r *byte, source *byte, n int)
+// Requires: AVX, AVX2, FMA3, MMX+
+TEXT ·momentsFMA(SB), $2112-40
 	MOVQ    sums+0(FP), AX
 	LEAQ    63(SP), CX
 	ANDQ    $-64, CX
 	MOVQ    w+8(FP), DX
 	MOVQ    r+16(FP), BX
-	MOVQ    n+24(FP), SI
+	MOVQ    source+24(FP), SI
+	MOVQ    n+32(FP), DI
 	VPXOR   Y0, Y0, Y0
 	VMOVDQU Y0, (AX)
 	VMOVDQU Y0, 32(AX)
@@ -9865,7 +9846,7 @@ TEXT ·momentsFMA(SB), $2112-32
 	VMOVDQU Y0, 320(AX)
 	VMOVDQU Y0, 352(AX)
 	VMOVDQU Y0, 384(AX)
-	CMPQ    SI, $0x00000020
+	CMPQ    DI, $0x00000020
 	JB      itemsDone
 
 items:
@@ -9875,8 +9856,8 @@ items:
 	VPXOR   Y0, Y0, Y0
 	VPXOR   Y1, Y1, Y1
 	VPXOR   Y2, Y2, Y2
-	MOVQ    CX, DI
-	MOVQ    $0x00000008, R8
+	MOVQ    CX, R8
+	MOVQ    $0x00000008, R9
 
 split:
 	VMOVDQU     (DX), Y6
@@ -9892,13 +9873,13 @@ split:
 	VPADDQ      Y5, Y2, Y2
 	VPOR        Y8, Y3, Y3
 	VSUBPD      Y8, Y3, Y3
-	VMOVDQU     Y3, (DI)
+	VMOVDQU     Y3, (R8)
 	VPOR        Y8, Y4, Y4
 	VSUBPD      Y8, Y4, Y4
-	VMOVDQU     Y4, 32(DI)
+	VMOVDQU     Y4, 32(R8)
 	VPOR        Y8, Y5, Y5
 	VSUBPD      Y8, Y5, Y5
-	VMOVDQU     Y5, 64(DI)
+	VMOVDQU     Y5, 64(R8)
 	VMOVDQU     (BX), Y6
 	VPUNPCKLQDQ 32(BX), Y6, Y3
 	VSHUFPS     $0x99, 32(BX), Y6, Y4
@@ -9909,21 +9890,21 @@ split:
 	VPAND       Y7, Y4, Y4
 	VPOR        Y8, Y3, Y3
 	VSUBPD      Y8, Y3, Y3
-	VMOVDQU     Y3, 96(DI)
+	VMOVDQU     Y3, 96(R8)
 	VPOR        Y8, Y4, Y4
 	VSUBPD      Y8, Y4, Y4
-	VMOVDQU     Y4, 128(DI)
+	VMOVDQU     Y4, 128(R8)
 	VPOR        Y8, Y5, Y5
 	VSUBPD      Y8, Y5, Y5
-	VMOVDQU     Y5, 160(DI)
+	VMOVDQU     Y5, 160(R8)
 	VMULPD      Y9, Y4, Y4
-	VMOVDQU     Y4, 192(DI)
+	VMOVDQU     Y4, 192(R8)
 	VMULPD      Y9, Y5, Y5
-	VMOVDQU     Y5, 224(DI)
+	VMOVDQU     Y5, 224(R8)
 	ADDQ        $0x00000040, DX
 	ADDQ        $0x00000040, BX
-	ADDQ        $0x00000100, DI
-	SUBQ        $0x01, R8
+	ADDQ        $0x00000100, R8
+	SUBQ        $0x01, R9
 	JNZ         split
 	VPADDQ      (AX), Y0, Y0
 	VMOVDQU     Y0, (AX)
@@ -9937,70 +9918,70 @@ split:
 	VMOVDQU     vector_e67c000000000000<>+0(SB), Y1
 	VMOVDQU     Y1, Y2
 	VMOVDQU     vector_d0fc000000000000<>+0(SB), Y3
-	MOVQ        CX, DI
-	MOVQ        $0x00000008, R8
+	MOVQ        CX, R8
+	MOVQ        $0x00000008, R9
 
 multiply:
-	VMOVDQU     (DI), Y10
-	VMOVDQU     32(DI), Y11
-	VMOVDQU     64(DI), Y12
-	VMOVDQU     96(DI), Y4
+	VMOVDQU     (R8), Y10
+	VMOVDQU     32(R8), Y11
+	VMOVDQU     64(R8), Y12
+	VMOVDQU     96(R8), Y4
 	VFMADD213PD Y14, Y10, Y4
 	VSUBPD      Y4, Y14, Y7
-	VFMADD231PD 96(DI), Y10, Y7
-	VMOVDQU     128(DI), Y5
+	VFMADD231PD 96(R8), Y10, Y7
+	VMOVDQU     128(R8), Y5
 	VFMADD213PD Y14, Y10, Y5
 	VSUBPD      Y5, Y14, Y8
-	VFMADD231PD 128(DI), Y10, Y8
-	VMOVDQU     160(DI), Y6
+	VFMADD231PD 128(R8), Y10, Y8
+	VMOVDQU     160(R8), Y6
 	VFMADD213PD Y14, Y10, Y6
 	VSUBPD      Y6, Y14, Y9
-	VFMADD231PD 160(DI), Y10, Y9
+	VFMADD231PD 160(R8), Y10, Y9
 	VMOVDQU     Y4, Y13
-	VFMADD231PD 224(DI), Y11, Y4
+	VFMADD231PD 224(R8), Y11, Y4
 	VSUBPD      Y4, Y13, Y13
-	VFMADD231PD 224(DI), Y11, Y13
+	VFMADD231PD 224(R8), Y11, Y13
 	VADDPD      Y13, Y7, Y7
 	VMOVDQU     Y5, Y13
-	VFMADD231PD 96(DI), Y11, Y5
+	VFMADD231PD 96(R8), Y11, Y5
 	VSUBPD      Y5, Y13, Y13
-	VFMADD231PD 96(DI), Y11, Y13
+	VFMADD231PD 96(R8), Y11, Y13
 	VADDPD      Y13, Y8, Y8
 	VMOVDQU     Y6, Y13
-	VFMADD231PD 128(DI), Y11, Y6
+	VFMADD231PD 128(R8), Y11, Y6
 	VSUBPD      Y6, Y13, Y13
-	VFMADD231PD 128(DI), Y11, Y13
+	VFMADD231PD 128(R8), Y11, Y13
 	VADDPD      Y13, Y9, Y9
 	VMOVDQU     Y4, Y13
-	VFMADD231PD 192(DI), Y12, Y4
+	VFMADD231PD 192(R8), Y12, Y4
 	VSUBPD      Y4, Y13, Y13
-	VFMADD231PD 192(DI), Y12, Y13
+	VFMADD231PD 192(R8), Y12, Y13
 	VADDPD      Y13, Y7, Y7
 	VMOVDQU     Y5, Y13
-	VFMADD231PD 224(DI), Y12, Y5
+	VFMADD231PD 224(R8), Y12, Y5
 	VSUBPD      Y5, Y13, Y13
-	VFMADD231PD 224(DI), Y12, Y13
+	VFMADD231PD 224(R8), Y12, Y13
 	VADDPD      Y13, Y8, Y8
 	VMOVDQU     Y6, Y13
-	VFMADD231PD 96(DI), Y12, Y6
+	VFMADD231PD 96(R8), Y12, Y6
 	VSUBPD      Y6, Y13, Y13
-	VFMADD231PD 96(DI), Y12, Y13
+	VFMADD231PD 96(R8), Y12, Y13
 	VADDPD      Y13, Y9, Y9
 	VFMADD231PD Y4, Y15, Y8
 	VPADDQ      Y8, Y1, Y1
 	VSUBPD      vector_4330800000000000<>+0(SB), Y8, Y8
-	VMOVDQU     Y8, 32(DI)
+	VMOVDQU     Y8, 32(R8)
 	VFMADD231PD Y5, Y15, Y9
 	VPADDQ      Y9, Y2, Y2
 	VSUBPD      vector_4330800000000000<>+0(SB), Y9, Y9
-	VMOVDQU     Y9, 64(DI)
+	VMOVDQU     Y9, 64(R8)
 	VADDPD      Y7, Y0, Y0
 	VPADDQ      Y6, Y3, Y3
 	VSUBPD      Y14, Y6, Y6
 	VFMADD231PD vector_3dc3e00000000000<>+0(SB), Y6, Y7
-	VMOVDQU     Y7, (DI)
-	ADDQ        $0x00000100, DI
-	SUBQ        $0x01, R8
+	VMOVDQU     Y7, (R8)
+	ADDQ        $0x00000100, R8
+	SUBQ        $0x01, R9
 	JNZ         multiply
 	VPSUBQ      vector_4338000000000000<>+0(SB), Y0, Y0
 	VPADDQ      96(AX), Y0, Y0
@@ -10023,13 +10004,15 @@ multiply:
 	VMOVDQU     vector_4338000000000000<>+0(SB), Y10
 	VMOVDQU     vector_4620800000000000<>+0(SB), Y5
 	VMOVDQU     vector_4338000000000000<>+0(SB), Y11
-	MOVQ        CX, DI
-	MOVQ        $0x00000008, R8
+	MOVQ        CX, R8
+	MOVQ        $0x00000008, R9
 
 again:
-	VMOVDQU     96(DI), Y14
-	VMOVDQU     128(DI), Y15
-	VMOVDQU     (DI), Y12
+	PREFETCHT1  6144(SI)
+	ADDQ        $0x00000040, SI
+	VMOVDQU     96(R8), Y14
+	VMOVDQU     128(R8), Y15
+	VMOVDQU     (R8), Y12
 	VMOVDQU     Y0, Y13
 	VFMADD231PD Y14, Y12, Y0
 	VSUBPD      Y0, Y13, Y13
@@ -10041,11 +10024,11 @@ again:
 	VFMADD231PD Y15, Y12, Y13
 	VADDPD      Y13, Y7, Y7
 	VMOVDQU     Y2, Y13
-	VFMADD231PD 160(DI), Y12, Y2
+	VFMADD231PD 160(R8), Y12, Y2
 	VSUBPD      Y2, Y13, Y13
-	VFMADD231PD 160(DI), Y12, Y13
+	VFMADD231PD 160(R8), Y12, Y13
 	VADDPD      Y13, Y8, Y8
-	VMOVDQU     32(DI), Y12
+	VMOVDQU     32(R8), Y12
 	VMOVDQU     Y1, Y13
 	VFMADD231PD Y14, Y12, Y1
 	VSUBPD      Y1, Y13, Y13
@@ -10057,11 +10040,11 @@ again:
 	VFMADD231PD Y15, Y12, Y13
 	VADDPD      Y13, Y11, Y11
 	VMOVDQU     Y3, Y13
-	VFMADD231PD 160(DI), Y12, Y3
+	VFMADD231PD 160(R8), Y12, Y3
 	VSUBPD      Y3, Y13, Y13
-	VFMADD231PD 160(DI), Y12, Y13
+	VFMADD231PD 160(R8), Y12, Y13
 	VADDPD      Y13, Y9, Y9
-	VMOVDQU     64(DI), Y12
+	VMOVDQU     64(R8), Y12
 	VMOVDQU     Y2, Y13
 	VFMADD231PD Y14, Y12, Y2
 	VSUBPD      Y2, Y13, Y13
@@ -10073,12 +10056,12 @@ again:
 	VFMADD231PD Y15, Y12, Y13
 	VADDPD      Y13, Y9, Y9
 	VMOVDQU     Y4, Y13
-	VFMADD231PD 160(DI), Y12, Y4
+	VFMADD231PD 160(R8), Y12, Y4
 	VSUBPD      Y4, Y13, Y13
-	VFMADD231PD 160(DI), Y12, Y13
+	VFMADD231PD 160(R8), Y12, Y13
 	VADDPD      Y13, Y10, Y10
-	ADDQ        $0x00000100, DI
-	SUBQ        $0x01, R8
+	ADDQ        $0x00000100, R8
+	SUBQ        $0x01, R9
 	JNZ         again
 	VPSUBQ      vector_4338000000000000<>+0(SB), Y6, Y6
 	VPADDQ      224(AX), Y6, Y6
@@ -10122,8 +10105,8 @@ again:
 	VPSLLQ      $0x04, Y5, Y5
 	VPADDQ      320(AX), Y5, Y5
 	VMOVDQU     Y5, 320(AX)
-	SUBQ        $0x00000020, SI
-	CMPQ        SI, $0x00000020
+	SUBQ        $0x00000020, DI
+	CMPQ        DI, $0x00000020
 	JAE         items
 
 itemsDone:
@@ -10196,13 +10179,14 @@ DATA vector_4620800000000000<>+16(SB)/8, $0x4620800000000000
 DATA vector_4620800000000000<>+24(SB)/8, $0x4620800000000000
 GLOBL vector_4620800000000000<>(SB), RODATA|NOPTR, $32
 
-// func momentsIFMA(sums *byte, w *byte, r *byte, n int)
-// Requires: AVX, AVX512F, AVX512IFMA
-TEXT ·momentsIFMA(SB), NOSPLIT, $0-32
+// func momentsIFMA(sums *byte, w *byte, r *byte, source *byte, n int)
+// Requires: AVX, AVX512F, AVX512IFMA, MMX+
+TEXT ·momentsIFMA(SB), NOSPLIT, $0-40
 	VBROADCASTI32X4 block_fffffffffffff_fffffffffffff<>+0(SB), Z29
 	MOVQ            w+8(FP), AX
 	MOVQ            r+16(FP), CX
-	MOVQ            n+24(FP), DX
+	MOVQ            source+24(FP), DX
+	MOVQ            n+32(FP), BX
 	VPXORQ          Z0, Z0, Z0
 	VPXORQ          Z1, Z1, Z1
 	VPXORQ          Z2, Z2, Z2
@@ -10219,7 +10203,7 @@ TEXT ·momentsIFMA(SB), NOSPLIT, $0-32
 	VPXORQ          Z13, Z13, Z13
 	VPXORQ          Z14, Z14, Z14
 	VPXORQ          Z15, Z15, Z15
-	CMPQ            DX, $0x00000008
+	CMPQ            BX, $0x00000008
 	JB              itemsDone
 
 items:
@@ -10308,10 +10292,13 @@ items:
 	VPMADD52HUQ Z24, Z21, Z13
 	VPMADD52HUQ Z25, Z21, Z14
 	VPMADD52HUQ Z26, Z21, Z15
+	PREFETCHT1  6144(DX)
+	PREFETCHT1  6208(DX)
 	ADDQ        $0x00000080, AX
 	ADDQ        $0x00000080, CX
-	SUBQ        $0x00000008, DX
-	CMPQ        DX, $0x00000008
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x00000008, BX
+	CMPQ        BX, $0x00000008
 	JAE         items
 
 itemsDone:

@@ -264,12 +264,12 @@ done:
 	ADCS  R5, R10;     \
 	ADC   ZR, R11
 
-// func momentsARMv8(sums, w, r *byte, n int)
+// func momentsARMv8(sums, w, r, source *byte, n int)
 // This is Moments in package field, step for step, up to the last reductions.
-TEXT ·momentsARMv8(SB), NOSPLIT, $0-32
+TEXT ·momentsARMv8(SB), NOSPLIT, $0-40
 	MOVD w+8(FP), R1
 	MOVD r+16(FP), R2
-	MOVD n+24(FP), R3
+	MOVD n+32(FP), R3
 	MOVD $159, R0                  // 2^128 less the prime
 	MOVD ZR, R13                   // R13 to R15 sum w
 	MOVD ZR, R14

@@ -61,9 +61,9 @@ func (k Kernel) answer() string {
 			}
 		}
 
-		var moments Moments
-		k.AddMoments(&moments, blocks[1:], blocks[:n-1])
-		for _, sum := range moments.Sums {
+		moments := k.NewMoments()
+		moments.Add(blocks[1:], blocks[:n-1], &blocks[0])
+		for _, sum := range moments.Sums() {
 			sum := sum.Spec().Block()
 			digest.Write(sum[:])
 		}

@@ -48,9 +48,6 @@ func (s isa) encrypt() {
 			states := s.regs(width)
 			for i, x := range states {
 				s.move(x, src.Offset(i*s.bytes()))
-				if width > 1 && i*s.bytes()%64 == 0 {
-					PREFETCHT1(src.Offset(tileBytes + i*s.bytes()))
-				}
 			}
 			for r := range 11 {
 				s.round(keys, r, states)

@@ -8,7 +8,15 @@ import (
 
 // momentsMULX, momentsFMA and momentsIFMA compute the integers Σ w, Σ w·r and Σ w·r·r, up to multiples
 // of the prime. ../moments.go says how they store them, and bounds n.
-const momentsType = "func(sums, w, r *byte, n int)"
+const momentsType = "func(sums, w, r, source *byte, n int)"
+
+// fetchAhead requests the next call's share of so many bytes of source. The
+// arithmetic here is slow enough to hide the wait for memory, and the AES that reads source is not.
+func fetchAhead(source Mem, bytes int) {
+	for line := 0; line < bytes; line += 64 {
+		PREFETCHT1(source.Offset(tileBytes + line))
+	}
+}
 
 // gap is 2^128 less the prime.
 const gap = 159
@@ -57,8 +65,8 @@ func momentsMULX() {
 	TEXT("momentsMULX", 0, momentsType)
 	products := AllocLocal(tileBytes)
 	at := 0
-	pass := func(label string, limbs int, item func(sum []Register, w, r, product Mem)) {
-		sum, w, r, product, n := zeroed(limbs), pointer("w"), pointer("r"), Mem{Base: GP64()}, integer("n")
+	pass := func(label, list string, limbs int, item func(sum []Register, w, r, product Mem)) {
+		sum, w, r, product, n := zeroed(limbs), pointer(list), pointer("r"), Mem{Base: GP64()}, integer("n")
 		LEAQ(products, product.Base)
 		while(label, n, 1, func() {
 			item(sum, w, r, product)
@@ -70,8 +78,8 @@ func momentsMULX() {
 			at += 8
 		}
 	}
-	pass("first", 3, func(sum []Register, w, _, _ Mem) { add(sum, w, w.Offset(8)) })
-	pass("second", 3, func(sum []Register, w, r, product Mem) {
+	pass("first", "w", 3, func(sum []Register, w, _, _ Mem) { add(sum, w, w.Offset(8)) })
+	pass("second", "w", 3, func(sum []Register, w, r, product Mem) {
 		// This is fold in package field, step for step.
 		z, lo := multiply(w, r), GP64()
 		MOVQ(U32(gap), RDX)
@@ -87,7 +95,8 @@ func momentsMULX() {
 		MOVQ(z[1], product.Offset(8))
 		add(sum, z[0], z[1])
 	})
-	pass("third", 5, func(sum []Register, _, r, product Mem) {
+	pass("third", "source", 5, func(sum []Register, source, r, product Mem) {
+		fetchAhead(source, 16)
 		z := multiply(product, r)
 		add(sum, z[0], z[1], z[2], z[3])
 	})
@@ -129,7 +138,7 @@ func momentsIFMA() {
 		}
 	}
 
-	w, r, n := pointer("w"), pointer("r"), integer("n")
+	w, r, source, n := pointer("w"), pointer("r"), pointer("source"), integer("n")
 	zero(regs[:16])
 	while("items", n, 8, func() {
 		split(ws, w)
@@ -148,7 +157,8 @@ func momentsIFMA() {
 			VPADDQ(temp, product[i+1], product[i+1])
 		}
 		mulAdd(c2, product, rs)
-		advance(128, w, r)
+		fetchAhead(source, 128)
+		advance(128, w, r, source)
 	})
 	out := pointer("sums")
 	for i, limb := range regs[:16] {

@@ -64,7 +64,7 @@ const mLimbs, c1Limbs, c2Limbs, allLimbs = 0, 3, 7, 13
 func momentsFMA() {
 	TEXT("momentsFMA", 0, momentsType)
 	f := fmaSummer{isa{lanes: 2, vex: true}, pointer("sums"), scratch(32 * stepLimbs * fmaSteps)}
-	w, r, n := pointer("w"), pointer("r"), integer("n")
+	w, r, source, n := pointer("w"), pointer("r"), pointer("source"), integer("n")
 	f.xor(Y0, Y0, Y0)
 	for i := range allLimbs {
 		f.move(f.sums.Offset(32*i), Y0)
@@ -72,7 +72,7 @@ func momentsFMA() {
 	while("items", n, 4*fmaSteps, func() {
 		f.split(w, r)
 		f.multiply()
-		f.multiplyAgain()
+		f.multiplyAgain(source)
 	})
 	f.ret()
 }
@@ -198,7 +198,7 @@ func (f fmaSummer) multiply() {
 // multiplyAgain sums t·r, without wrapping. A step adds from -4·B² to 959·B² to a column,
 // so that eight stay within the range of squareBias, which is 16 times that of limbBias. Each of
 // the 16 rests in a pair is at most 8·B in size.
-func (f fmaSummer) multiplyAgain() {
+func (f fmaSummer) multiplyAgain(source Mem) {
 	regs := f.regs(16)
 	hi, lo, t, temp := regs[:6], regs[6:12], regs[12], regs[13]
 	// The middle column has two pairs, or each step would wait for the one before.
@@ -208,6 +208,8 @@ func (f fmaSummer) multiplyAgain() {
 		f.move(lo[pair], float(signedBias))
 	}
 	f.pass("again", func(limb func(int) Mem) {
+		fetchAhead(source, 64)
+		advance(64, source)
 		f.move(regs[14], limb(rLimbs))
 		f.move(regs[15], limb(rLimbs+1))
 		for i := range 3 {
