@@ -15,7 +15,7 @@ import (
 func againstAES(b *testing.B, c *Cipher, blocks int, f func()) {
 	var state Blocks
 	var raw, times, ratios []float64
-	calls := 1 + 1<<15/blocks // enough to hide the clock's own time
+	calls := 1 + 1<<12/blocks // enough to hide the clock's own time
 	for b.Loop() {
 		start := time.Now()
 		c.Iterate(&state, calls*blocks/maxWidth)
