@@ -90,8 +90,8 @@ func TestLogAndCheckpointsStayBounded(t *testing.T) {
 		}
 	}
 	p.stopBoth()
-	if entries := must(os.ReadDir(p.state(spec.A))); len(entries) != 2 {
-		t.Errorf("the state has %v, want the database and one checkpoint", entries)
+	if entries := must(os.ReadDir(p.state(spec.A))); len(entries) != 3 {
+		t.Errorf("the state has %v, want the database, the tail and one checkpoint", entries)
 	}
 }
 

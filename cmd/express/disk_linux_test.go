@@ -45,7 +45,7 @@ func TestAFullDiskLosesNothing(t *testing.T) {
 		} {
 			// during runs an operation that can only end once the disk has room.
 			during := func(operation func(context.Context) error) {
-				c.limitFiles(b, uint64(2*os.Getpagesize()))
+				c.limitFiles(b, 1)
 				done := make(chan error, 1)
 				go func() { done <- operation(c.patiently()) }()
 				if c.awaitProblem(b, "the server cannot store its state"); len(done) > 0 {

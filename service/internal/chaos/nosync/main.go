@@ -40,6 +40,8 @@ var syncs = regexp.MustCompile(`(^|\.)(Sync|SyncDir|sync|fdatasync)$`)
 var needless = map[string]string{
 	"files.Remove: SyncDir":      "servers do not call it",
 	"store.Write: file.Sync":     "it only spreads out the work of the checkpoint's last sync",
+	"store.wipe: l.file.Sync":    "it stores only zeros over what was deleted",
+	"store.wipeFrom: file.Sync":  "the same",
 	"server.Close: n.store.Sync": "nobody has been told of what it stores",
 	"bbolt.Sync: fdatasync":      "servers do not call it",
 	"bbolt.init: fdatasync":      "the first commit syncs the same file, before the set-up is done",
