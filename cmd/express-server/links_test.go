@@ -6,12 +6,14 @@ import (
 	"testing"
 )
 
-// TestWhatIsLinked keeps test code out of the server, and the server out of clients.
+// TestWhatIsLinked keeps test code out of the server, the server out of clients, and NATS
+// out of whatever has no cluster.
 func TestWhatIsLinked(t *testing.T) {
 	const module = "github.com/express/express/"
-	server := []string{module + "service/internal/server", "go.etcd.io/bbolt", "github.com/prometheus/"}
+	server := []string{module + "service/internal/server", "go.etcd.io/bbolt", "github.com/prometheus/", "github.com/nats-io/"}
 	for root, unwanted := range map[string][]string{
-		"cmd/express-server": {module + "ref", module + "conformance", module + "vectors", module + "service/web", "gonum.org/"},
+		"cmd/express-server": {module + "ref", module + "conformance", module + "vectors", module + "service/web", "gonum.org/", "github.com/nats-io/nats-server"},
+		"service":            {"github.com/nats-io/"},
 		"service/client":     server,
 		"service/home":       server,
 		"service/dialing":    server,

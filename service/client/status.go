@@ -35,5 +35,10 @@ func (c *Client) Status(ctx context.Context, b spec.Party) (*deployment.Status, 
 	if status.Dialing != nil {
 		status.Dialing.Problem = wire.Printable(status.Dialing.Problem)
 	}
+	if status.Cluster != nil {
+		for i := range status.Cluster.Workers {
+			status.Cluster.Workers[i].Name = wire.Printable(status.Cluster.Workers[i].Name)
+		}
+	}
 	return status, nil
 }

@@ -13,6 +13,7 @@ type Status struct {
 	Party      string         `json:"party"`      // "A" or "B"
 	Tables     []TableStatus  `json:"tables"`     // those of suite 1
 	Dialing    *DialingStatus `json:"dialing,omitempty"`
+	Cluster    *ClusterStatus `json:"cluster,omitempty"`
 
 	Suite2Tables []TableStatus `json:"suite2_tables,omitempty"`
 	Successors   [2]int        `json:"successors,omitzero"` // how many of A's and of B's this server knows

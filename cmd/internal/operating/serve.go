@@ -23,7 +23,8 @@ import (
 )
 
 type serveFlags struct {
-	web struct{ listen, cert, key string }
+	web     struct{ listen, cert, key string }
+	cluster clusterFlags
 
 	dir, listen, metrics string
 	threads              int
@@ -40,11 +41,14 @@ Its limits are in DIR/server.json. If DIR/tokens.txt exists, registering a mailb
 needs one of the tokens in it.
 
 On SIGHUP it reads the tokens and the certificate for browsers again. If a file
-cannot be used, it logs why and keeps what it had.`,
+cannot be used, it logs why and keeps what it had.
+
+With --nats, workers hold the mailboxes in place of this machine's memory. DIR is
+the same either way, so a restart moves a server onto a cluster or back.`,
 		Example: `  express serve --dir trial/a
   express serve --dir /var/lib/express --listen :7400 --metrics 127.0.0.1:9740 --json`,
 		Args:    cobra.NoArgs,
-		PreRunE: func(*cobra.Command, []string) error { return f.check() },
+		PreRunE: func(cmd *cobra.Command, _ []string) error { return errors.Join(f.check(), f.cluster.check(cmd)) },
 		RunE:    func(cmd *cobra.Command, _ []string) error { return f.run(cmd) },
 	}
 	cmd.Flags().StringVar(&f.dir, "dir", "", "the server's `DIR`")
@@ -56,6 +60,7 @@ cannot be used, it logs why and keeps what it had.`,
 	cmd.Flags().StringVar(&f.web.cert, "web-cert", "", "the PEM `FILE` with the certificate chain for browsers")
 	cmd.Flags().StringVar(&f.web.key, "web-key", "", "the PEM `FILE` with that certificate's key")
 	cmd.MarkFlagsRequiredTogether("web-listen", "web-cert", "web-key")
+	f.cluster.add(cmd)
 	cli.Require(cmd, "dir")
 	return cmd
 }
@@ -122,11 +127,16 @@ func reloadOn(ctx context.Context, signals <-chan os.Signal, server *service.Ser
 	}
 }
 
-func (f *serveFlags) run(cmd *cobra.Command) (err error) {
-	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-	if f.json {
-		log = slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil))
+// newLog returns a logger to standard error.
+func newLog(cmd *cobra.Command, asJSON bool) *slog.Logger {
+	if asJSON {
+		return slog.New(slog.NewJSONHandler(cmd.ErrOrStderr(), nil))
 	}
+	return slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
+}
+
+func (f *serveFlags) run(cmd *cobra.Command) (err error) {
+	log := newLog(cmd, f.json)
 	hangUps := make(chan os.Signal, 1) // one that comes while the tables load must not end the server
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
@@ -137,7 +147,13 @@ func (f *serveFlags) run(cmd *cobra.Command) (err error) {
 	}
 	go memory.LimitGarbage(cmd.Context())
 	log.Info("starting", "version", cli.Version(), "kernel", express.Name())
-	server, err := service.Open(f.dir, service.Options{Logger: log, Express: express})
+	options := service.Options{Logger: log, Express: express}
+	disconnect, err := f.cluster.connect(cmd.Context(), &options)
+	if err != nil {
+		return err
+	}
+	defer disconnect()
+	server, err := service.Open(f.dir, options)
 	if errors.Is(err, service.ErrDamagedState) {
 		return fmt.Errorf("%w; restore both servers from their backups", err)
 	} else if err != nil {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/express/express/cmd/internal/cli"
 	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
 	"github.com/express/express/spec"
 )
 
@@ -23,11 +24,12 @@ type statusReport struct {
 }
 
 type serverReport struct {
-	Party   string                 `json:"party"`
-	Address string                 `json:"address"`
-	Error   string                 `json:"error,omitempty"`
-	Tables  []service.TableStatus  `json:"tables"`
-	Dialing *service.DialingStatus `json:"dialing,omitempty"`
+	Party   string                    `json:"party"`
+	Address string                    `json:"address"`
+	Error   string                    `json:"error,omitempty"`
+	Tables  []service.TableStatus     `json:"tables"`
+	Dialing *service.DialingStatus    `json:"dialing,omitempty"`
+	Cluster *deployment.ClusterStatus `json:"cluster,omitempty"`
 
 	Successors [2]int `json:"successors,omitzero"` // how many of A's and of B's it knows
 }
@@ -108,7 +110,7 @@ func askServer(ctx context.Context, client *service.Client, b spec.Party) server
 		report.Error = err.Error()
 		return report
 	}
-	report.Successors = status.Successors
+	report.Successors, report.Cluster = status.Successors, status.Cluster
 	report.Tables = append(report.Tables, status.AllTables()...)
 	if report.Dialing = status.Dialing; d.Dialing != nil && status.Dialing == nil {
 		report.Dialing = &service.DialingStatus{Problem: "this server has no dialing board"}
@@ -145,6 +147,7 @@ func (r *statusReport) print(w io.Writer) {
 		if board := server.Dialing; board != nil {
 			fmt.Fprintf(w, "  dialing: epoch %d, posts so far: %d, %s\n", board.Epoch, board.Posts, readiness(board.Ready, board.Problem))
 		}
+		printCluster(w, server.Cluster)
 	}
 }
 

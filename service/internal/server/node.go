@@ -27,7 +27,8 @@ type node struct {
 	store   *store.Table
 	log     *slog.Logger
 	metrics *tableMetrics
-	clock   *epochClock // nil unless the table is the dialing board
+	rows    ClusterTable // nil unless the rows are on other machines
+	clock   *epochClock  // nil unless the table is the dialing board
 
 	// A pass over the table uses every core, so one runs at a time. Audits first
 	// wait for the auditor, which lets a flush go ahead of them.
@@ -273,10 +274,10 @@ func (n *node) problem() error {
 	case n.draining.Load():
 		return errStopping
 	case n.storeFailing.Load():
-		return errCannotStore
+		return cmp.Or(n.clusterProblem(), errCannotStore)
 	}
 	_, refusal := n.link.quiet()
-	return cmp.Or(n.explain(refusal), n.roomInLog(), n.stall())
+	return cmp.Or(n.explain(refusal), n.clusterProblem(), n.roomInLog(), n.stall())
 }
 
 // stall fails if the servers are in step, and yet get nothing done.

@@ -65,8 +65,10 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 		return nil
 	}
 	n.keepPace(ctx, op.place.Source)
-	n.pass.Lock()
-	defer n.pass.Unlock()
+	if n.rows == nil {
+		n.pass.Lock()
+		defer n.pass.Unlock()
+	}
 	if err := n.roomInLog(); err != nil {
 		return err
 	}

@@ -32,7 +32,7 @@ func Open(dir string, options Options) (*Server, error) {
 	if err := s.configure(dir, options.Config); err != nil {
 		return nil, err
 	}
-	s.metrics = newMetrics()
+	s.metrics, s.cluster = newMetrics(), options.Cluster
 
 	var err error
 	s.db, err = store.Open(filepath.Join(dir, stateDir), s.deployment.ID(), s.party, func(db *store.DB) error {
@@ -46,6 +46,9 @@ func Open(dir string, options Options) (*Server, error) {
 	})
 	if err != nil {
 		return nil, err
+	}
+	if err := s.startCluster(); err != nil {
+		return nil, errors.Join(err, s.db.Close())
 	}
 	switch s.db.Repair {
 	case store.Mended:
@@ -66,6 +69,10 @@ func (s *Server) loadTable(db *store.DB, express *fast.Implementation, table spe
 		Party: s.party, Table: table,
 		Capacity: s.config.capacity(table.Size), Pending: s.config.machinePending(), Window: window,
 	}
+	var rows ClusterTable
+	if s.cluster != nil {
+		rows, each = s.cluster.Table(name, table), footprint{entry: each.entry}
+	}
 	registered, err := db.Registered(name)
 	if err != nil {
 		return err
@@ -77,14 +84,14 @@ func (s *Server) loadTable(db *store.DB, express *fast.Implementation, table spe
 	if err := shared.load(registered+1, retired, each); err != nil {
 		return err
 	}
-	stored, err := db.Restore(name, express, config)
+	stored, err := db.RestoreOnto(name, express, config, rows)
 	if err != nil {
 		return err
 	}
 	n := s.addTable(name, config, stored, start)
 	n.budget, n.footprint, n.counted = shared, each, registered+1
 	stored.Machine.LimitMemory(n.mayGrow)
-	return nil
+	return n.spread(rows)
 }
 
 // addTable starts to serve a table whose loading began at start.

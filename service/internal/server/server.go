@@ -33,6 +33,8 @@ type Options struct {
 	Express *fast.Implementation
 	// Config, if set, takes the place of the directory's server.json.
 	Config *Config
+	// Cluster, if set, holds the tables' rows on other machines. See package cluster.
+	Cluster Cluster
 }
 
 // A Server is one of a deployment's two servers.
@@ -46,6 +48,7 @@ type Server struct {
 	browsers   atomic.Pointer[renewable] // nil unless browsers are served
 	log        *slog.Logger
 	metrics    *metrics
+	cluster    Cluster // nil on one machine
 
 	db      *store.DB
 	tables  []*node

@@ -13,6 +13,9 @@ func (s *Server) Status() *deployment.Status {
 	for b, list := range s.keys.Known() {
 		status.Successors[b] = len(list)
 	}
+	if s.cluster != nil {
+		status.Cluster = s.cluster.Status()
+	}
 	for _, t := range s.tables {
 		switch table := t.status(); {
 		case table.Suite == spec.Suite2:
