@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"os"
 	"os/signal"
-	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -189,16 +188,6 @@ func (f *clientFlags) remember(cmd *cobra.Command, h *home.Home, d *service.Depl
 	if err := h.Move(waiting, d); err != nil {
 		fmt.Fprintf(cmd.ErrOrStderr(), "Not every mailbox remembers %s, so pass it again next time: %v.\n", f.deployment, err)
 	}
-}
-
-// chosenSize returns --size if it was given, and otherwise the deployment's smallest
-// that can hold a message.
-func chosenSize(cmd *cobra.Command, size int, d *service.Deployment) int {
-	if cmd.Flags().Changed("size") {
-		return size
-	}
-	sizes := d.Sizes()
-	return sizes[max(0, slices.IndexFunc(sizes, func(size int) bool { return size >= spec.SealOverhead }))]
 }
 
 // An aside prints notes that nothing may wait for. It drops a note while the last one is

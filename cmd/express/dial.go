@@ -161,5 +161,7 @@ func (f *dialFlags) show(cmd *cobra.Command, card *spec.Card) error {
 	if err != nil {
 		return err
 	}
-	return printText(cmd, text, f.json, map[string]any{"card": text, "size": card.Table.Size, "count": card.Count})
+	return printText(cmd, text, f.json, map[string]any{
+		"card": text, "size": card.Table.Size, "count": card.Count, "suite": card.Table.Suite, "expires": card.Expires,
+	})
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -29,22 +30,34 @@ $EXPRESS_HOME, and opens every dial that was ever made to it.`,
 
 func newIdentityNew() *cobra.Command {
 	var path string
-	var size, count int
+	var flags shapeFlags
+	var lifetime time.Duration
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use:   "new NAME --deployment FILE",
 		Short: "Make an identity and print its public contact",
 		Long: `New makes a key and prints its contact, without talking to a server. Each source
 who dials the contact gets a card of their own, with --count mailboxes of --size
-bytes.`,
-		Example: "  express identity new desk --deployment deployment.json --size 32768 --count 8 > contact.txt",
+bytes, or enough for --holds.
+
+With --expires, a source can use its card for that long after dialing, and
+'express watch' then frees its mailboxes. Without it they stay for ever, and
+strangers can use up the identity's budget for good.`,
+		Example: "  express identity new desk --deployment deployment.json --holds 20MB --expires 90d > contact.txt",
 		Args:    cobra.ExactArgs(1),
 		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
 			d, err := deployment.Load(path)
 			if err != nil {
 				return err
 			}
-			id, err := dialing.NewIdentity(h, d, args[0], chosenSize(cmd, size, d), count)
+			if cmd.Flags().Changed("expires") && lifetime == 0 {
+				return cli.Exit(cli.ExitUsage, errors.New("--expires is 0; leave it out for cards that never expire"))
+			}
+			shape, err := flags.shape(cmd, d)
+			if err != nil {
+				return err
+			}
+			id, err := dialing.NewIdentityIn(h, d, args[0], shape.Table, shape.Count, lifetime)
 			if errors.Is(err, dialing.ErrExists) {
 				return fmt.Errorf("%w; 'express identity contact %s' prints its contact", err, args[0])
 			} else if err != nil {
@@ -54,8 +67,8 @@ bytes.`,
 		}),
 	}
 	cmd.Flags().StringVar(&path, "deployment", "", "the deployment `FILE`")
-	cmd.Flags().IntVar(&size, "size", 0, "each mailbox's size in `BYTES` (default: the deployment's smallest)")
-	cmd.Flags().IntVar(&count, "count", 1, "the `N` mailboxes on each source's card")
+	flags.add(cmd, 1)
+	cmd.Flags().DurationVar(&lifetime, "expires", 0, "how long each source's card lasts, such as 90d (default: for ever)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	cli.Require(cmd, "deployment")
 	return cmd
@@ -66,34 +79,44 @@ func printContact(cmd *cobra.Command, name string, contact *spec.Contact, asJSON
 	if err != nil {
 		return err
 	}
-	return printText(cmd, text, asJSON, map[string]any{"name": name, "contact": text, "size": contact.Table.Size, "count": contact.Count})
+	return printText(cmd, text, asJSON, map[string]any{
+		"name": name, "contact": text, "size": contact.Table.Size, "count": contact.Count,
+		"suite": contact.Table.Suite, "lifetime": contact.Lifetime,
+	})
 }
 
 // identityView returns a command that shows something of an existing identity.
-func identityView(verb, short string, show func(cmd *cobra.Command, name string, id *dialing.Identity, asJSON bool) error) *cobra.Command {
+func identityView(verb, short string, show func(cmd *cobra.Command, h *home.Home, name string, asJSON bool) error) *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use: verb + " NAME", Short: short, Example: "  express identity " + verb + " desk", Args: cobra.ExactArgs(1),
-		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error {
-			id, err := dialing.LoadIdentity(h, args[0])
-			if err != nil {
-				return err
-			}
-			return show(cmd, args[0], id, asJSON)
-		}),
+		RunE: withHome(func(cmd *cobra.Command, h *home.Home, args []string) error { return show(cmd, h, args[0], asJSON) }),
 	}
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
 
 func newIdentityContact() *cobra.Command {
-	return identityView("contact", "Print an identity's contact again", func(cmd *cobra.Command, name string, id *dialing.Identity, asJSON bool) error {
+	return identityView("contact", "Print an identity's contact again", func(cmd *cobra.Command, h *home.Home, name string, asJSON bool) error {
+		id, err := dialing.LoadIdentity(h, name)
+		if err != nil {
+			return err
+		}
 		return printContact(cmd, name, id.Contact, asJSON)
 	})
 }
 
 func newIdentityDials() *cobra.Command {
-	return identityView("dials", "List the dials that 'listen' has taken up", func(cmd *cobra.Command, name string, id *dialing.Identity, asJSON bool) error {
+	var keys keyFlags
+	cmd := identityView("dials", "List the dials that 'listen' has taken up", func(cmd *cobra.Command, h *home.Home, name string, asJSON bool) error {
+		h, err := keys.open(cmd, h)
+		if err != nil {
+			return err
+		}
+		id, err := dialing.LoadIdentity(h, name)
+		if err != nil {
+			return err
+		}
 		calls, err := id.Calls()
 		if err == nil && len(calls) == 0 {
 			fmt.Fprintf(cmd.ErrOrStderr(), "No dial to %s has been taken up.\n", name)
@@ -103,4 +126,6 @@ func newIdentityDials() *cobra.Command {
 		}
 		return err
 	})
+	keys.add(cmd)
+	return cmd
 }

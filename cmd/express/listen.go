@@ -28,10 +28,11 @@ func newListen() *cobra.Command {
 		Long: `Listen reads every dialing board, those that it missed included. For each dial to
 the identity it registers a new mailbox, tells the source, and prints one line:
 the mailbox's name for 'express read', a tab, and the source's introduction.
-Anyone can dial, so an introduction proves nothing.
+Anyone can dial, so an introduction proves nothing. A locked home prints no dials.
 
-Mailboxes are never freed, so an identity has a budget of them. Once that is used
-up, or the table is full, listen keeps running and further dials wait.
+An identity has a budget of mailboxes. Once that is used up, or the table is full,
+listen keeps running and further dials wait. If the identity was made with
+--expires, each card has a date, after which 'express watch' frees its mailboxes.
 
 The servers see each registration, and so learn in which epochs you were dialed.
 --pad hides that by registering decoys, which count against the budget. It works
@@ -69,7 +70,7 @@ gets back the mailboxes of all dials whose boards the servers still have.`,
 	cmd.Flags().IntVar(&options.Accept, "accept", 4, fmt.Sprintf("take up at most `N` dials an epoch, up to %d; the others wait", spec.MaxAcknowledged))
 	cmd.Flags().BoolVar(&options.Pad, "pad", false, "register --accept cards for every epoch, dialed or not, missed epochs included")
 	cmd.Flags().IntVar(&options.Budget, "budget", 0, fmt.Sprintf(
-		"register at most `N` mailboxes in all runs together (default: a quarter of the table's room, up to %d)", dialing.MaxDefaultBudget))
+		"have at most `N` mailboxes at once (default: a quarter of the table's room, up to %d)", dialing.MaxDefaultBudget))
 	cmd.Flags().IntVar(&options.Epochs, "epochs", 0, "stop after posting in `N` epochs (default: run until stopped)")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print each dial as a line of JSON")
 	return cmd

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/internal/cli"
+	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
 )
 
@@ -24,8 +25,6 @@ const (
 	// fairPassphrase is the fewest characters that get no warning.
 	fairPassphrase = 20
 )
-
-var resealDialing home.Resealer
 
 type lockFlags struct {
 	key, old         keyFlags
@@ -97,7 +96,7 @@ func (f *lockFlags) run(cmd *cobra.Command, h *home.Home) error {
 	}
 	waiting, cancel := context.WithTimeout(cmd.Context(), homePatience)
 	defer cancel()
-	if err := opened.Lock(waiting, key, resealDialing); err != nil {
+	if err := opened.Lock(waiting, key, dialing.Reseal); err != nil {
 		return err
 	}
 	fmt.Fprintf(cmd.ErrOrStderr(), "Locked %s. Keep the key safe and off this machine: without it, no one can open the messages.\n", h.Dir())
@@ -194,7 +193,7 @@ Stop other commands that use the home first. If unlock is interrupted, run it ag
 			if locked && err == nil {
 				waiting, cancel := context.WithTimeout(cmd.Context(), homePatience)
 				defer cancel()
-				err = h.Unlock(waiting, resealDialing)
+				err = h.Unlock(waiting, dialing.Reseal)
 			}
 			if err == nil {
 				fmt.Fprintf(cmd.ErrOrStderr(), "%s is not locked, and holds its messages in the clear.\n", h.Dir())

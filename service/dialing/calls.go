@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/express/express/service/home"
 )
 
 // A Call is a dial that a journalist has taken up: its card is registered and stored.
@@ -68,14 +70,87 @@ func (id *Identity) callFiles() (calls []callFile, failures error) {
 }
 
 // Calls returns the dials that the identity has taken up, oldest first. If some
-// cannot be loaded, it returns the others with the error.
+// cannot be loaded, it returns the others with the error. A locked home needs its key.
 func (id *Identity) Calls() (calls []Call, _ error) {
-	all, err := id.callFiles()
+	all, failures := id.callFiles()
 	for _, file := range all {
-		if !file.Decoy {
-			calls = append(calls, file.Call)
+		if file.Decoy {
+			continue
 		}
+		var err error
+		if file.Introduction, err = id.home.Unseal(file.Introduction); errors.Is(err, home.ErrNeedsKey) {
+			return nil, err
+		} else if err != nil {
+			failures = errors.Join(failures, fmt.Errorf("%s: %w", id.callPath(file.Mailbox), err))
+		}
+		calls = append(calls, file.Call)
 	}
 	slices.SortStableFunc(calls, func(x, y Call) int { return cmp.Compare(x.Epoch, y.Epoch) })
-	return calls, err
+	return calls, failures
+}
+
+// Decoys returns the names of the mailboxes that the identity registered only as padding.
+func (id *Identity) Decoys() (names []string, _ error) {
+	all, err := id.callFiles()
+	for _, file := range all {
+		if file.Decoy {
+			names = append(names, file.Mailbox)
+		}
+	}
+	return names, err
+}
+
+// Identities returns the names of the home's identities, in order.
+func Identities(h *home.Home) []string { return identitiesIn(h.DialingDir()) }
+
+func identitiesIn(dir string) (names []string) {
+	entries, _ := os.ReadDir(filepath.Join(dir, "identities")) // there may be none
+	for _, entry := range entries {
+		if validName.MatchString(entry.Name()) {
+			names = append(names, entry.Name())
+		}
+	}
+	return names
+}
+
+// Reseal replaces each introduction under dir with what change makes of it. It is for
+// locking and unlocking a home: dir is a copy of its [home.Home.DialingDir] that nothing
+// else uses yet.
+func Reseal(dir string, change func([]byte) ([]byte, error)) error {
+	for _, name := range identitiesIn(dir) {
+		id := &Identity{dir: filepath.Join(dir, "identities", name)}
+		calls, err := id.callFiles()
+		if err != nil {
+			return err
+		}
+		for _, call := range calls {
+			if call.Introduction, err = change(call.Introduction); err != nil {
+				return err
+			}
+			if err := save(id.callPath(call.Mailbox), call); err != nil {
+				return err
+			}
+		}
+		if err := id.resealListener(change); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (id *Identity) resealListener(change func([]byte) ([]byte, error)) error {
+	var file listenerFile
+	old, err := id.loadListener(&file)
+	if err != nil {
+		return err
+	} else if old && len(file.Waiting) > 0 { // only a listener can tell whether the first was begun
+		return fmt.Errorf("%s has dials under way from the first release; run 'express listen' for one epoch first", id.listenerPath())
+	}
+	for _, card := range slices.Concat(file.Waiting, file.Due) {
+		if card.Introduction, err = change(card.Introduction); err != nil {
+			return err
+		}
+	}
+	file.Unannounced = nil // their call files remain
+	return save(id.listenerPath(), file)
 }

@@ -23,6 +23,7 @@ var express interface {
 	spec.Client
 	spec.Dialing
 	spec.DialRecovery
+	spec.Positional
 } = fast.Default()
 
 // servers are a deployment's two servers, as a client reaches them.
@@ -33,6 +34,7 @@ type servers interface {
 	Board(context.Context, uint64) ([]spec.Row, error)
 	Status(context.Context, spec.Party) (*deployment.Status, error)
 	Submit(context.Context, [][2]*spec.RegisterRequest) ([]spec.Mailbox, error)
-	Exchange(ctx context.Context, b spec.Party, size int, request spec.Message) (spec.Message, error)
+	SubmitRun(context.Context, [2]*spec.RunRequest) ([]spec.Mailbox, error)
+	ExchangeIn(ctx context.Context, b spec.Party, table spec.Table, request spec.Message) (spec.Message, error)
 	Close()
 }

@@ -16,12 +16,10 @@ import (
 
 const (
 	// maxStateBytes is well above what the limits on dials let a file grow to.
-	maxStateBytes = 4 << 20
+	maxStateBytes = 32 << 20
 	// lockTime is the longest wait for a lock that others hold only briefly.
 	lockTime = time.Minute
 )
-
-func root(h *home.Home) string { return filepath.Join(h.Dir(), "dialing") }
 
 // load reads a file into state, and reports whether it is of version 1, which has no
 // checksum. If there is no file, it leaves state as it is. If the file is damaged,

@@ -22,14 +22,16 @@ import (
 func (w *world) restore(version string) *home.Home {
 	h := w.home()
 	succeed(w.t, os.CopyFS(h.Dir(), os.DirFS("testdata/"+version)))
-	succeed(w.t, os.Rename(filepath.Join(root(h), "source.json"), string(bookOf(h, w.deployment))))
+	succeed(w.t, os.Rename(filepath.Join(h.DialingDir(), "source.json"), string(bookOf(h, w.deployment))))
 	w.id = must(LoadIdentity(h, "desk"))
+	// The directory has only the files of dialing, and a card is acknowledged only if the home has it.
+	succeed(w.t, h.Keep(w.ctx, w.deployment, w.id.mailbox(key{1}), w.card(1), make([][2]spec.MailboxKey, w.id.Contact.Count)))
 	w.pass(5)
 	return h
 }
 
 func stateFiles(t *testing.T, h *home.Home) (paths []string) {
-	succeed(t, filepath.WalkDir(root(h), func(path string, _ fs.DirEntry, err error) error {
+	succeed(t, filepath.WalkDir(h.DialingDir(), func(path string, _ fs.DirEntry, err error) error {
 		if strings.HasSuffix(path, ".json") {
 			paths = append(paths, path)
 		}

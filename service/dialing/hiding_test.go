@@ -35,9 +35,18 @@ func hides(t *testing.T, play func(w *observe.World, secret bool) (through bool)
 	}
 }
 
+// plainIdentity is of suite 1, and its cards never expire.
+func plainIdentity(w *observe.World, dir string) *Identity {
+	return must(NewIdentity(home.At(dir), w.Deployment, "desk", observe.Size, 1))
+}
+
+// datedIdentity is of suite 2, and its cards expire as soon as they may.
+func datedIdentity(w *observe.World, dir string) *Identity {
+	return must(NewIdentityIn(home.At(dir), w.Deployment, "desk", must(w.Deployment.Choose(2, observe.Size)), 2, DefaultEpochs*period))
+}
+
 // answering has a journalist listen offstage, until stop is called.
-func answering(w *observe.World) (_ *spec.Contact, stop func()) {
-	id := must(NewIdentity(home.At(w.Dir()), w.Deployment, "desk", observe.Size, 1))
+func answering(w *observe.World, id *Identity) (_ *spec.Contact, stop func()) {
 	ctx, c := w.Offstage()
 	ctx, cancel := context.WithCancel(ctx)
 	var listening sync.WaitGroup
@@ -56,7 +65,7 @@ func limited(ctx context.Context, periods time.Duration) (context.Context, conte
 
 func TestADialLooksLikeCover(t *testing.T) {
 	hides(t, func(w *observe.World, secret bool) bool {
-		contact, stop := answering(w)
+		contact, stop := answering(w, datedIdentity(w, w.Dir()))
 		defer stop()
 		options := DialOptions{Epochs: 3, Notify: func(string) { w.Output() }}
 		if secret {
@@ -71,7 +80,7 @@ func TestADialLooksLikeCover(t *testing.T) {
 
 func TestCoverLooksTheSameWithAQueuedDial(t *testing.T) {
 	hides(t, func(w *observe.World, secret bool) bool {
-		contact, stop := answering(w)
+		contact, stop := answering(w, plainIdentity(w, w.Dir()))
 		defer stop()
 		h := home.At(w.Home)
 		ctx, c := w.Watch()
@@ -119,8 +128,11 @@ func watchListen(w *observe.World, id *Identity, epochs int) bool {
 }
 
 func TestAPaddedListenerLooksTheSameWhenItIsDialed(t *testing.T) {
+	key := newKey(t)
 	hides(t, func(w *observe.World, secret bool) bool {
-		id := must(NewIdentity(home.At(w.Home), w.Deployment, "desk", observe.Size, 1))
+		succeed(w.T, home.At(w.Home).Lock(w.T.Context(), key, Reseal))
+		id := datedIdentity(w, w.Home)
+		id.home = must(id.home.WithKey(key)) // only so that its calls can be counted
 		dialOrCover(w, id, secret)
 		return watchListen(w, id, 3)
 	})
@@ -130,7 +142,7 @@ func TestAPaddedListenerLooksTheSameWhenItIsDialed(t *testing.T) {
 func TestARecoveryLooksTheSameWhenItHasADial(t *testing.T) {
 	hides(t, func(w *observe.World, secret bool) bool {
 		dir := w.Dir()
-		id := must(NewIdentity(home.At(dir), w.Deployment, "desk", observe.Size, 1))
+		id := plainIdentity(w, dir)
 		succeed(w.T, os.CopyFS(w.Home, os.DirFS(dir)))
 		dialOrCover(w, id, secret)
 		ctx, c := w.Offstage()

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -50,14 +51,20 @@ func identityAt(h *home.Home, name string) (*Identity, error) {
 	if !validName.MatchString(name) || !filepath.IsLocal(name) {
 		return nil, spec.ErrMalformed.Errorf("%.80q is not a name for an identity: use 1 to 48 of A-Z, a-z, 0-9, '_' and '-', starting with a letter or digit", name)
 	}
-	return &Identity{home: h, name: name, dir: filepath.Join(root(h), "identities", name)}, nil
+	return &Identity{home: h, name: name, dir: filepath.Join(h.DialingDir(), "identities", name)}, nil
 }
 
 func (id *Identity) path() string { return filepath.Join(id.dir, "identity.json") }
 
 // NewIdentity makes an identity whose dials each give a card of count mailboxes
-// of size bytes. It contacts no server.
+// of size bytes, in suite 1 and with no date. It contacts no server.
 func NewIdentity(h *home.Home, d *deployment.Deployment, name string, size, count int) (*Identity, error) {
+	return NewIdentityIn(h, d, name, spec.Table{Deployment: d.ID(), Size: size}, count, 0)
+}
+
+// NewIdentityIn is like [NewIdentity], for a table of either suite. Unless lifetime is 0,
+// each card expires that long after its dial, and [home.Home.Watch] then retires it.
+func NewIdentityIn(h *home.Home, d *deployment.Deployment, name string, table spec.Table, count int, lifetime time.Duration) (*Identity, error) {
 	id, err := identityAt(h, name)
 	if err != nil {
 		return nil, err
@@ -65,15 +72,19 @@ func NewIdentity(h *home.Home, d *deployment.Deployment, name string, size, coun
 	if _, err := d.Board(); err != nil {
 		return nil, err
 	}
-	table, err := d.Table(size)
-	if err != nil {
+	if err := d.Offers(table); err != nil {
 		return nil, err
 	}
-	id.Deployment, id.secret = d, &spec.Identity{Table: table, Count: count, Secret: randomKey()}
+	if shortest := DefaultEpochs * d.Dialing.Epoch(); lifetime != 0 && lifetime < max(shortest, time.Second) {
+		return nil, spec.ErrLimit.Errorf("a card would expire after %v, and its dial may take %v", lifetime, max(shortest, time.Second))
+	} else if lifetime > spec.MaxLifetime*time.Second {
+		return nil, spec.ErrLimit.Errorf("a card's lifetime is at most %d days", spec.MaxLifetime/(24*60*60))
+	}
+	id.Deployment, id.secret = d, &spec.Identity{Table: table, Count: count, Secret: randomKey(), Lifetime: int(lifetime / time.Second)}
 	if id.Contact, err = express.Publish(id.secret); err != nil {
 		return nil, err
 	}
-	if err := home.CheckShape(size, count); err != nil {
+	if err := home.CheckShape(table.Size, count); err != nil {
 		return nil, err
 	}
 	text, err := spec.FormatContact(id.Contact)
@@ -102,10 +113,10 @@ func LoadIdentity(h *home.Home, name string) (*Identity, error) {
 	if id.file, err = id.read(); err != nil {
 		return nil, err
 	}
-	if id.Contact, err = spec.ParseContact(id.file.Contact); err != nil {
+	if id.Contact, err = spec.ParseAnyContact(id.file.Contact); err != nil {
 		return nil, fmt.Errorf("%s is not intact: %w", id.path(), err)
 	}
-	id.Deployment, id.secret = id.file.Deployment, &spec.Identity{Table: id.Contact.Table, Count: id.Contact.Count, Secret: id.file.Secret}
+	id.Deployment, id.secret = id.file.Deployment, &spec.Identity{Table: id.Contact.Table, Count: id.Contact.Count, Secret: id.file.Secret, Lifetime: id.Contact.Lifetime}
 	if contact, err := express.Publish(id.secret); err != nil || *contact != *id.Contact || id.Deployment == nil {
 		return nil, fmt.Errorf("%s is not intact: its members do not agree with its contact", id.path())
 	}
@@ -117,14 +128,7 @@ func (id *Identity) read() (file identityFile, _ error) {
 	if err != nil || old || file != (identityFile{}) {
 		return file, err
 	}
-	var others []string
-	entries, _ := os.ReadDir(filepath.Dir(id.dir)) // there may be none
-	for _, entry := range entries {
-		if name := entry.Name(); name != id.name && validName.MatchString(name) {
-			others = append(others, name)
-		}
-	}
-	if others != nil {
+	if others := slices.DeleteFunc(Identities(id.home), func(name string) bool { return name == id.name }); len(others) > 0 {
 		return file, fmt.Errorf("there is no identity %q in %s, which has: %s", id.name, id.home.Dir(), strings.Join(others, ", "))
 	}
 	return file, fmt.Errorf("there is no identity %q in %s; 'express identity new' makes one", id.name, id.home.Dir())

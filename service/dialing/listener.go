@@ -28,14 +28,14 @@ type ListenOptions struct {
 	// Pad registers Accept cards for every epoch, with decoys in place of the dials
 	// that did not come, so that registrations do not show when someone has dialed.
 	// It covers the epochs that the listener missed too. A decoy's mailboxes are
-	// never freed.
+	// freed only if the identity has a lifetime.
 	Pad bool
 	// Epochs is the number of epochs to post in, or 0 to go on until stopped.
 	Epochs int
 	// Notify, if set, is given sentences about the run's progress.
 	Notify func(string)
-	// Budget is the most mailboxes that the identity registers in all its runs
-	// together, decoys included. Further cards wait. If it is 0, the budget is a
+	// Budget is the most mailboxes that the identity has at once, decoys
+	// included and retired ones not. Further cards wait. If it is 0, the budget is a
 	// quarter of the room in the table, and at most [MaxDefaultBudget].
 	Budget int
 }
@@ -44,6 +44,9 @@ type ListenOptions struct {
 // card under a new name in the home, passes that to announce, and acknowledges
 // it. After a crash, a call may be announced again. A home that was restored from a
 // backup gets back the cards of the boards that the servers still have.
+//
+// In a locked home, introductions are stored encrypted and announce is never called,
+// since the output would say who dialed and when.
 //
 // Listen fails at its start if a server wants a token that the client lacks. Later,
 // a card that cannot be registered is tried again in each epoch.
@@ -70,11 +73,17 @@ type listener struct {
 	adopt    func(context.Context, *home.Home, string, *spec.Card) error // for a [found] dial that is Begun
 	stop     context.CancelCauseFunc
 
-	// The session's lock guards state and taken. Only the goroutine that makes the
-	// requests uses spent.
-	state listenerFile    // apart from its cursor, which is the session's
-	taken map[string]fate // the cards that have a [callFile], by name
+	locked bool // whether the home is
 
+	// The session's lock guards these.
+	state   listenerFile    // apart from its cursor, which is the session's
+	taken   map[string]fate // the cards that have a [callFile], by name
+	retired map[string]bool // those of them that are retired
+	// answers has the cards of state.Unacknowledged as the home last showed them, and nil
+	// for one that must not be acknowledged any more.
+	answers map[key]*spec.Card
+
+	// Only the goroutine that makes the requests uses spent.
 	spent map[string]bool // the cards that count against the budget, by name
 }
 
@@ -105,7 +114,7 @@ func (id *Identity) newListener(servers servers, options ListenOptions, announce
 }
 
 func (l *listener) listen(ctx context.Context) error {
-	release, err := lock(ctx, l.path(), 0, fmt.Sprintf("another command is listening as %q already", l.id.name))
+	release, err := lock(ctx, l.id.listenerPath(), 0, fmt.Sprintf("another command is listening as %q already", l.id.name))
 	if err != nil {
 		return err
 	}
@@ -142,6 +151,12 @@ func (l *listener) talk(ctx context.Context) error {
 	}
 	l.say("Listening as %s, in epochs of at least %v.", l.id.name, l.settings.Epoch())
 	l.sayBudget()
+	if l.id.Contact.Lifetime == 0 {
+		l.say("Its cards never expire. An identity that is made with --expires has 'express watch' free them.")
+	}
+	if l.locked {
+		l.say("The home is locked, so dials are not shown here. 'express inbox' lists them.")
+	}
 	if !l.options.Pad {
 		l.say("Without padding, the servers can see in which epochs you take up a dial.")
 	}
@@ -174,6 +189,10 @@ func (l *listener) scan(epoch uint64, rows []spec.Row) error {
 	if rows == nil {
 		return nil // a lost board has no batch
 	}
+	var expires int64 // one date for the whole batch, from before any secret is looked at
+	if lifetime := l.id.Contact.Lifetime; lifetime != 0 {
+		expires = time.Now().Unix() + int64(lifetime)
+	}
 	intact, dropped := false, 0
 	for _, row := range rows {
 		if row == (spec.Row{}) {
@@ -195,10 +214,10 @@ func (l *listener) scan(epoch uint64, rows []spec.Row) error {
 	if intact {
 		l.state.Unacknowledged, l.state.Posted.Cards = l.state.Unacknowledged[l.state.Posted.Cards:], 0
 	}
-	if dropped > 0 {
+	if dropped > 0 && !l.locked {
 		l.confide("Epoch %d: %d dials were dropped, because %d are waiting already.", epoch, dropped, maxWaiting)
 	}
-	return l.batch(epoch, rows)
+	return l.batch(epoch, rows, expires)
 }
 
 // queue adds a dial to those that wait for a batch, unless the listener has its card
@@ -226,7 +245,7 @@ func (l *listener) queue(dial *found) bool {
 
 // batch chooses the cards to register for one board, and appends them to Due. They are
 // the first dials in Waiting and, when padding, decoys for the places left empty.
-func (l *listener) batch(epoch uint64, rows []spec.Row) error {
+func (l *listener) batch(epoch uint64, rows []spec.Row, expires int64) error {
 	n, pad := l.options.Accept, l.options.Pad
 	if missed := epoch < l.arrived; missed && l.state.Padding > 0 {
 		n, pad = l.state.Padding, true // this may be a recovery, which must pad as the last run did
@@ -239,7 +258,7 @@ func (l *listener) batch(epoch uint64, rows []spec.Row) error {
 		return err
 	}
 	var batch []*found
-	addresses := map[*found]spec.Address{}
+	ranks := map[*found][32]byte{}
 	for j, decoy := range decoys {
 		card := &found{Secret: decoy, Epoch: epoch, Decoy: true}
 		if j < len(l.state.Waiting) {
@@ -247,15 +266,16 @@ func (l *listener) batch(epoch uint64, rows []spec.Row) error {
 		} else if !pad {
 			break
 		}
-		if addresses[card], _, err = express.Slot(l.id.Contact.Card(card.Secret), 0); err != nil {
+		card.Expires = expires
+		if ranks[card], err = express.Rank(spec.KeySeed(l.id.file.Seed), l.id.Contact.Card(card.Secret)); err != nil {
 			return err
 		}
 		batch = append(batch, card)
 	}
 	// Up to here the dials come before the decoys, which would give them away. Sorted
-	// by address, the batch tells a server nothing that the addresses do not.
+	// by rank, the batch tells a server nothing that its cards do not.
 	slices.SortFunc(batch, func(x, y *found) int {
-		a, b := addresses[x], addresses[y]
+		a, b := ranks[x], ranks[y]
 		return bytes.Compare(a[:], b[:])
 	})
 	l.state.Waiting, l.state.Due = l.state.Waiting[min(n, len(l.state.Waiting)):], append(l.state.Due, batch...)
@@ -270,11 +290,20 @@ func (l *listener) owe(secret key) {
 	}
 }
 
+// row acknowledges the first cards that wait for it, and moves them to the front of their
+// list. It drops those that have expired, moved or been retired.
 func (l *listener) row(uint64) (spec.Row, error) {
 	var cards []*spec.Card
-	for _, secret := range l.state.Unacknowledged[:min(len(l.state.Unacknowledged), spec.MaxAcknowledged)] {
-		cards = append(cards, l.id.Contact.Card(secret))
+	var now, later []key
+	for _, secret := range l.state.Unacknowledged {
+		switch card, checked := l.answers[secret]; {
+		case !checked || len(cards) == spec.MaxAcknowledged:
+			later = append(later, secret)
+		case card != nil && !card.ExpiredAt(time.Now()):
+			cards, now = append(cards, card), append(now, secret)
+		}
 	}
+	l.state.Unacknowledged = append(now, later...)
 	row, err := express.Acknowledge(cards, rand.Reader)
 	l.state.Posted.Row, l.state.Posted.Cards = sha256.Sum256(row[:]), len(cards)
 	return row, err

@@ -1,8 +1,6 @@
 package dialing
 
 import (
-	"context"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -42,10 +40,15 @@ type found struct {
 	Epoch        uint64 `json:"epoch"`
 	Introduction []byte `json:"introduction"`
 	Decoy        bool   `json:"decoy"`
+	Expires      int64  `json:"expires,omitempty"` // the card's date, once it is in a batch
 	// Begun marks a card that version 1 was registering, under random keys.
 	Begun bool `json:"begun,omitempty"`
 
-	verdict verdict // not stored, since registering the card again gives the same verdict
+	// These are not stored, since registering the card again gives them again.
+	verdict  verdict
+	position int
+
+	sealed []byte // Introduction as the disk has it, once that is known; see [listener.seal]
 }
 
 // A verdict is what both servers have said of a card's registration.
@@ -57,17 +60,25 @@ const (
 	refused // an address is someone else's
 )
 
-func (l *listener) path() string { return filepath.Join(l.id.dir, "listener.json") }
+func (id *Identity) listenerPath() string { return filepath.Join(id.dir, "listener.json") }
 
-func (l *listener) load() error {
-	file := &l.state
-	old, err := load(l.path(), file, "restore the home from a backup, or delete the file to read all boards again")
+func (id *Identity) loadListener(file *listenerFile) (old bool, _ error) {
+	old, err := load(id.listenerPath(), file, "restore the home from a backup, or delete the file to read all boards again")
 	if err != nil {
-		return err
+		return false, err
 	}
 	if file.Posted.Cards < 0 || file.Posted.Cards > len(file.Unacknowledged) || file.Padding < 0 || file.Padding > spec.MaxAcknowledged ||
 		slices.Contains(file.Waiting, nil) || slices.Contains(file.Due, nil) {
-		return fmt.Errorf("%s is not intact: its members do not agree", l.path())
+		return false, fmt.Errorf("%s is not intact: its members do not agree", id.listenerPath())
+	}
+	return old, nil
+}
+
+func (l *listener) load() error {
+	file := &l.state
+	old, err := l.id.loadListener(file)
+	if err != nil {
+		return err
 	}
 	if old && len(file.Waiting) > 0 {
 		// Version 1 stored a card's keys first, and then registered it while it was first in line.
@@ -75,23 +86,44 @@ func (l *listener) load() error {
 		first := file.Waiting[0]
 		first.Begun = slices.ContainsFunc(names, func(s home.Summary) bool { return s.Name == l.id.mailbox(first.Secret) })
 	}
+	for _, card := range slices.Concat(file.Waiting, file.Due) {
+		card.sealed = append([]byte{}, card.Introduction...)
+	}
+	if l.locked, err = l.id.home.Locked(); err != nil {
+		return err
+	}
 	l.resume(file.Cursor)
 
 	calls, err := l.id.callFiles()
-	l.taken, l.spent = map[string]fate{}, map[string]bool{}
+	l.taken, l.spent, l.retired = map[string]fate{}, map[string]bool{}, map[string]bool{}
 	for _, call := range calls {
 		l.taken[call.Mailbox], l.spent[call.Mailbox] = fate{call.Epoch, !call.Decoy}, true
 		if call.old && err == nil {
 			err = save(l.id.callPath(call.Mailbox), call)
 		}
 	}
+	_ = l.findRetired() // each store looks again, and reports a failure
 	return err
+}
+
+// seal returns a card's introduction as the disk may hold it, which in a locked home is
+// encrypted. Only the goroutine that stores calls it.
+func (l *listener) seal(card *found) (_ []byte, err error) {
+	if card.sealed == nil {
+		card.sealed, err = l.id.home.Seal(card.Introduction)
+	}
+	return card.sealed, err
 }
 
 func (l *listener) save() error {
 	l.mu.Lock()
 	file := l.state
-	file.Waiting, file.Due = slices.Clone(file.Waiting), slices.Clone(file.Due)
+	originals := slices.Concat(file.Waiting, file.Due)
+	copies := make([]*found, len(originals))
+	for i, card := range originals {
+		copies[i] = new(*card)
+	}
+	file.Waiting, file.Due = copies[:len(file.Waiting)], copies[len(file.Waiting):]
 	file.Cursor = l.cursor
 	if caughtUp := l.arrived != 0 && l.cursor.Next >= l.arrived; caughtUp {
 		if file.Padding = 0; l.options.Pad {
@@ -99,62 +131,11 @@ func (l *listener) save() error {
 		}
 	}
 	l.mu.Unlock()
-	return save(l.path(), file)
-}
-
-// store files the cards that have a verdict, and saves the state.
-func (l *listener) store(ctx context.Context) error {
-	l.mu.Lock()
-	decided := slices.DeleteFunc(slices.Clone(l.state.Due), func(card *found) bool { return card.verdict == undecided })
-	answered := l.arrived != 0
-	l.mu.Unlock()
-	var failure error
-	if answered {
-		failure = l.id.remember(l.servers.Deployment())
-	}
-	for _, card := range decided {
-		if err := l.file(ctx, card); failure == nil {
-			failure = err
-		}
-	}
-	return errors.Join(failure, l.save())
-}
-
-// file stores a card and its call. Only then is a dial acknowledged. A decoy takes the
-// same steps on the disk, so that the delay before an acknowledgement does not tell a
-// dialer which other cards in its batch were real.
-func (l *listener) file(ctx context.Context, card *found) error {
-	call := Call{Mailbox: l.id.mailbox(card.Secret), Epoch: card.Epoch, Introduction: card.Introduction}
-	if card.verdict == confirmed {
-		keys, err := l.keys(card)
-		if err != nil {
-			return err
-		}
-		ctx, cancel := context.WithTimeout(ctx, lockTime)
-		defer cancel()
-		if err := l.id.home.Keep(ctx, l.servers.Deployment(), call.Mailbox, l.id.Contact.Card(card.Secret), keys); err != nil {
+	for i, card := range originals {
+		var err error
+		if copies[i].Introduction, err = l.seal(card); err != nil {
 			return err
 		}
 	}
-	usable := card.verdict == confirmed && !card.Decoy
-	l.mu.Lock()
-	// A card that version 1 filed has other keys, so registering it again is refused.
-	usable = usable || l.taken[call.Mailbox].usable
-	l.mu.Unlock()
-	if err := save(l.id.callPath(call.Mailbox), callFile{Call: call, Decoy: !usable}); err != nil {
-		return err
-	}
-
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.taken[call.Mailbox] = fate{card.Epoch, usable}
-	l.state.Due = slices.DeleteFunc(l.state.Due, func(other *found) bool { return other == card })
-	if usable {
-		l.owe(card.Secret)
-		if len(l.state.Unannounced) < maxWaiting {
-			l.state.Unannounced = append(l.state.Unannounced, call)
-		}
-	}
-	l.output.poke()
-	return nil
+	return save(l.id.listenerPath(), file)
 }

@@ -298,7 +298,7 @@ func TestAStateThatIsOlderThanItsCardsGivesTheSameBatches(t *testing.T) {
 	inWorld(t, func(w *world) {
 		options := ListenOptions{Accept: 2, Pad: true, Epochs: 1, Budget: 12}
 		succeed(t, w.user().listen(w.ctx, options))
-		path := must(w.id.newListener(w.user(), options, nil)).path()
+		path := w.id.listenerPath()
 		state := must(os.ReadFile(path))
 		w.stranger(1)
 		w.pass(2)
@@ -371,7 +371,7 @@ func TestTheQueuesAreBounded(t *testing.T) {
 			l.owe(key{byte(i), byte(i >> 8)})
 		}
 		for epoch := uint64(1); !l.backlogged(); epoch++ {
-			succeed(t, l.batch(epoch, nil))
+			succeed(t, l.batch(epoch, nil, 0))
 		}
 		if len(l.state.Due) != maxWaiting || len(l.state.Unacknowledged) != maxWaiting {
 			t.Errorf("%d cards are due, and %d are owed an answer", len(l.state.Due), len(l.state.Unacknowledged))

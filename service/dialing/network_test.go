@@ -47,6 +47,7 @@ func newPair(t *testing.T) (context.Context, *pair) {
 		t.Cleanup(func() { check(t, p.sockets[b].Close()) })
 	}
 	d, err := service.CreateTrial(p.dir, addresses, []int{160}, func(d *service.Deployment) {
+		d.AddTable(spec.Suite2, 160)
 		d.Dialing = &service.DialingSettings{Rows: 256, EpochMS: 100, Quorum: 2, Retained: 100}
 	})
 	check(t, err)
@@ -182,5 +183,44 @@ func TestASquatterSpoilsOnlyItsOwnDial(t *testing.T) {
 		if answered, err := express.Acknowledged(squatted, row); answered || err != nil {
 			t.Errorf("the squatter's dial: %v, %v", answered, err)
 		}
+	}
+}
+
+// With a budget of one card, a second source gets its card once the first is retired.
+func TestARetiredCardGoesBackIntoTheBudget(t *testing.T) {
+	ctx, p := newPair(t)
+	client := p.client
+	p.start(t)
+	desk := home.At(t.TempDir())
+	table, err := client.Deployment().Choose(2, 160)
+	check(t, err)
+	id, err := dialing.NewIdentityIn(desk, client.Deployment(), "desk", table, 2, time.Hour)
+	check(t, err)
+	listening, stop := context.WithCancel(ctx)
+	calls := make(chan dialing.Call, 2)
+	var listener sync.WaitGroup
+	defer listener.Wait()
+	defer stop()
+	listener.Go(func() {
+		err := id.Listen(listening, client, dialing.ListenOptions{Accept: 1, Budget: 2}, func(call dialing.Call) error {
+			calls <- call
+			return nil
+		})
+		if !errors.Is(err, context.Canceled) {
+			t.Error(err)
+		}
+	})
+	for _, position := range []int{1, 3} {
+		source := home.At(t.TempDir())
+		for err = dialing.ErrUnanswered; errors.Is(err, dialing.ErrUnanswered); {
+			err = dialing.Dial(ctx, source, client, dialing.DialOptions{To: id.Contact, Epochs: 2}, func(card *spec.Card) error {
+				if card.Position != position || card.Expires == 0 {
+					t.Errorf("the card is %+v", card)
+				}
+				return client.Send(ctx, card, 1, []byte("the audit finds the mailbox"), nil)
+			})
+		}
+		check(t, err)
+		check(t, desk.Retire(ctx, client, (<-calls).Mailbox, home.ReadOptions{}, func(home.Event) {}))
 	}
 }

@@ -1,11 +1,13 @@
 package dialing
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"math/big"
 	"slices"
+	"time"
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/home"
@@ -94,7 +96,7 @@ func newSource(h *home.Home, servers servers, options DialOptions) (*source, err
 		window = min(max(options.Epochs-2, 1), maxLead)
 	}
 	if options.To != nil {
-		if err := checkDial(servers.Deployment(), options.To, options.Introduction); err != nil {
+		if err := cmp.Or(checkDial(servers.Deployment(), options.To, options.Introduction), checkUnlocked(h)); err != nil {
 			return nil, err
 		}
 	}
@@ -191,13 +193,13 @@ func (c *source) store(ctx context.Context) error {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		if c.own != nil && !c.stored {
-			if err := file.add(unfinished{Card: c.own.Card, Purpose: c.own.Purpose}); err != nil {
+			if err := file.add(unfinished{Card: c.own.Card, Purpose: c.own.Purpose, card: c.own.card}); err != nil {
 				return err
 			}
 		}
 		for i, entry := range file.Dials {
 			if d := c.find(entry.Purpose); d != nil && d.Answered {
-				file.Dials[i] = unfinished{Card: d.Card, Purpose: d.Purpose, Answered: true}
+				file.Dials[i] = unfinished{Card: d.Card, Purpose: d.Purpose, Answered: true, card: d.card}
 			}
 		}
 		file.Cursor, dials = c.cursor, file.Dials
@@ -228,7 +230,8 @@ func (c *source) show() error { return nil }
 // has no answer is posted again well before the servers discard that board.
 func (c *source) due(d *sought, epoch uint64) bool {
 	patience := uint64(max(c.settings.Retained/2, DefaultEpochs))
-	return d.to != nil && !d.Answered && (d.posted == 0 || d.posted > epoch || (d.intact && epoch-d.posted >= patience))
+	return d.to != nil && !d.Answered && !d.card.ExpiredAt(time.Now()) &&
+		(d.posted == 0 || d.posted > epoch || (d.intact && epoch-d.posted >= patience))
 }
 
 // row returns a dial that is due. If there is none, it returns cover: a dial to a
@@ -252,7 +255,8 @@ func (c *source) row(epoch uint64) (spec.Row, error) {
 
 // scan looks for each dial's last row and for its answer. A server can fill a board
 // and time the search. So scan always looks for maxUnfinished dials, with made-up ones
-// after the real ones, and never stops early.
+// after the real ones, and never stops early. A mark of suite 2 takes longer to check, so
+// where the deployment has that suite, scan looks for a made-up card of the other one too.
 func (c *source) scan(epoch uint64, rows []spec.Row) error {
 	lost := rows == nil
 	rows = slices.DeleteFunc(rows, func(row spec.Row) bool { return row == spec.Row{} })
@@ -261,17 +265,43 @@ func (c *source) scan(epoch uint64, rows []spec.Row) error {
 		if i < len(c.dials) {
 			d = c.dials[i]
 		}
-		var present, answered bool
-		for _, row := range rows {
-			marked, err := express.Acknowledged(d.card, row)
-			if err != nil {
+		if len(c.servers.Deployment().Suite2Tables) > 0 {
+			other := &spec.Card{Table: spec.Table{Size: 1, Suite: !d.card.Table.Suite}, Secret: randomKey(), Count: 1}
+			if _, err := answerTo(other, rows); err != nil {
 				return err
 			}
-			present, answered = row == d.row || present, marked || answered
 		}
-		c.note(d, epoch, lost, present, answered)
+		placed, err := answerTo(d.card, rows)
+		if err == nil && placed != nil && !d.Answered { // the first position stays (section 20.5)
+			d.card = placed
+			d.Card, err = spec.FormatCard(placed)
+		}
+		if err != nil {
+			return err
+		}
+		present := false
+		for _, row := range rows {
+			present = row == d.row || present
+		}
+		c.note(d, epoch, lost, present, placed != nil)
 	}
 	return nil
+}
+
+// answerTo returns the card as the first row that acknowledges it places it, or nil if no
+// row does.
+func answerTo(card *spec.Card, rows []spec.Row) (placed *spec.Card, _ error) {
+	for _, row := range rows {
+		position, marked, err := express.Placement(card, row)
+		if err != nil {
+			return nil, err
+		}
+		if marked && placed == nil {
+			placed = new(*card)
+			placed.Position = position
+		}
+	}
+	return placed, nil
 }
 
 // note records what an epoch's board said of a dial.

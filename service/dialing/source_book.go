@@ -1,14 +1,17 @@
 package dialing
 
 import (
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/home"
@@ -25,7 +28,7 @@ const maxUnfinished = 16
 //
 // Until the answer, the home holds the contact and the introduction in the clear.
 func Queue(ctx context.Context, h *home.Home, d *deployment.Deployment, to *spec.Contact, introduction string, deliver func(*spec.Card) error) error {
-	if err := checkDial(d, to, introduction); err != nil {
+	if err := cmp.Or(checkDial(d, to, introduction), checkUnlocked(h)); err != nil {
 		return err
 	}
 	var found unfinished
@@ -78,12 +81,21 @@ func checkDial(d *deployment.Deployment, to *spec.Contact, introduction string) 
 	return d.Offers(to.Table)
 }
 
+// checkUnlocked fails in a locked home, which must not hold a source's card in the clear.
+func checkUnlocked(h *home.Home) error {
+	locked, err := h.Locked()
+	if locked {
+		return fmt.Errorf("%s is locked, and a dial keeps its card unencrypted; set %s to another directory to dial", h.Dir(), home.Variable)
+	}
+	return err
+}
+
 // A book is the path of a source's file for one deployment. A run and the commands
 // that queue dials for it share the file, and each locks it only to change it.
 type book string
 
 func bookOf(h *home.Home, d *deployment.Deployment) book {
-	return book(filepath.Join(root(h), fmt.Sprintf("source-%x.json", d.ID())))
+	return book(filepath.Join(h.DialingDir(), fmt.Sprintf("source-%x.json", d.ID())))
 }
 
 type sourceFile struct {
@@ -121,8 +133,8 @@ func (f *sourceFile) parse() (err error) {
 	}
 	for i := range f.Dials {
 		d := &f.Dials[i]
-		if d.card, err = spec.ParseCard(d.Card); err == nil && d.Contact != "" {
-			d.to, err = spec.ParseContact(d.Contact)
+		if d.card, err = spec.ParseAnyCard(d.Card); err == nil && d.Contact != "" {
+			d.to, err = spec.ParseAnyContact(d.Contact)
 		}
 		if err != nil {
 			return err
@@ -160,19 +172,26 @@ func (b book) hand(ctx context.Context, answered unfinished, deliver func(*spec.
 }
 
 // findOrAdd returns the file's dial with this contact and introduction, which gets a
-// fresh card if it is new.
+// fresh card if it is new or its date has come.
 func (f *sourceFile) findOrAdd(to *spec.Contact, introduction string) (_ *unfinished, err error) {
 	purpose := func(card *spec.Card) key {
 		digest := hmac.New(sha256.New, card.Secret[:])
 		digest.Write(slices.Concat([]byte("Express dial purpose"), to.Key[:], []byte(introduction)))
+		if to.Lifetime != 0 {
+			digest.Write(binary.BigEndian.AppendUint32(nil, uint32(to.Lifetime)))
+		}
 		return key(digest.Sum(nil))
 	}
 	for i, d := range f.Dials {
-		if *d.card == *to.Card(d.card.Secret) && d.Purpose == purpose(d.card) {
+		alike := d.card.Table == to.Table && d.card.Count == to.Count && !d.card.ExpiredAt(time.Now())
+		if alike && d.Purpose == purpose(d.card) {
 			return &f.Dials[i], nil
 		}
 	}
 	d := unfinished{card: to.Card(randomKey())}
+	if to.Lifetime != 0 {
+		d.card.Expires = time.Now().Unix() + int64(to.Lifetime)
+	}
 	d.Purpose = purpose(d.card)
 	if d.Card, err = spec.FormatCard(d.card); err != nil {
 		return nil, err
@@ -183,11 +202,12 @@ func (f *sourceFile) findOrAdd(to *spec.Contact, introduction string) (_ *unfini
 	return &f.Dials[len(f.Dials)-1], nil
 }
 
-// add appends a dial, unless the file has it.
+// add appends a dial, unless the file has it. It drops those whose date has come.
 func (f *sourceFile) add(dial unfinished) error {
 	if slices.ContainsFunc(f.Dials, func(d unfinished) bool { return d.Purpose == dial.Purpose }) {
 		return nil
 	}
+	f.Dials = slices.DeleteFunc(f.Dials, func(d unfinished) bool { return d.card.ExpiredAt(time.Now()) })
 	if len(f.Dials) == maxUnfinished {
 		oldest := slices.IndexFunc(f.Dials, func(d unfinished) bool { return d.Contact == "" && !d.Answered })
 		if oldest < 0 {

@@ -182,22 +182,24 @@ type counter struct {
 	spec.Client
 	spec.Dialing
 	spec.DialRecovery
-	rows int
+	spec.Positional
+	rows [2]int // in each suite
 }
 
-func (c *counter) Acknowledged(card *spec.Card, row spec.Row) (bool, error) {
-	c.rows++
-	return c.Dialing.Acknowledged(card, row)
+func (c *counter) Placement(card *spec.Card, row spec.Row) (int, bool, error) {
+	c.rows[card.Table.Suite.Number()-1]++
+	return c.Positional.Placement(card, row)
 }
 
 // A server can fill a board, and time the pause before a source's next request.
 func TestCoverSearchesEveryBoardAsADialDoes(t *testing.T) {
 	before := express
 	defer func() { express = before }()
-	search := func(dials int) int {
-		c := &counter{Client: before, Dialing: before, DialRecovery: before}
+	search := func(dials int) [2]int {
+		c := &counter{Client: before, Dialing: before, DialRecovery: before, Positional: before}
 		express = c
 		inWorld(t, func(w *world) {
+			w.become(spec.Suite2, 0)
 			h := w.home()
 			for i := range dials {
 				_, _ = w.queue(h, fmt.Sprint(i)) // it is not answered yet
@@ -208,7 +210,7 @@ func TestCoverSearchesEveryBoardAsADialDoes(t *testing.T) {
 		})
 		return c.rows
 	}
-	if cover, dialing := search(0), search(3); cover != dialing || cover == 0 {
+	if cover, dialing := search(0), search(3); cover != dialing || cover[1] == 0 {
 		t.Errorf("a run with dials checked %d rows, and cover %d", dialing, cover)
 	}
 }

@@ -58,6 +58,7 @@ type world struct {
 	boards   [][]spec.Row // by epoch; the last is the current one, and 0 is unused
 	table    map[spec.Address][2]spec.MailboxKey
 	capacity int
+	places   map[spec.Address]int // of the runs, by first address
 }
 
 // inWorld runs a test one second into epoch 1.
@@ -67,7 +68,7 @@ func inWorld(t *testing.T, test func(*world)) {
 		ctx, stop := context.WithTimeout(t.Context(), 1000*epochTime)
 		w := &world{
 			t: t, ctx: ctx, deployment: testDeployment(), boards: make([][]spec.Row, 2),
-			table: map[spec.Address][2]spec.MailboxKey{}, capacity: 1 << 20,
+			table: map[spec.Address][2]spec.MailboxKey{}, capacity: 1 << 20, places: map[spec.Address]int{},
 		}
 		w.id = must(NewIdentity(w.home(), w.deployment, "desk", 160, 3))
 		w.running.Go(func() {
@@ -234,6 +235,7 @@ func (u *user) Status(context.Context, spec.Party) (status *deployment.Status, _
 	u.record("status")
 	u.locked(func() {
 		status = &deployment.Status{Tables: []deployment.TableStatus{{Size: 160, Mailboxes: len(u.table), Capacity: u.capacity}}}
+		status.Suite2Tables = []deployment.TableStatus{{Size: 160, Suite: spec.Suite2, Mailboxes: len(u.table), Capacity: u.capacity}}
 	})
 	return status, nil
 }
@@ -270,8 +272,34 @@ func (u *user) Submit(_ context.Context, requests [][2]*spec.RegisterRequest) (_
 	return nil, failure
 }
 
-func (u *user) Exchange(_ context.Context, _ spec.Party, _ int, request spec.Message) (reply spec.Message, err error) {
-	r := request.(*spec.RegisterRequest)
+func single(run *spec.RunRequest, i int) *spec.RegisterRequest {
+	return &spec.RegisterRequest{Table: run.Table, Party: run.Party, Chosen: true, Name: run.Mailboxes[i].Address, Key: run.Mailboxes[i].Key}
+}
+
+func (u *user) SubmitRun(ctx context.Context, run [2]*spec.RunRequest) ([]spec.Mailbox, error) {
+	var requests [][2]*spec.RegisterRequest
+	for i := range run[spec.A].Mailboxes {
+		requests = append(requests, [2]*spec.RegisterRequest{single(run[spec.A], i), single(run[spec.B], i)})
+	}
+	if _, err := u.Submit(ctx, requests); err != nil {
+		return nil, err
+	}
+	var first spec.Mailbox
+	u.locked(func() {
+		name := requests[0][spec.A].Name
+		if u.places[name] == 0 {
+			u.places[name] = 1 + len(u.table) - len(requests)
+		}
+		first.Position = u.places[name]
+	})
+	return []spec.Mailbox{first}, nil
+}
+
+func (u *user) ExchangeIn(_ context.Context, _ spec.Party, _ spec.Table, request spec.Message) (reply spec.Message, err error) {
+	r, ok := request.(*spec.RegisterRequest)
+	if !ok {
+		r = single(request.(*spec.RunRequest), 0)
+	}
 	u.locked(func() {
 		reply, err = &spec.Pending{}, u.judge(r)
 		if _, exists := u.table[r.Name]; exists {
