@@ -129,7 +129,7 @@ func (m *machine) locate(o *operand) word {
 		}
 		base.value = m.symbols[o.symbol]
 	}
-	return word{base.value + index.value + o.value, base.secret || index.secret}
+	return word{base.value + index.value*o.scale + o.value, base.secret || index.secret}
 }
 
 // address is like locate, for an operand that is about to be accessed. It faults if

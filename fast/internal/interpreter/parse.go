@@ -47,10 +47,10 @@ const (
 	label
 )
 
-// An operand in memory is at value + register + index, or value bytes into a symbol.
+// An operand in memory is at value + register + index·scale, or value bytes into a symbol.
 type operand struct {
 	kind            kind
-	value           uint64
+	value, scale    uint64
 	register, index int
 	symbol          string // or the label
 }
@@ -65,7 +65,7 @@ var (
 	textLine   = regexp.MustCompile(`^TEXT ·(\w+)\(SB\),.* \$(\d+)-\d+$`)
 	dataLine   = regexp.MustCompile(`^DATA (\w+)<>\+(\d+)\(SB\)/8, \$(\w+)$`)
 	vectorName = regexp.MustCompile(`^([XYZ])(\d+)$`)
-	address    = regexp.MustCompile(`^(?:(\w+)(?:<>)?\+)?(-?\d*)\((\w+)\)(?:\((\w+)\*1\))?$`)
+	address    = regexp.MustCompile(`^(?:(\w+)(?:<>)?\+)?(-?\d*)\((\w+)\)(?:\((\w+)\*([1248])\))?$`)
 )
 
 // Parse reads assembly. It fails on anything that it could not run.
@@ -115,7 +115,7 @@ func parseInstruction(line string) *instruction {
 			if m[3] == "SB" {
 				o.register, o.symbol = zero, m[1]
 			} else if m[4] != "" {
-				o.index = slices.Index(generals, m[4])
+				o.index, o.scale = slices.Index(generals, m[4]), integer(m[5])
 			}
 		} else if i := slices.Index(generals, text); i >= 0 {
 			o = operand{kind: general, register: i}

@@ -42,7 +42,7 @@ var lanewiseInstructions = []struct {
 	{doubles(func(a, _ uint32, n uint64) uint32 { return a << n }), []string{"PSLLL", "VPSLLD"}},
 	{doubles(func(a, _ uint32, n uint64) uint32 { return a >> n }), []string{"PSRLL", "VPSRLD"}},
 	{doubles(func(a, _ uint32, n uint64) uint32 { return uint32(int32(a) >> n) }), []string{"PSRAL", "VPSRAD"}},
-	{doubles(func(a, b uint32, _ uint64) uint32 { return a * uint32(min(max(int32(b), -1), 1)) }), []string{"VPSIGND"}},
+	{doubles(func(a, b uint32, _ uint64) uint32 { return uint32((uint64(a^b) - 1) >> 32) }), []string{"VPCMPEQD"}},
 	{shuffle, []string{"PSHUFD", "VPSHUFD", "VSHUFPS"}},
 	{func(a, b, _ lane, _ uint64) lane { return lane{a[0], b[0]} }, []string{"VPUNPCKLQDQ"}},
 	{func(a, b, _ lane, _ uint64) lane { return lane{a[1], b[1]} }, []string{"VPUNPCKHQDQ"}},

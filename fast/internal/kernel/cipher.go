@@ -77,7 +77,7 @@ func (c *Cipher) AddPayloads(rows []byte, leaves []spec.Block, w []byte) {
 	done := 0
 	if !c.kernel.portable() {
 		grouped := 0
-		if c.kernel.columns != nil && len(w) < shortRow {
+		if c.kernel.columns != nil && 16*c.kernel.width/columnRows <= len(w) && len(w) < shortRow {
 			grouped = len(leaves) - len(leaves)%columnRows
 			c.kernel.columns(&c.keys[0][0], &rows[0], &leaves[0][0], &w[0], grouped, len(w))
 		}

@@ -43,7 +43,7 @@ type loops struct {
 	// block if that has fewer than 16 bytes.
 	payloads payloadLoop
 	// columns, if there is one, does the same faster for rows of under shortRow
-	// bytes. Its n is a multiple of columnRows.
+	// bytes that fill at least one vector. Its n is a multiple of columnRows.
 	columns payloadLoop
 	// moments, if there is one, is for [Moments.Add], and layout describes it.
 	moments momentsLoop

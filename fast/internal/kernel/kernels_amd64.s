@@ -4651,42 +4651,43 @@ TEXT ·expandVAES(SB), $448-48
 
 children24:
 	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VMOVDQU        (CX), Y13
 	VBROADCASTI128 (BX), Y0
 	VPOR           Y12, Y0, Y0
-	VPXOR          (CX), Y0, Y0
+	VPXOR          Y13, Y0, Y0
 	VBROADCASTI128 16(BX), Y1
 	VPOR           Y12, Y1, Y1
-	VPXOR          (CX), Y1, Y1
+	VPXOR          Y13, Y1, Y1
 	VBROADCASTI128 32(BX), Y2
 	VPOR           Y12, Y2, Y2
-	VPXOR          (CX), Y2, Y2
+	VPXOR          Y13, Y2, Y2
 	VBROADCASTI128 48(BX), Y3
 	VPOR           Y12, Y3, Y3
-	VPXOR          (CX), Y3, Y3
+	VPXOR          Y13, Y3, Y3
 	VBROADCASTI128 64(BX), Y4
 	VPOR           Y12, Y4, Y4
-	VPXOR          (CX), Y4, Y4
+	VPXOR          Y13, Y4, Y4
 	VBROADCASTI128 80(BX), Y5
 	VPOR           Y12, Y5, Y5
-	VPXOR          (CX), Y5, Y5
+	VPXOR          Y13, Y5, Y5
 	VBROADCASTI128 96(BX), Y6
 	VPOR           Y12, Y6, Y6
-	VPXOR          (CX), Y6, Y6
+	VPXOR          Y13, Y6, Y6
 	VBROADCASTI128 112(BX), Y7
 	VPOR           Y12, Y7, Y7
-	VPXOR          (CX), Y7, Y7
+	VPXOR          Y13, Y7, Y7
 	VBROADCASTI128 128(BX), Y8
 	VPOR           Y12, Y8, Y8
-	VPXOR          (CX), Y8, Y8
+	VPXOR          Y13, Y8, Y8
 	VBROADCASTI128 144(BX), Y9
 	VPOR           Y12, Y9, Y9
-	VPXOR          (CX), Y9, Y9
+	VPXOR          Y13, Y9, Y9
 	VBROADCASTI128 160(BX), Y10
 	VPOR           Y12, Y10, Y10
-	VPXOR          (CX), Y10, Y10
+	VPXOR          Y13, Y10, Y10
 	VBROADCASTI128 176(BX), Y11
 	VPOR           Y12, Y11, Y11
-	VPXOR          (CX), Y11, Y11
+	VPXOR          Y13, Y11, Y11
 	VMOVDQU        128(CX), Y14
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
@@ -4704,14 +4705,16 @@ children24:
 	VBROADCASTI128 (BX), Y12
 	VPBROADCASTD   (BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, (R8)
 	VBROADCASTI128 16(BX), Y12
 	VPBROADCASTD   16(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 32(R8)
@@ -4731,14 +4734,16 @@ children24:
 	VBROADCASTI128 32(BX), Y12
 	VPBROADCASTD   32(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 64(R8)
 	VBROADCASTI128 48(BX), Y12
 	VPBROADCASTD   48(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 96(R8)
@@ -4758,7 +4763,8 @@ children24:
 	VBROADCASTI128 64(BX), Y12
 	VPBROADCASTD   64(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 128(R8)
@@ -4778,14 +4784,16 @@ children24:
 	VBROADCASTI128 80(BX), Y12
 	VPBROADCASTD   80(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 160(R8)
 	VBROADCASTI128 96(BX), Y12
 	VPBROADCASTD   96(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 192(R8)
@@ -4805,7 +4813,8 @@ children24:
 	VBROADCASTI128 112(BX), Y12
 	VPBROADCASTD   112(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 224(R8)
@@ -4825,14 +4834,16 @@ children24:
 	VBROADCASTI128 128(BX), Y12
 	VPBROADCASTD   128(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 256(R8)
 	VBROADCASTI128 144(BX), Y12
 	VPBROADCASTD   144(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 288(R8)
@@ -4852,7 +4863,8 @@ children24:
 	VBROADCASTI128 160(BX), Y12
 	VPBROADCASTD   160(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 320(R8)
@@ -4872,7 +4884,8 @@ children24:
 	VBROADCASTI128 176(BX), Y12
 	VPBROADCASTD   176(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 352(R8)
@@ -4942,18 +4955,19 @@ children24Done:
 
 children8:
 	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VMOVDQU        (CX), Y13
 	VBROADCASTI128 (BX), Y0
 	VPOR           Y12, Y0, Y0
-	VPXOR          (CX), Y0, Y0
+	VPXOR          Y13, Y0, Y0
 	VBROADCASTI128 16(BX), Y1
 	VPOR           Y12, Y1, Y1
-	VPXOR          (CX), Y1, Y1
+	VPXOR          Y13, Y1, Y1
 	VBROADCASTI128 32(BX), Y2
 	VPOR           Y12, Y2, Y2
-	VPXOR          (CX), Y2, Y2
+	VPXOR          Y13, Y2, Y2
 	VBROADCASTI128 48(BX), Y3
 	VPOR           Y12, Y3, Y3
-	VPXOR          (CX), Y3, Y3
+	VPXOR          Y13, Y3, Y3
 	VMOVDQU        128(CX), Y14
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
@@ -4963,7 +4977,8 @@ children8:
 	VBROADCASTI128 (BX), Y12
 	VPBROADCASTD   (BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, (R8)
@@ -4975,7 +4990,8 @@ children8:
 	VBROADCASTI128 16(BX), Y12
 	VPBROADCASTD   16(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 32(R8)
@@ -4992,7 +5008,8 @@ children8:
 	VBROADCASTI128 32(BX), Y12
 	VPBROADCASTD   32(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 64(R8)
@@ -5009,7 +5026,8 @@ children8:
 	VBROADCASTI128 48(BX), Y12
 	VPBROADCASTD   48(BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, 96(R8)
@@ -5057,16 +5075,18 @@ children8Done:
 
 children2:
 	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VMOVDQU        (CX), Y13
 	VBROADCASTI128 (BX), Y0
 	VPOR           Y12, Y0, Y0
-	VPXOR          (CX), Y0, Y0
+	VPXOR          Y13, Y0, Y0
 	VMOVDQU        128(CX), Y14
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 (BX), Y12
 	VPBROADCASTD   (BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, (R8)
@@ -5536,93 +5556,336 @@ GLOBL block_0_10<>(SB), RODATA|NOPTR, $16
 // func columnsVAES(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, MMX+, VAES
 TEXT ·columnsVAES(SB), $1216-48
-	MOVQ keys+0(FP), AX
-	MOVQ rows+8(FP), CX
-	MOVQ leaves+16(FP), DX
-	MOVQ n+32(FP), BX
-	MOVQ w+24(FP), SI
-	MOVQ size+40(FP), DI
-	LEAQ 63(SP), R8
-	ANDQ $-64, R8
-	LEAQ counters<>+0(SB), R9
-	CMPQ BX, $0x0000000c
-	JB   rowsDone
+	MOVQ   keys+0(FP), AX
+	MOVQ   rows+8(FP), CX
+	MOVQ   leaves+16(FP), DX
+	MOVQ   n+32(FP), BX
+	MOVQ   w+24(FP), SI
+	MOVQ   size+40(FP), DI
+	LEAQ   63(SP), R8
+	ANDQ   $-64, R8
+	LEAQ   counters<>+0(SB), R9
+	IMUL3Q $0x03, DI, R13
+	CMPQ   BX, $0x0000000c
+	JB     rowsDone
 
 rows:
-	VBROADCASTI128 (DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, (R8)
-	VMOVDQU        Y1, 32(R8)
-	VBROADCASTI128 16(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 96(R8)
-	VMOVDQU        Y1, 128(R8)
-	VBROADCASTI128 32(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 192(R8)
-	VMOVDQU        Y1, 224(R8)
-	VBROADCASTI128 48(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 288(R8)
-	VMOVDQU        Y1, 320(R8)
-	VBROADCASTI128 64(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 384(R8)
-	VMOVDQU        Y1, 416(R8)
-	VBROADCASTI128 80(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 480(R8)
-	VMOVDQU        Y1, 512(R8)
-	VBROADCASTI128 96(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 576(R8)
-	VMOVDQU        Y1, 608(R8)
-	VBROADCASTI128 112(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 672(R8)
-	VMOVDQU        Y1, 704(R8)
-	VBROADCASTI128 128(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 768(R8)
-	VMOVDQU        Y1, 800(R8)
-	VBROADCASTI128 144(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 864(R8)
-	VMOVDQU        Y1, 896(R8)
-	VBROADCASTI128 160(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 960(R8)
-	VMOVDQU        Y1, 992(R8)
-	VBROADCASTI128 176(DX), Y0
-	VPSLLD         $0x1f, Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VPSHUFD        $0x00, Y1, Y1
-	VMOVDQU        Y0, 1056(R8)
-	VMOVDQU        Y1, 1088(R8)
+	LEAQ           6144(CX), R12
 	XORL           R10, R10
-	MOVQ           DI, R11
+	VBROADCASTI128 (AX), Y13
+	VPXOR          (R9)(R10*1), Y13, Y13
+	VBROADCASTI128 160(AX), Y14
+	VPXOR          (R9)(R10*1), Y14, Y14
+	VBROADCASTI128 (DX), Y0
+	VPXOR          Y13, Y0, Y0
+	VBROADCASTI128 16(DX), Y1
+	VPXOR          Y13, Y1, Y1
+	VBROADCASTI128 32(DX), Y2
+	VPXOR          Y13, Y2, Y2
+	VBROADCASTI128 48(DX), Y3
+	VPXOR          Y13, Y3, Y3
+	VBROADCASTI128 64(DX), Y4
+	VPXOR          Y13, Y4, Y4
+	VBROADCASTI128 80(DX), Y5
+	VPXOR          Y13, Y5, Y5
+	VBROADCASTI128 96(DX), Y6
+	VPXOR          Y13, Y6, Y6
+	VBROADCASTI128 112(DX), Y7
+	VPXOR          Y13, Y7, Y7
+	VBROADCASTI128 128(DX), Y8
+	VPXOR          Y13, Y8, Y8
+	VBROADCASTI128 144(DX), Y9
+	VPXOR          Y13, Y9, Y9
+	VBROADCASTI128 160(DX), Y10
+	VPXOR          Y13, Y10, Y10
+	VBROADCASTI128 176(DX), Y11
+	VPXOR          Y13, Y11, Y11
+	VMOVDQU        (SI)(R10*1), Y13
+	LEAQ           (CX)(R10*1), R14
+	LEAQ           (R14)(DI*4), R15
+	LEAQ           (R14)(DI*8), BP
+	VBROADCASTI128 16(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 (DX), Y12
+	VMOVDQU        Y12, (R8)
+	VPBROADCASTD   (DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 32(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          (R8), Y12, Y12
+	VPXOR          (R14), Y12, Y12
+	VMOVDQU        Y12, 64(R8)
+	PREFETCHT0     (R12)
+	VBROADCASTI128 32(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 16(DX), Y12
+	VMOVDQU        Y12, 96(R8)
+	VPBROADCASTD   16(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 128(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          96(R8), Y12, Y12
+	VPXOR          (R14)(DI*1), Y12, Y12
+	VMOVDQU        Y12, 160(R8)
+	VBROADCASTI128 48(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 32(DX), Y12
+	VMOVDQU        Y12, 192(R8)
+	VPBROADCASTD   32(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 224(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          192(R8), Y12, Y12
+	VPXOR          (R14)(DI*2), Y12, Y12
+	VMOVDQU        Y12, 256(R8)
+	PREFETCHT0     64(R12)
+	VBROADCASTI128 48(DX), Y12
+	VMOVDQU        Y12, 288(R8)
+	VPBROADCASTD   48(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 320(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          288(R8), Y12, Y12
+	VPXOR          (R14)(R13*1), Y12, Y12
+	VMOVDQU        Y12, 352(R8)
+	VBROADCASTI128 64(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 64(DX), Y12
+	VMOVDQU        Y12, 384(R8)
+	VPBROADCASTD   64(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 416(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          384(R8), Y12, Y12
+	VPXOR          (R15), Y12, Y12
+	VMOVDQU        Y12, 448(R8)
+	PREFETCHT0     128(R12)
+	VBROADCASTI128 80(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 80(DX), Y12
+	VMOVDQU        Y12, 480(R8)
+	VPBROADCASTD   80(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 512(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          480(R8), Y12, Y12
+	VPXOR          (R15)(DI*1), Y12, Y12
+	VMOVDQU        Y12, 544(R8)
+	VBROADCASTI128 96(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 96(DX), Y12
+	VMOVDQU        Y12, 576(R8)
+	VPBROADCASTD   96(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 608(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          576(R8), Y12, Y12
+	VPXOR          (R15)(DI*2), Y12, Y12
+	VMOVDQU        Y12, 640(R8)
+	PREFETCHT0     192(R12)
+	VBROADCASTI128 112(DX), Y12
+	VMOVDQU        Y12, 672(R8)
+	VPBROADCASTD   112(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 704(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          672(R8), Y12, Y12
+	VPXOR          (R15)(R13*1), Y12, Y12
+	VMOVDQU        Y12, 736(R8)
+	VBROADCASTI128 112(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 128(DX), Y12
+	VMOVDQU        Y12, 768(R8)
+	VPBROADCASTD   128(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 800(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          768(R8), Y12, Y12
+	VPXOR          (BP), Y12, Y12
+	VMOVDQU        Y12, 832(R8)
+	PREFETCHT0     256(R12)
+	VBROADCASTI128 128(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 144(DX), Y12
+	VMOVDQU        Y12, 864(R8)
+	VPBROADCASTD   144(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 896(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          864(R8), Y12, Y12
+	VPXOR          (BP)(DI*1), Y12, Y12
+	VMOVDQU        Y12, 928(R8)
+	VBROADCASTI128 144(AX), Y15
+	VAESENC        Y15, Y0, Y0
+	VAESENC        Y15, Y1, Y1
+	VAESENC        Y15, Y2, Y2
+	VAESENC        Y15, Y3, Y3
+	VAESENC        Y15, Y4, Y4
+	VAESENC        Y15, Y5, Y5
+	VAESENC        Y15, Y6, Y6
+	VAESENC        Y15, Y7, Y7
+	VAESENC        Y15, Y8, Y8
+	VAESENC        Y15, Y9, Y9
+	VAESENC        Y15, Y10, Y10
+	VAESENC        Y15, Y11, Y11
+	VBROADCASTI128 160(DX), Y12
+	VMOVDQU        Y12, 960(R8)
+	VPBROADCASTD   160(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 992(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          960(R8), Y12, Y12
+	VPXOR          (BP)(DI*2), Y12, Y12
+	VMOVDQU        Y12, 1024(R8)
+	PREFETCHT0     320(R12)
+	VBROADCASTI128 176(DX), Y12
+	VMOVDQU        Y12, 1056(R8)
+	VPBROADCASTD   176(DX), Y12
+	VPAND          vector_100000001<>+0(SB), Y12, Y12
+	VPCMPEQD       vector_100000001<>+0(SB), Y12, Y12
+	VMOVDQU        Y12, 1088(R8)
+	VPAND          Y13, Y12, Y12
+	VPXOR          Y14, Y12, Y12
+	VPXOR          1056(R8), Y12, Y12
+	VPXOR          (BP)(R13*1), Y12, Y12
+	VMOVDQU        Y12, 1120(R8)
+	VAESENCLAST    64(R8), Y0, Y0
+	VMOVDQU        Y0, (R14)
+	VAESENCLAST    160(R8), Y1, Y1
+	VMOVDQU        Y1, (R14)(DI*1)
+	VAESENCLAST    256(R8), Y2, Y2
+	VMOVDQU        Y2, (R14)(DI*2)
+	VAESENCLAST    352(R8), Y3, Y3
+	VMOVDQU        Y3, (R14)(R13*1)
+	VAESENCLAST    448(R8), Y4, Y4
+	VMOVDQU        Y4, (R15)
+	VAESENCLAST    544(R8), Y5, Y5
+	VMOVDQU        Y5, (R15)(DI*1)
+	VAESENCLAST    640(R8), Y6, Y6
+	VMOVDQU        Y6, (R15)(DI*2)
+	VAESENCLAST    736(R8), Y7, Y7
+	VMOVDQU        Y7, (R15)(R13*1)
+	VAESENCLAST    832(R8), Y8, Y8
+	VMOVDQU        Y8, (BP)
+	VAESENCLAST    928(R8), Y9, Y9
+	VMOVDQU        Y9, (BP)(DI*1)
+	VAESENCLAST    1024(R8), Y10, Y10
+	VMOVDQU        Y10, (BP)(DI*2)
+	VAESENCLAST    1120(R8), Y11, Y11
+	VMOVDQU        Y11, (BP)(R13*1)
+	ADDQ           $0x00000180, R12
+	ADDQ           $0x00000020, R10
+	LEAQ           -32(DI), R11
 	CMPQ           R11, $0x00000020
 	JB             wideDone
 
@@ -5644,7 +5907,9 @@ wide:
 	VPXOR          960(R8), Y13, Y10
 	VPXOR          1056(R8), Y13, Y11
 	VMOVDQU        (SI)(R10*1), Y13
-	LEAQ           (CX)(R10*1), R12
+	LEAQ           (CX)(R10*1), R14
+	LEAQ           (R14)(DI*4), R15
+	LEAQ           (R14)(DI*8), BP
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5661,10 +5926,9 @@ wide:
 	VPAND          32(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          (R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14), Y12, Y12
 	VMOVDQU        Y12, 64(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     (R12)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5681,10 +5945,8 @@ wide:
 	VPAND          128(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          96(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14)(DI*1), Y12, Y12
 	VMOVDQU        Y12, 160(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5701,17 +5963,14 @@ wide:
 	VPAND          224(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          192(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14)(DI*2), Y12, Y12
 	VMOVDQU        Y12, 256(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     64(R12)
 	VPAND          320(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          288(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14)(R13*1), Y12, Y12
 	VMOVDQU        Y12, 352(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 64(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5728,10 +5987,9 @@ wide:
 	VPAND          416(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          384(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15), Y12, Y12
 	VMOVDQU        Y12, 448(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     128(R12)
 	VBROADCASTI128 80(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5748,10 +6006,8 @@ wide:
 	VPAND          512(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          480(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15)(DI*1), Y12, Y12
 	VMOVDQU        Y12, 544(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 96(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5768,17 +6024,14 @@ wide:
 	VPAND          608(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          576(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15)(DI*2), Y12, Y12
 	VMOVDQU        Y12, 640(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     192(R12)
 	VPAND          704(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          672(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15)(R13*1), Y12, Y12
 	VMOVDQU        Y12, 736(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 112(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5795,10 +6048,9 @@ wide:
 	VPAND          800(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          768(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP), Y12, Y12
 	VMOVDQU        Y12, 832(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     256(R12)
 	VBROADCASTI128 128(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5815,10 +6067,8 @@ wide:
 	VPAND          896(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          864(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP)(DI*1), Y12, Y12
 	VMOVDQU        Y12, 928(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5835,54 +6085,39 @@ wide:
 	VPAND          992(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          960(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP)(DI*2), Y12, Y12
 	VMOVDQU        Y12, 1024(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     320(R12)
 	VPAND          1088(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          1056(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP)(R13*1), Y12, Y12
 	VMOVDQU        Y12, 1120(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
-	LEAQ           (CX)(R10*1), R12
 	VAESENCLAST    64(R8), Y0, Y0
-	VMOVDQU        Y0, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y0, (R14)
 	VAESENCLAST    160(R8), Y1, Y1
-	VMOVDQU        Y1, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y1, (R14)(DI*1)
 	VAESENCLAST    256(R8), Y2, Y2
-	VMOVDQU        Y2, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y2, (R14)(DI*2)
 	VAESENCLAST    352(R8), Y3, Y3
-	VMOVDQU        Y3, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y3, (R14)(R13*1)
 	VAESENCLAST    448(R8), Y4, Y4
-	VMOVDQU        Y4, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y4, (R15)
 	VAESENCLAST    544(R8), Y5, Y5
-	VMOVDQU        Y5, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y5, (R15)(DI*1)
 	VAESENCLAST    640(R8), Y6, Y6
-	VMOVDQU        Y6, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y6, (R15)(DI*2)
 	VAESENCLAST    736(R8), Y7, Y7
-	VMOVDQU        Y7, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y7, (R15)(R13*1)
 	VAESENCLAST    832(R8), Y8, Y8
-	VMOVDQU        Y8, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y8, (BP)
 	VAESENCLAST    928(R8), Y9, Y9
-	VMOVDQU        Y9, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y9, (BP)(DI*1)
 	VAESENCLAST    1024(R8), Y10, Y10
-	VMOVDQU        Y10, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y10, (BP)(DI*2)
 	VAESENCLAST    1120(R8), Y11, Y11
-	VMOVDQU        Y11, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y11, (BP)(R13*1)
+	ADDQ           $0x00000180, R12
 	ADDQ           $0x00000020, R10
 	SUBQ           $0x00000020, R11
 	CMPQ           R11, $0x00000020
@@ -5908,7 +6143,9 @@ wideDone:
 	VPXOR       960(R8), X13, X10
 	VPXOR       1056(R8), X13, X11
 	VMOVDQU     (SI)(R10*1), X13
-	LEAQ        (CX)(R10*1), R12
+	LEAQ        (CX)(R10*1), R14
+	LEAQ        (R14)(DI*4), R15
+	LEAQ        (R14)(DI*8), BP
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -5925,10 +6162,9 @@ wideDone:
 	VPAND       32(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       (R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14), X12, X12
 	VMOVDQU     X12, 64(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
+	PREFETCHT0  (R12)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -5945,10 +6181,8 @@ wideDone:
 	VPAND       128(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       96(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14)(DI*1), X12, X12
 	VMOVDQU     X12, 160(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -5965,17 +6199,13 @@ wideDone:
 	VPAND       224(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       192(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14)(DI*2), X12, X12
 	VMOVDQU     X12, 256(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VPAND       320(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       288(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14)(R13*1), X12, X12
 	VMOVDQU     X12, 352(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     64(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -5992,10 +6222,9 @@ wideDone:
 	VPAND       416(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       384(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15), X12, X12
 	VMOVDQU     X12, 448(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
+	PREFETCHT0  64(R12)
 	VMOVDQU     80(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -6012,10 +6241,8 @@ wideDone:
 	VPAND       512(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       480(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15)(DI*1), X12, X12
 	VMOVDQU     X12, 544(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     96(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -6032,17 +6259,13 @@ wideDone:
 	VPAND       608(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       576(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15)(DI*2), X12, X12
 	VMOVDQU     X12, 640(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VPAND       704(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       672(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15)(R13*1), X12, X12
 	VMOVDQU     X12, 736(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     112(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -6059,10 +6282,9 @@ wideDone:
 	VPAND       800(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       768(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP), X12, X12
 	VMOVDQU     X12, 832(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
+	PREFETCHT0  128(R12)
 	VMOVDQU     128(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -6079,10 +6301,8 @@ wideDone:
 	VPAND       896(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       864(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP)(DI*1), X12, X12
 	VMOVDQU     X12, 928(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -6099,63 +6319,46 @@ wideDone:
 	VPAND       992(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       960(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP)(DI*2), X12, X12
 	VMOVDQU     X12, 1024(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VPAND       1088(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       1056(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP)(R13*1), X12, X12
 	VMOVDQU     X12, 1120(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
-	LEAQ        (CX)(R10*1), R12
 	VAESENCLAST 64(R8), X0, X0
-	VMOVDQU     X0, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X0, (R14)
 	VAESENCLAST 160(R8), X1, X1
-	VMOVDQU     X1, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X1, (R14)(DI*1)
 	VAESENCLAST 256(R8), X2, X2
-	VMOVDQU     X2, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X2, (R14)(DI*2)
 	VAESENCLAST 352(R8), X3, X3
-	VMOVDQU     X3, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X3, (R14)(R13*1)
 	VAESENCLAST 448(R8), X4, X4
-	VMOVDQU     X4, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X4, (R15)
 	VAESENCLAST 544(R8), X5, X5
-	VMOVDQU     X5, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X5, (R15)(DI*1)
 	VAESENCLAST 640(R8), X6, X6
-	VMOVDQU     X6, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X6, (R15)(DI*2)
 	VAESENCLAST 736(R8), X7, X7
-	VMOVDQU     X7, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X7, (R15)(R13*1)
 	VAESENCLAST 832(R8), X8, X8
-	VMOVDQU     X8, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X8, (BP)
 	VAESENCLAST 928(R8), X9, X9
-	VMOVDQU     X9, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X9, (BP)(DI*1)
 	VAESENCLAST 1024(R8), X10, X10
-	VMOVDQU     X10, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X10, (BP)(DI*2)
 	VAESENCLAST 1120(R8), X11, X11
-	VMOVDQU     X11, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X11, (BP)(R13*1)
+	ADDQ        $0x000000c0, R12
 	ADDQ        $0x00000010, R10
 
 no16:
-	IMUL3Q $0x0c, DI, R10
-	ADDQ   R10, CX
-	ADDQ   $0x000000c0, DX
-	SUBQ   $0x0000000c, BX
-	CMPQ   BX, $0x0000000c
-	JAE    rows
+	LEAQ (CX)(R13*4), CX
+	ADDQ $0x000000c0, DX
+	SUBQ $0x0000000c, BX
+	CMPQ BX, $0x0000000c
+	JAE  rows
 
 rowsDone:
 	VZEROUPPER
@@ -7879,54 +8082,55 @@ TEXT ·expandVAES512(SB), $832-48
 
 children48:
 	VBROADCASTI32X4 block_0_1<>+0(SB), Z12
+	VMOVDQU64       (CX), Z13
 	VBROADCASTI64X4 (BX), Z0
 	VSHUFI64X2      $0x50, Z0, Z0, Z0
 	VPORQ           Z12, Z0, Z0
-	VPXORQ          (CX), Z0, Z0
+	VPXORQ          Z13, Z0, Z0
 	VBROADCASTI64X4 32(BX), Z1
 	VSHUFI64X2      $0x50, Z1, Z1, Z1
 	VPORQ           Z12, Z1, Z1
-	VPXORQ          (CX), Z1, Z1
+	VPXORQ          Z13, Z1, Z1
 	VBROADCASTI64X4 64(BX), Z2
 	VSHUFI64X2      $0x50, Z2, Z2, Z2
 	VPORQ           Z12, Z2, Z2
-	VPXORQ          (CX), Z2, Z2
+	VPXORQ          Z13, Z2, Z2
 	VBROADCASTI64X4 96(BX), Z3
 	VSHUFI64X2      $0x50, Z3, Z3, Z3
 	VPORQ           Z12, Z3, Z3
-	VPXORQ          (CX), Z3, Z3
+	VPXORQ          Z13, Z3, Z3
 	VBROADCASTI64X4 128(BX), Z4
 	VSHUFI64X2      $0x50, Z4, Z4, Z4
 	VPORQ           Z12, Z4, Z4
-	VPXORQ          (CX), Z4, Z4
+	VPXORQ          Z13, Z4, Z4
 	VBROADCASTI64X4 160(BX), Z5
 	VSHUFI64X2      $0x50, Z5, Z5, Z5
 	VPORQ           Z12, Z5, Z5
-	VPXORQ          (CX), Z5, Z5
+	VPXORQ          Z13, Z5, Z5
 	VBROADCASTI64X4 192(BX), Z6
 	VSHUFI64X2      $0x50, Z6, Z6, Z6
 	VPORQ           Z12, Z6, Z6
-	VPXORQ          (CX), Z6, Z6
+	VPXORQ          Z13, Z6, Z6
 	VBROADCASTI64X4 224(BX), Z7
 	VSHUFI64X2      $0x50, Z7, Z7, Z7
 	VPORQ           Z12, Z7, Z7
-	VPXORQ          (CX), Z7, Z7
+	VPXORQ          Z13, Z7, Z7
 	VBROADCASTI64X4 256(BX), Z8
 	VSHUFI64X2      $0x50, Z8, Z8, Z8
 	VPORQ           Z12, Z8, Z8
-	VPXORQ          (CX), Z8, Z8
+	VPXORQ          Z13, Z8, Z8
 	VBROADCASTI64X4 288(BX), Z9
 	VSHUFI64X2      $0x50, Z9, Z9, Z9
 	VPORQ           Z12, Z9, Z9
-	VPXORQ          (CX), Z9, Z9
+	VPXORQ          Z13, Z9, Z9
 	VBROADCASTI64X4 320(BX), Z10
 	VSHUFI64X2      $0x50, Z10, Z10, Z10
 	VPORQ           Z12, Z10, Z10
-	VPXORQ          (CX), Z10, Z10
+	VPXORQ          Z13, Z10, Z10
 	VBROADCASTI64X4 352(BX), Z11
 	VSHUFI64X2      $0x50, Z11, Z11, Z11
 	VPORQ           Z12, Z11, Z11
-	VPXORQ          (CX), Z11, Z11
+	VPXORQ          Z13, Z11, Z11
 	VBROADCASTI32X4 16(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8193,22 +8397,23 @@ children48Done:
 
 children16:
 	VBROADCASTI32X4 block_0_1<>+0(SB), Z12
+	VMOVDQU64       (CX), Z13
 	VBROADCASTI64X4 (BX), Z0
 	VSHUFI64X2      $0x50, Z0, Z0, Z0
 	VPORQ           Z12, Z0, Z0
-	VPXORQ          (CX), Z0, Z0
+	VPXORQ          Z13, Z0, Z0
 	VBROADCASTI64X4 32(BX), Z1
 	VSHUFI64X2      $0x50, Z1, Z1, Z1
 	VPORQ           Z12, Z1, Z1
-	VPXORQ          (CX), Z1, Z1
+	VPXORQ          Z13, Z1, Z1
 	VBROADCASTI64X4 64(BX), Z2
 	VSHUFI64X2      $0x50, Z2, Z2, Z2
 	VPORQ           Z12, Z2, Z2
-	VPXORQ          (CX), Z2, Z2
+	VPXORQ          Z13, Z2, Z2
 	VBROADCASTI64X4 96(BX), Z3
 	VSHUFI64X2      $0x50, Z3, Z3, Z3
 	VPORQ           Z12, Z3, Z3
-	VPXORQ          (CX), Z3, Z3
+	VPXORQ          Z13, Z3, Z3
 	VBROADCASTI32X4 16(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8315,16 +8520,18 @@ children16Done:
 
 children2:
 	VBROADCASTI128 block_0_1<>+0(SB), Y12
+	VMOVDQU        (CX), Y13
 	VBROADCASTI128 (BX), Y0
 	VPOR           Y12, Y0, Y0
-	VPXOR          (CX), Y0, Y0
+	VPXOR          Y13, Y0, Y0
 	VMOVDQU        128(CX), Y14
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 (BX), Y12
 	VPBROADCASTD   (BX), Y13
 	VPAND          vector_100000001<>+0(SB), Y13, Y13
-	VPSIGND        Y13, Y14, Y13
+	VPCMPEQD       vector_100000001<>+0(SB), Y13, Y13
+	VPAND          Y14, Y13, Y13
 	VPXOR          Y13, Y12, Y12
 	VPXOR          64(CX), Y12, Y12
 	VMOVDQU        Y12, (R8)
@@ -8817,93 +9024,330 @@ GLOBL block_0_20<>(SB), RODATA|NOPTR, $16
 // func columnsVAES512(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, AVX512F, MMX+, VAES
 TEXT ·columnsVAES512(SB), $2368-48
-	MOVQ keys+0(FP), AX
-	MOVQ rows+8(FP), CX
-	MOVQ leaves+16(FP), DX
-	MOVQ n+32(FP), BX
-	MOVQ w+24(FP), SI
-	MOVQ size+40(FP), DI
-	LEAQ 63(SP), R8
-	ANDQ $-64, R8
-	LEAQ counters<>+0(SB), R9
-	CMPQ BX, $0x0000000c
-	JB   rowsDone
+	MOVQ   keys+0(FP), AX
+	MOVQ   rows+8(FP), CX
+	MOVQ   leaves+16(FP), DX
+	MOVQ   n+32(FP), BX
+	MOVQ   w+24(FP), SI
+	MOVQ   size+40(FP), DI
+	LEAQ   63(SP), R8
+	ANDQ   $-64, R8
+	LEAQ   counters<>+0(SB), R9
+	IMUL3Q $0x03, DI, R13
+	CMPQ   BX, $0x0000000c
+	JB     rowsDone
 
 rows:
-	VBROADCASTI32X4 (DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, (R8)
-	VMOVDQU64       Z1, 64(R8)
-	VBROADCASTI32X4 16(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 192(R8)
-	VMOVDQU64       Z1, 256(R8)
-	VBROADCASTI32X4 32(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 384(R8)
-	VMOVDQU64       Z1, 448(R8)
-	VBROADCASTI32X4 48(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 576(R8)
-	VMOVDQU64       Z1, 640(R8)
-	VBROADCASTI32X4 64(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 768(R8)
-	VMOVDQU64       Z1, 832(R8)
-	VBROADCASTI32X4 80(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 960(R8)
-	VMOVDQU64       Z1, 1024(R8)
-	VBROADCASTI32X4 96(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 1152(R8)
-	VMOVDQU64       Z1, 1216(R8)
-	VBROADCASTI32X4 112(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 1344(R8)
-	VMOVDQU64       Z1, 1408(R8)
-	VBROADCASTI32X4 128(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 1536(R8)
-	VMOVDQU64       Z1, 1600(R8)
-	VBROADCASTI32X4 144(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 1728(R8)
-	VMOVDQU64       Z1, 1792(R8)
-	VBROADCASTI32X4 160(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 1920(R8)
-	VMOVDQU64       Z1, 1984(R8)
-	VBROADCASTI32X4 176(DX), Z0
-	VPSLLD          $0x1f, Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VPSHUFD         $0x00, Z1, Z1
-	VMOVDQU64       Z0, 2112(R8)
-	VMOVDQU64       Z1, 2176(R8)
+	LEAQ            6144(CX), R12
 	XORL            R10, R10
-	MOVQ            DI, R11
+	VBROADCASTI32X4 (AX), Z13
+	VPXORQ          (R9)(R10*1), Z13, Z13
+	VBROADCASTI32X4 160(AX), Z14
+	VPXORQ          (R9)(R10*1), Z14, Z14
+	VBROADCASTI32X4 (DX), Z0
+	VPXORQ          Z13, Z0, Z0
+	VBROADCASTI32X4 16(DX), Z1
+	VPXORQ          Z13, Z1, Z1
+	VBROADCASTI32X4 32(DX), Z2
+	VPXORQ          Z13, Z2, Z2
+	VBROADCASTI32X4 48(DX), Z3
+	VPXORQ          Z13, Z3, Z3
+	VBROADCASTI32X4 64(DX), Z4
+	VPXORQ          Z13, Z4, Z4
+	VBROADCASTI32X4 80(DX), Z5
+	VPXORQ          Z13, Z5, Z5
+	VBROADCASTI32X4 96(DX), Z6
+	VPXORQ          Z13, Z6, Z6
+	VBROADCASTI32X4 112(DX), Z7
+	VPXORQ          Z13, Z7, Z7
+	VBROADCASTI32X4 128(DX), Z8
+	VPXORQ          Z13, Z8, Z8
+	VBROADCASTI32X4 144(DX), Z9
+	VPXORQ          Z13, Z9, Z9
+	VBROADCASTI32X4 160(DX), Z10
+	VPXORQ          Z13, Z10, Z10
+	VBROADCASTI32X4 176(DX), Z11
+	VPXORQ          Z13, Z11, Z11
+	VMOVDQU64       (SI)(R10*1), Z13
+	LEAQ            (CX)(R10*1), R14
+	LEAQ            (R14)(DI*4), R15
+	LEAQ            (R14)(DI*8), BP
+	VBROADCASTI32X4 16(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 (DX), Z12
+	VMOVDQU64       Z12, (R8)
+	VPBROADCASTD    (DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 64(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, (R8), Z14, Z12
+	VPXORQ          (R14), Z12, Z12
+	VMOVDQU64       Z12, 128(R8)
+	PREFETCHT0      (R12)
+	VBROADCASTI32X4 32(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 16(DX), Z12
+	VMOVDQU64       Z12, 192(R8)
+	VPBROADCASTD    16(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 256(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 192(R8), Z14, Z12
+	VPXORQ          (R14)(DI*1), Z12, Z12
+	VMOVDQU64       Z12, 320(R8)
+	PREFETCHT0      64(R12)
+	VBROADCASTI32X4 48(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 32(DX), Z12
+	VMOVDQU64       Z12, 384(R8)
+	VPBROADCASTD    32(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 448(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 384(R8), Z14, Z12
+	VPXORQ          (R14)(DI*2), Z12, Z12
+	VMOVDQU64       Z12, 512(R8)
+	PREFETCHT0      128(R12)
+	VBROADCASTI32X4 48(DX), Z12
+	VMOVDQU64       Z12, 576(R8)
+	VPBROADCASTD    48(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 640(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 576(R8), Z14, Z12
+	VPXORQ          (R14)(R13*1), Z12, Z12
+	VMOVDQU64       Z12, 704(R8)
+	PREFETCHT0      192(R12)
+	VBROADCASTI32X4 64(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 64(DX), Z12
+	VMOVDQU64       Z12, 768(R8)
+	VPBROADCASTD    64(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 832(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 768(R8), Z14, Z12
+	VPXORQ          (R15), Z12, Z12
+	VMOVDQU64       Z12, 896(R8)
+	PREFETCHT0      256(R12)
+	VBROADCASTI32X4 80(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 80(DX), Z12
+	VMOVDQU64       Z12, 960(R8)
+	VPBROADCASTD    80(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 1024(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 960(R8), Z14, Z12
+	VPXORQ          (R15)(DI*1), Z12, Z12
+	VMOVDQU64       Z12, 1088(R8)
+	PREFETCHT0      320(R12)
+	VBROADCASTI32X4 96(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 96(DX), Z12
+	VMOVDQU64       Z12, 1152(R8)
+	VPBROADCASTD    96(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 1216(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 1152(R8), Z14, Z12
+	VPXORQ          (R15)(DI*2), Z12, Z12
+	VMOVDQU64       Z12, 1280(R8)
+	PREFETCHT0      384(R12)
+	VBROADCASTI32X4 112(DX), Z12
+	VMOVDQU64       Z12, 1344(R8)
+	VPBROADCASTD    112(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 1408(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 1344(R8), Z14, Z12
+	VPXORQ          (R15)(R13*1), Z12, Z12
+	VMOVDQU64       Z12, 1472(R8)
+	PREFETCHT0      448(R12)
+	VBROADCASTI32X4 112(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 128(DX), Z12
+	VMOVDQU64       Z12, 1536(R8)
+	VPBROADCASTD    128(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 1600(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 1536(R8), Z14, Z12
+	VPXORQ          (BP), Z12, Z12
+	VMOVDQU64       Z12, 1664(R8)
+	PREFETCHT0      512(R12)
+	VBROADCASTI32X4 128(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 144(DX), Z12
+	VMOVDQU64       Z12, 1728(R8)
+	VPBROADCASTD    144(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 1792(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 1728(R8), Z14, Z12
+	VPXORQ          (BP)(DI*1), Z12, Z12
+	VMOVDQU64       Z12, 1856(R8)
+	PREFETCHT0      576(R12)
+	VBROADCASTI32X4 144(AX), Z15
+	VAESENC         Z15, Z0, Z0
+	VAESENC         Z15, Z1, Z1
+	VAESENC         Z15, Z2, Z2
+	VAESENC         Z15, Z3, Z3
+	VAESENC         Z15, Z4, Z4
+	VAESENC         Z15, Z5, Z5
+	VAESENC         Z15, Z6, Z6
+	VAESENC         Z15, Z7, Z7
+	VAESENC         Z15, Z8, Z8
+	VAESENC         Z15, Z9, Z9
+	VAESENC         Z15, Z10, Z10
+	VAESENC         Z15, Z11, Z11
+	VBROADCASTI32X4 160(DX), Z12
+	VMOVDQU64       Z12, 1920(R8)
+	VPBROADCASTD    160(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 1984(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 1920(R8), Z14, Z12
+	VPXORQ          (BP)(DI*2), Z12, Z12
+	VMOVDQU64       Z12, 2048(R8)
+	PREFETCHT0      640(R12)
+	VBROADCASTI32X4 176(DX), Z12
+	VMOVDQU64       Z12, 2112(R8)
+	VPBROADCASTD    176(DX), Z12
+	VPSLLD          $0x1f, Z12, Z12
+	VPSRAD          $0x1f, Z12, Z12
+	VMOVDQU64       Z12, 2176(R8)
+	VPANDQ          Z13, Z12, Z12
+	VPTERNLOGQ      $0x96, 2112(R8), Z14, Z12
+	VPXORQ          (BP)(R13*1), Z12, Z12
+	VMOVDQU64       Z12, 2240(R8)
+	PREFETCHT0      704(R12)
+	VAESENCLAST     128(R8), Z0, Z0
+	VMOVDQU64       Z0, (R14)
+	VAESENCLAST     320(R8), Z1, Z1
+	VMOVDQU64       Z1, (R14)(DI*1)
+	VAESENCLAST     512(R8), Z2, Z2
+	VMOVDQU64       Z2, (R14)(DI*2)
+	VAESENCLAST     704(R8), Z3, Z3
+	VMOVDQU64       Z3, (R14)(R13*1)
+	VAESENCLAST     896(R8), Z4, Z4
+	VMOVDQU64       Z4, (R15)
+	VAESENCLAST     1088(R8), Z5, Z5
+	VMOVDQU64       Z5, (R15)(DI*1)
+	VAESENCLAST     1280(R8), Z6, Z6
+	VMOVDQU64       Z6, (R15)(DI*2)
+	VAESENCLAST     1472(R8), Z7, Z7
+	VMOVDQU64       Z7, (R15)(R13*1)
+	VAESENCLAST     1664(R8), Z8, Z8
+	VMOVDQU64       Z8, (BP)
+	VAESENCLAST     1856(R8), Z9, Z9
+	VMOVDQU64       Z9, (BP)(DI*1)
+	VAESENCLAST     2048(R8), Z10, Z10
+	VMOVDQU64       Z10, (BP)(DI*2)
+	VAESENCLAST     2240(R8), Z11, Z11
+	VMOVDQU64       Z11, (BP)(R13*1)
+	ADDQ            $0x00000300, R12
+	ADDQ            $0x00000040, R10
+	LEAQ            -64(DI), R11
 	CMPQ            R11, $0x00000040
 	JB              wideDone
 
@@ -8925,7 +9369,9 @@ wide:
 	VPXORQ          1920(R8), Z13, Z10
 	VPXORQ          2112(R8), Z13, Z11
 	VMOVDQU64       (SI)(R10*1), Z13
-	LEAQ            (CX)(R10*1), R12
+	LEAQ            (CX)(R10*1), R14
+	LEAQ            (R14)(DI*4), R15
+	LEAQ            (R14)(DI*8), BP
 	VBROADCASTI32X4 16(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8941,10 +9387,9 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          64(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, (R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R14), Z12, Z12
 	VMOVDQU64       Z12, 128(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      (R12)
 	VBROADCASTI32X4 32(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8960,10 +9405,9 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          256(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 192(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R14)(DI*1), Z12, Z12
 	VMOVDQU64       Z12, 320(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      64(R12)
 	VBROADCASTI32X4 48(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8979,16 +9423,14 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          448(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 384(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R14)(DI*2), Z12, Z12
 	VMOVDQU64       Z12, 512(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      128(R12)
 	VPANDQ          640(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 576(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R14)(R13*1), Z12, Z12
 	VMOVDQU64       Z12, 704(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      192(R12)
 	VBROADCASTI32X4 64(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -9004,10 +9446,9 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          832(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 768(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R15), Z12, Z12
 	VMOVDQU64       Z12, 896(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      256(R12)
 	VBROADCASTI32X4 80(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -9023,10 +9464,9 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          1024(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 960(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R15)(DI*1), Z12, Z12
 	VMOVDQU64       Z12, 1088(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      320(R12)
 	VBROADCASTI32X4 96(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -9042,16 +9482,14 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          1216(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 1152(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R15)(DI*2), Z12, Z12
 	VMOVDQU64       Z12, 1280(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      384(R12)
 	VPANDQ          1408(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 1344(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (R15)(R13*1), Z12, Z12
 	VMOVDQU64       Z12, 1472(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      448(R12)
 	VBROADCASTI32X4 112(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -9067,10 +9505,9 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          1600(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 1536(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (BP), Z12, Z12
 	VMOVDQU64       Z12, 1664(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      512(R12)
 	VBROADCASTI32X4 128(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -9086,10 +9523,9 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          1792(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 1728(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (BP)(DI*1), Z12, Z12
 	VMOVDQU64       Z12, 1856(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      576(R12)
 	VBROADCASTI32X4 144(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -9105,53 +9541,39 @@ wide:
 	VAESENC         Z15, Z11, Z11
 	VPANDQ          1984(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 1920(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (BP)(DI*2), Z12, Z12
 	VMOVDQU64       Z12, 2048(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
+	PREFETCHT0      640(R12)
 	VPANDQ          2176(R8), Z13, Z12
 	VPTERNLOGQ      $0x96, 2112(R8), Z14, Z12
-	VPXORQ          (R12), Z12, Z12
+	VPXORQ          (BP)(R13*1), Z12, Z12
 	VMOVDQU64       Z12, 2240(R8)
-	PREFETCHT0      4096(R12)
-	ADDQ            DI, R12
-	LEAQ            (CX)(R10*1), R12
+	PREFETCHT0      704(R12)
 	VAESENCLAST     128(R8), Z0, Z0
-	VMOVDQU64       Z0, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z0, (R14)
 	VAESENCLAST     320(R8), Z1, Z1
-	VMOVDQU64       Z1, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z1, (R14)(DI*1)
 	VAESENCLAST     512(R8), Z2, Z2
-	VMOVDQU64       Z2, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z2, (R14)(DI*2)
 	VAESENCLAST     704(R8), Z3, Z3
-	VMOVDQU64       Z3, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z3, (R14)(R13*1)
 	VAESENCLAST     896(R8), Z4, Z4
-	VMOVDQU64       Z4, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z4, (R15)
 	VAESENCLAST     1088(R8), Z5, Z5
-	VMOVDQU64       Z5, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z5, (R15)(DI*1)
 	VAESENCLAST     1280(R8), Z6, Z6
-	VMOVDQU64       Z6, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z6, (R15)(DI*2)
 	VAESENCLAST     1472(R8), Z7, Z7
-	VMOVDQU64       Z7, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z7, (R15)(R13*1)
 	VAESENCLAST     1664(R8), Z8, Z8
-	VMOVDQU64       Z8, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z8, (BP)
 	VAESENCLAST     1856(R8), Z9, Z9
-	VMOVDQU64       Z9, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z9, (BP)(DI*1)
 	VAESENCLAST     2048(R8), Z10, Z10
-	VMOVDQU64       Z10, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z10, (BP)(DI*2)
 	VAESENCLAST     2240(R8), Z11, Z11
-	VMOVDQU64       Z11, (R12)
-	ADDQ            DI, R12
+	VMOVDQU64       Z11, (BP)(R13*1)
+	ADDQ            $0x00000300, R12
 	ADDQ            $0x00000040, R10
 	SUBQ            $0x00000040, R11
 	CMPQ            R11, $0x00000040
@@ -9177,7 +9599,9 @@ wideDone:
 	VPXOR          1920(R8), Y13, Y10
 	VPXOR          2112(R8), Y13, Y11
 	VMOVDQU        (SI)(R10*1), Y13
-	LEAQ           (CX)(R10*1), R12
+	LEAQ           (CX)(R10*1), R14
+	LEAQ           (R14)(DI*4), R15
+	LEAQ           (R14)(DI*8), BP
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9194,10 +9618,9 @@ wideDone:
 	VPAND          64(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          (R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14), Y12, Y12
 	VMOVDQU        Y12, 128(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     (R12)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9214,10 +9637,8 @@ wideDone:
 	VPAND          256(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          192(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14)(DI*1), Y12, Y12
 	VMOVDQU        Y12, 320(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9234,17 +9655,14 @@ wideDone:
 	VPAND          448(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          384(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14)(DI*2), Y12, Y12
 	VMOVDQU        Y12, 512(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     64(R12)
 	VPAND          640(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          576(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R14)(R13*1), Y12, Y12
 	VMOVDQU        Y12, 704(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 64(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9261,10 +9679,9 @@ wideDone:
 	VPAND          832(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          768(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15), Y12, Y12
 	VMOVDQU        Y12, 896(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     128(R12)
 	VBROADCASTI128 80(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9281,10 +9698,8 @@ wideDone:
 	VPAND          1024(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          960(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15)(DI*1), Y12, Y12
 	VMOVDQU        Y12, 1088(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 96(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9301,17 +9716,14 @@ wideDone:
 	VPAND          1216(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          1152(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15)(DI*2), Y12, Y12
 	VMOVDQU        Y12, 1280(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     192(R12)
 	VPAND          1408(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          1344(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (R15)(R13*1), Y12, Y12
 	VMOVDQU        Y12, 1472(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 112(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9328,10 +9740,9 @@ wideDone:
 	VPAND          1600(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          1536(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP), Y12, Y12
 	VMOVDQU        Y12, 1664(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     256(R12)
 	VBROADCASTI128 128(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9348,10 +9759,8 @@ wideDone:
 	VPAND          1792(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          1728(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP)(DI*1), Y12, Y12
 	VMOVDQU        Y12, 1856(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -9368,54 +9777,39 @@ wideDone:
 	VPAND          1984(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          1920(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP)(DI*2), Y12, Y12
 	VMOVDQU        Y12, 2048(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
+	PREFETCHT0     320(R12)
 	VPAND          2176(R8), Y13, Y12
 	VPXOR          Y14, Y12, Y12
 	VPXOR          2112(R8), Y12, Y12
-	VPXOR          (R12), Y12, Y12
+	VPXOR          (BP)(R13*1), Y12, Y12
 	VMOVDQU        Y12, 2240(R8)
-	PREFETCHT0     4096(R12)
-	ADDQ           DI, R12
-	LEAQ           (CX)(R10*1), R12
 	VAESENCLAST    128(R8), Y0, Y0
-	VMOVDQU        Y0, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y0, (R14)
 	VAESENCLAST    320(R8), Y1, Y1
-	VMOVDQU        Y1, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y1, (R14)(DI*1)
 	VAESENCLAST    512(R8), Y2, Y2
-	VMOVDQU        Y2, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y2, (R14)(DI*2)
 	VAESENCLAST    704(R8), Y3, Y3
-	VMOVDQU        Y3, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y3, (R14)(R13*1)
 	VAESENCLAST    896(R8), Y4, Y4
-	VMOVDQU        Y4, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y4, (R15)
 	VAESENCLAST    1088(R8), Y5, Y5
-	VMOVDQU        Y5, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y5, (R15)(DI*1)
 	VAESENCLAST    1280(R8), Y6, Y6
-	VMOVDQU        Y6, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y6, (R15)(DI*2)
 	VAESENCLAST    1472(R8), Y7, Y7
-	VMOVDQU        Y7, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y7, (R15)(R13*1)
 	VAESENCLAST    1664(R8), Y8, Y8
-	VMOVDQU        Y8, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y8, (BP)
 	VAESENCLAST    1856(R8), Y9, Y9
-	VMOVDQU        Y9, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y9, (BP)(DI*1)
 	VAESENCLAST    2048(R8), Y10, Y10
-	VMOVDQU        Y10, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y10, (BP)(DI*2)
 	VAESENCLAST    2240(R8), Y11, Y11
-	VMOVDQU        Y11, (R12)
-	ADDQ           DI, R12
+	VMOVDQU        Y11, (BP)(R13*1)
+	ADDQ           $0x00000180, R12
 	ADDQ           $0x00000020, R10
 
 no32:
@@ -9438,7 +9832,9 @@ no32:
 	VPXOR       1920(R8), X13, X10
 	VPXOR       2112(R8), X13, X11
 	VMOVDQU     (SI)(R10*1), X13
-	LEAQ        (CX)(R10*1), R12
+	LEAQ        (CX)(R10*1), R14
+	LEAQ        (R14)(DI*4), R15
+	LEAQ        (R14)(DI*8), BP
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9455,10 +9851,9 @@ no32:
 	VPAND       64(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       (R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14), X12, X12
 	VMOVDQU     X12, 128(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
+	PREFETCHT0  (R12)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9475,10 +9870,8 @@ no32:
 	VPAND       256(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       192(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14)(DI*1), X12, X12
 	VMOVDQU     X12, 320(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9495,17 +9888,13 @@ no32:
 	VPAND       448(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       384(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14)(DI*2), X12, X12
 	VMOVDQU     X12, 512(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VPAND       640(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       576(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R14)(R13*1), X12, X12
 	VMOVDQU     X12, 704(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     64(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9522,10 +9911,9 @@ no32:
 	VPAND       832(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       768(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15), X12, X12
 	VMOVDQU     X12, 896(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
+	PREFETCHT0  64(R12)
 	VMOVDQU     80(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9542,10 +9930,8 @@ no32:
 	VPAND       1024(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       960(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15)(DI*1), X12, X12
 	VMOVDQU     X12, 1088(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     96(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9562,17 +9948,13 @@ no32:
 	VPAND       1216(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       1152(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15)(DI*2), X12, X12
 	VMOVDQU     X12, 1280(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VPAND       1408(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       1344(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (R15)(R13*1), X12, X12
 	VMOVDQU     X12, 1472(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     112(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9589,10 +9971,9 @@ no32:
 	VPAND       1600(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       1536(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP), X12, X12
 	VMOVDQU     X12, 1664(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
+	PREFETCHT0  128(R12)
 	VMOVDQU     128(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9609,10 +9990,8 @@ no32:
 	VPAND       1792(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       1728(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP)(DI*1), X12, X12
 	VMOVDQU     X12, 1856(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -9629,63 +10008,46 @@ no32:
 	VPAND       1984(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       1920(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP)(DI*2), X12, X12
 	VMOVDQU     X12, 2048(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
 	VPAND       2176(R8), X13, X12
 	VPXOR       X14, X12, X12
 	VPXOR       2112(R8), X12, X12
-	VPXOR       (R12), X12, X12
+	VPXOR       (BP)(R13*1), X12, X12
 	VMOVDQU     X12, 2240(R8)
-	PREFETCHT0  4096(R12)
-	ADDQ        DI, R12
-	LEAQ        (CX)(R10*1), R12
 	VAESENCLAST 128(R8), X0, X0
-	VMOVDQU     X0, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X0, (R14)
 	VAESENCLAST 320(R8), X1, X1
-	VMOVDQU     X1, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X1, (R14)(DI*1)
 	VAESENCLAST 512(R8), X2, X2
-	VMOVDQU     X2, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X2, (R14)(DI*2)
 	VAESENCLAST 704(R8), X3, X3
-	VMOVDQU     X3, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X3, (R14)(R13*1)
 	VAESENCLAST 896(R8), X4, X4
-	VMOVDQU     X4, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X4, (R15)
 	VAESENCLAST 1088(R8), X5, X5
-	VMOVDQU     X5, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X5, (R15)(DI*1)
 	VAESENCLAST 1280(R8), X6, X6
-	VMOVDQU     X6, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X6, (R15)(DI*2)
 	VAESENCLAST 1472(R8), X7, X7
-	VMOVDQU     X7, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X7, (R15)(R13*1)
 	VAESENCLAST 1664(R8), X8, X8
-	VMOVDQU     X8, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X8, (BP)
 	VAESENCLAST 1856(R8), X9, X9
-	VMOVDQU     X9, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X9, (BP)(DI*1)
 	VAESENCLAST 2048(R8), X10, X10
-	VMOVDQU     X10, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X10, (BP)(DI*2)
 	VAESENCLAST 2240(R8), X11, X11
-	VMOVDQU     X11, (R12)
-	ADDQ        DI, R12
+	VMOVDQU     X11, (BP)(R13*1)
+	ADDQ        $0x000000c0, R12
 	ADDQ        $0x00000010, R10
 
 no16:
-	IMUL3Q $0x0c, DI, R10
-	ADDQ   R10, CX
-	ADDQ   $0x000000c0, DX
-	SUBQ   $0x0000000c, BX
-	CMPQ   BX, $0x0000000c
-	JAE    rows
+	LEAQ (CX)(R13*4), CX
+	ADDQ $0x000000c0, DX
+	SUBQ $0x0000000c, BX
+	CMPQ BX, $0x0000000c
+	JAE  rows
 
 rowsDone:
 	VZEROUPPER

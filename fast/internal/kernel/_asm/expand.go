@@ -29,10 +29,16 @@ func (s isa) expand() {
 		row := func(at, i int) Mem { return table.Offset(at + i*s.bytes()%32) }
 		while(label, n, width*s.lanes/2, func() {
 			s.constant(12, 0, 1)
+			var entry Op = b
 			for i, x := range states {
+				if s.lanes == 1 {
+					entry = row(entryRow, i)
+				} else if i == 0 {
+					s.move(b, row(entryRow, 0))
+				}
 				s.twice(x, parent(i))
 				s.or(x, x, a)
-				s.xor(x, x, row(entryRow, i))
+				s.xor(x, x, entry)
 			}
 			if s.lanes == 2 {
 				s.move(flip, row(flipRow, 0))
@@ -42,10 +48,9 @@ func (s isa) expand() {
 				// The rounds hide the making of the last keys.
 				for ; i < min(r*width/8+1, width); i++ {
 					s.twice(a, parent(i))
-					if s.lanes == 2 { // multiplying by the control bit is shorter than a mask
-						VPBROADCASTD(parent(i), b)
-						s.and(b, b, vectorConstant(1<<32|1))
-						VPSIGND(b, flip, b)
+					if s.lanes == 2 {
+						s.loadControlMask(b, parent(i))
+						s.and(b, b, flip)
 					} else {
 						s.controlMask(b, a)
 						s.and(b, b, row(flipRow, i))

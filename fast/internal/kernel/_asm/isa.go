@@ -154,6 +154,20 @@ func (s isa) controlMask(dst, x Register) {
 	s.spread(dst)
 }
 
+// loadControlMask is controlMask for one block in memory, and needs two lanes or more. With
+// two, it avoids shifts and shuffles, which on AMD's cores take turns with AES.
+func (s isa) loadControlMask(dst Register, x Mem) {
+	VPBROADCASTD(x, dst)
+	if s.evex() {
+		s.shift32(dst, dst, 31)
+		VPSRAD(U8(31), dst, dst)
+		return
+	}
+	ones := vectorConstant(1<<32 | 1)
+	s.and(dst, dst, ones)
+	VPCMPEQD(ones, dst, dst)
+}
+
 // constant sets every lane of vector register i to the integer hi·2^64 + lo.
 func (s isa) constant(i int, hi, lo uint64) Register {
 	s.broadcast(s.reg(i), blockConstant(hi, lo))
