@@ -43,7 +43,10 @@ type Options struct {
 //
 // Messages are encoded with package spec, unless impl has its own codec: five
 // methods named and typed like [spec.Encode], [spec.Decode],
-// [spec.DecodeElement], [spec.FormatCard] and [spec.ParseCard].
+// [spec.DecodeElement], [spec.FormatCard] and [spec.ParseCard]. Those serve suite 1.
+//
+// Suite 2 is tested if impl is a [spec.Positional], and retirement and dates if it is
+// a [spec.Retiring].
 func Test(t testing.TB, impl spec.Implementation, o Options) {
 	t.Helper()
 	test(t, runner.Implementation(impl), o)
@@ -70,7 +73,7 @@ func test(t testing.TB, target runner.Target, o Options) {
 	if testing.Short() {
 		random = 2
 		if len(o.Cases) == 0 {
-			o.Skip = append([]string{"scale"}, o.Skip...)
+			o.Skip = append([]string{"scale", "suite2/scale"}, o.Skip...)
 		}
 	}
 	report, err := runner.Run(t.Context(), target, runner.Options{

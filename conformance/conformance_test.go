@@ -28,27 +28,36 @@ func sample() []string {
 	if !testing.Short() {
 		return nil
 	}
-	return []string{"field", "prg", "dpf", "audit/sketch", "audit/whole", "client/write", "transcripts/whole/batch", "transcripts/audit/every-mailbox", "digests/*/100", "random/as-server-b"}
+	return []string{
+		"field", "prg", "dpf", "audit/sketch", "audit/whole", "client/write", "transcripts/whole/batch", "transcripts/audit/every-mailbox", "digests/*/100", "random/as-server-b",
+		"suite2/transcripts/run/whole", "*retiring/transcripts/retire/whole",
+	}
 }
 
 // recipes are too slow for every kernel in every test run. CI runs them all.
-var recipes = []string{"edges", "scale"}
+var recipes = []string{"*edges", "*scale", "suite2/faults"}
 
 // TestRecipes has ref make the edges for fast, and fast the scale cases for ref.
 func TestRecipes(t *testing.T) {
 	if testing.Short() {
 		t.Skip("nothing in it depends on build tags or on timing")
 	}
-	conformance.Test(t, fast.Default(), conformance.Options{Cases: []string{"edges"}, Skip: []string{"edges/sweep/epoch", "edges/sweep/write/A", "edges/jump"}})
-	conformance.Test(t, ref.New(), conformance.Options{Cases: []string{"scale/server/mailboxes-301", "scale/server/long-log", "scale/board/depth-9"}})
+	t.Parallel()
+	conformance.Test(t, fast.Default(), conformance.Options{
+		Cases: []string{"*edges", "suite2/faults"},
+		Skip:  []string{"edges/sweep/epoch", "edges/sweep/write/A", "*edges/jump", "*/edges/sweep", "*/edges/room/many-retired"},
+	})
+	conformance.Test(t, ref.New(), conformance.Options{Cases: []string{"scale/server/mailboxes-301", "scale/server/long-log", "scale/board/depth-9", "suite2/scale/server/runs-301"}})
 }
 
 // TestRef reads the committed files, so it does not merely compare ref with itself.
 func TestRef(t *testing.T) {
+	t.Parallel()
 	conformance.Test(t, ref.New(), conformance.Options{Random: 1, Cases: sample(), Skip: recipes})
 }
 
 func TestFastOnEveryKernel(t *testing.T) {
+	t.Parallel()
 	for i, kernel := range fast.Kernels() {
 		t.Run(kernel, func(t *testing.T) {
 			impl, err := fast.New(fast.Options{Kernel: kernel})

@@ -18,7 +18,7 @@ const Format = 1
 // recipes describes the cases that are too long for a file, which "express
 // vectors expand" writes out.
 //
-//go:embed *.json schemas/*.json recipes/*.json
+//go:embed *.json suite2 retiring schemas recipes
 var FS embed.FS
 
 // A File holds the cases of one layer.
@@ -54,20 +54,29 @@ type Step struct {
 	Error string          `json:"error,omitempty"`
 }
 
-// Names returns the names of the files, in alphabetical order.
-func Names() []string {
-	names, _ := fs.Glob(FS, "*.json") // only a bad pattern fails
-	for i, name := range names {
-		names[i] = strings.TrimSuffix(name, ".json")
+// Names returns the names of the files for suite 1 without retirement, in
+// alphabetical order.
+func Names() []string { return namesIn("") }
+
+// AllNames is [Names] and then the files for suite 2, for retirement and dates, and
+// for both. Those are in folders, as in "suite2/client".
+func AllNames() []string { return namesIn("", "suite2/", "retiring/", "suite2/retiring/") }
+
+func namesIn(folders ...string) (names []string) {
+	for _, folder := range folders {
+		files, _ := fs.Glob(FS, folder+"*.json") // only a bad pattern fails
+		for _, file := range files {
+			names = append(names, strings.TrimSuffix(file, ".json"))
+		}
 	}
 	return names
 }
 
-// Load parses the file with a name from [Names], such as "dpf".
+// Load parses the file with a name from [AllNames], such as "dpf".
 func Load(name string) (*File, error) {
 	data, err := FS.ReadFile(name + ".json")
 	if err != nil {
-		return nil, fmt.Errorf("no vector file is named %q; there are %s", name, strings.Join(Names(), ", "))
+		return nil, fmt.Errorf("no vector file is named %q; there are %s", name, strings.Join(AllNames(), ", "))
 	}
 	file := new(File)
 	if err := json.Unmarshal(data, file); err != nil {

@@ -60,7 +60,7 @@ func (s *restored) FromClient(request spec.Message) (spec.Message, error) {
 
 func (s *restored) Restart() {
 	s.store()
-	if s.restarts++; s.restarts%2 == 0 && s.Status().Retired == 0 {
+	if s.restarts++; s.restarts%2 == 0 {
 		var out bytes.Buffer
 		snapshot, _ := s.Snapshot()
 		forge.Must(snapshot.WriteTo(&out))

@@ -55,7 +55,8 @@ func compare(dir fs.FS, files []generated) error {
 		}
 	}
 	for _, at := range jsonFiles(dir, ".", "schemas", "recipes") {
-		if !slices.Contains(expected, at) && later[at] == "" && later[strings.TrimSuffix(path.Base(at), ".schema.json")+".json"] == "" {
+		described := strings.TrimSuffix(strings.TrimPrefix(at, "schemas/"), ".schema.json") + ".json"
+		if !slices.Contains(expected, at) && later[at] == "" && later[described] == "" {
 			faults = append(faults, fmt.Errorf("%q belongs to no layer", at))
 		}
 	}
@@ -71,8 +72,10 @@ func compare(dir fs.FS, files []generated) error {
 
 func jsonFiles(dir fs.FS, folders ...string) (all []string) {
 	for _, folder := range folders {
-		found, _ := fs.Glob(dir, path.Join(folder, "*.json")) // only a bad pattern fails
-		all = append(all, found...)
+		for _, dialect := range suite.Dialects {
+			found, _ := fs.Glob(dir, path.Join(folder, dialect.Folder(), "*.json")) // only a bad pattern fails
+			all = append(all, found...)
+		}
 	}
 	return all
 }
@@ -125,9 +128,11 @@ func outlineOf(data []byte) outline {
 	return o
 }
 
-// laterFrame names the number in the file's frame that is above this program's.
-func (o outline) laterFrame() string {
-	known := map[string]float64{"format": vectors.Format, "version": spec.Version, "suite": spec.Suite}
+// laterFrame names the number in the file's frame that is above that of this
+// program's own file, if it has one.
+func (o outline) laterFrame(ours outline) string {
+	own, _ := ours.members["suite"].(float64)
+	known := map[string]float64{"format": vectors.Format, "version": spec.Version, "suite": max(own, spec.Suite)}
 	for _, name := range []string{"format", "version", "suite"} {
 		if n, _ := o.members[name].(float64); n > known[name] && o.members["format"] != nil {
 			return fmt.Sprintf("%s %v", name, n)
@@ -154,7 +159,7 @@ func laterFiles(dir fs.FS) map[string]string {
 
 // beyond names the first thing in o that known lacks, or is "".
 func (o outline) beyond(known outline) string {
-	if frame := o.laterFrame(); frame != "" || o.members["format"] == nil || len(o.ids) == 0 {
+	if frame := o.laterFrame(known); frame != "" || o.members["format"] == nil || len(o.ids) == 0 {
 		return frame
 	}
 	for _, id := range o.ids {
@@ -208,7 +213,7 @@ func extraMember(x, y any) (name string, found bool) {
 // another format the same members may mean something else, so none is compared.
 func contradiction(want generated, got []byte) error {
 	ours, theirs := outlineOf(want.data), outlineOf(got)
-	if theirs.laterFrame() != "" {
+	if theirs.laterFrame(ours) != "" {
 		return nil
 	}
 	for _, id := range ours.ids {

@@ -110,6 +110,9 @@ func Expand(w io.Writer, patterns []string) error {
 		Format: vectors.Format, Version: spec.Version, Suite: spec.Suite,
 		Name: "expanded", Description: "The cases " + strings.Join(patterns, ", ") + ", with their steps.",
 	}
+	for _, i := range chosen {
+		file.Suite = max(file.Suite, cases[i].Layer.Dialect.Suite().Number())
+	}
 	failure := suite.Write(w, file, func(yield func(vectors.Case) bool) {
 		for _, i := range chosen {
 			var c vectors.Case

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -67,6 +68,7 @@ func TestStaleVectorsAreFound(t *testing.T) {
 		"prg.json differs from what ref gives, first on line 5": {"prg.json", `"suite": 1`, `"suite": 0`},
 		"field.json differs":             {"field.json", `"error":"malformed"`, `"out":{}`},
 		"recipes/scale.json differs":     {"recipes/scale.json", `"digest": "`, `"digest": "0`},
+		"suite2/card.json differs":       {"suite2/card.json", `"suite": 2`, `"suite": 1`},
 		"card.json differs":              {"card.json", "", "[1,"},
 		"has had its line ends changed":  {"schemas/prg.schema.json", "\n", "\r\n"},
 		"digests-long.json is missing":   {"digests-long.json", "", ""},
@@ -143,13 +145,14 @@ func TestTheManualNamesEveryOperationAndFile(t *testing.T) {
 	}
 	protocol, files := page("adapter.md"), page("vectors.md")
 	for _, op := range suite.Operations() {
-		name := strings.TrimPrefix(strings.TrimPrefix(op, "encode."), "decode.")
-		if !strings.Contains(protocol, "`"+name+"`") && !strings.Contains(protocol, "`"+op+"`") {
+		base := strings.NewReplacer("suite2.", "", "retiring.", "").Replace(op)
+		name := strings.TrimPrefix(strings.TrimPrefix(base, "encode."), "decode.")
+		if !strings.Contains(protocol, "`"+name+"`") && !strings.Contains(protocol, base+"`") {
 			t.Errorf("adapter.md lacks %s", op)
 		}
 	}
 	for _, layer := range suite.Layers() {
-		if !strings.Contains(files, "`"+paths(layer)[0]+"`") {
+		if !strings.Contains(files, path.Base(layer.Name)+".json`") {
 			t.Errorf("vectors.md lacks %s.json", layer.Name)
 		}
 	}

@@ -86,7 +86,7 @@ func (k KnownFailures) stale(ids []string, results []Result) (faults []string) {
 func (e knownEntry) namesRandomCases() bool {
 	for _, layer := range suite.Layers() {
 		for kind := range layer.Random {
-			if strings.HasPrefix(e.text, "random") && (e.matches(suite.RandomID(kind, 0)) || strings.HasPrefix(e.text, "random/"+kind+"/")) {
+			if strings.HasPrefix(e.text, "random") && (e.matches(layer.RandomID(kind, 0)) || strings.HasPrefix(e.text, "random/"+layer.Dialect.Named(kind)+"/")) {
 				return true
 			}
 		}

@@ -3,6 +3,7 @@ package runner
 import (
 	"context"
 	"encoding/json"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -43,6 +44,31 @@ func TestPartialPortsPass(t *testing.T) {
 	} {
 		if report := run(t, partial{prefixes: prefixes}, Options{Random: 1, Cases: cases}); !report.Passed {
 			t.Errorf("%v:\n%.1000s", prefixes, text(t, report))
+		}
+	}
+}
+
+// A port that is older than the optional sections gets none of their cases, not even
+// the steps that it has, and a port of suite 2 alone gets none with a retirement.
+func TestOptionalSectionsAreSkippedWhole(t *testing.T) {
+	cases := []string{"client/write/size-1", "suite2/client/write/size-1", "*/retire/whole", "random/*/as-server-b"}
+	for _, port := range []struct {
+		prefixes          []string
+		skipped, untested string
+	}{
+		{[]string{"client.", "server.", "audit."}, "suite2/|retiring/", "retiring.* suite2.*"},
+		{[]string{"client.", "server.", "suite2.client.", "suite2.server."}, "retiring/", "retiring.* suite2.retiring.*"},
+	} {
+		report := run(t, partial{prefixes: port.prefixes}, Options{Random: 1, Cases: cases})
+		for _, result := range report.Results {
+			if regexp.MustCompile(port.skipped).MatchString(result.ID) != (result.Status == Skipped) {
+				t.Errorf("%v: %s is %s", port.prefixes, result.ID, result.Status)
+			}
+		}
+		for family := range strings.SplitSeq(port.untested, " ") {
+			if !report.Passed || !slices.Contains(abbreviate(report.Untested), family) {
+				t.Errorf("%v should pass with %s untested:\n%s", port.prefixes, family, text(t, report))
+			}
 		}
 	}
 }

@@ -38,7 +38,7 @@ func everyCase(o Options) ([]suite.Planned, error) {
 		}
 		for _, kind := range slices.Sorted(maps.Keys(layer.Random)) {
 			add := func(i int) {
-				cases = append(cases, suite.Planned{Summary: suite.Summary{ID: suite.RandomID(kind, i)}, Layer: layer, Make: func() (vectors.Case, error) {
+				cases = append(cases, suite.Planned{Summary: suite.Summary{ID: layer.RandomID(kind, i)}, Layer: layer, Make: func() (vectors.Case, error) {
 					return layer.RandomCase(kind, o.Seed, i)
 				}})
 			}
@@ -46,7 +46,7 @@ func everyCase(o Options) ([]suite.Planned, error) {
 				add(i)
 			}
 			for _, id := range slices.Compact(slices.Sorted(slices.Values(o.Cases))) {
-				if i, err := strconv.Atoi(id[strings.LastIndex(id, "/")+1:]); err == nil && i >= n && id == suite.RandomID(kind, i) {
+				if i, err := strconv.Atoi(id[strings.LastIndex(id, "/")+1:]); err == nil && i >= n && id == layer.RandomID(kind, i) {
 					add(i)
 				}
 			}
@@ -95,8 +95,9 @@ func groupOf(id string) string {
 	if strings.HasPrefix(id, "random/") {
 		return id[:strings.LastIndex(id, "/")]
 	}
-	group, _, _ := strings.Cut(id, "/")
-	return group
+	dialect, rest := suite.SplitID(id)
+	group, _, _ := strings.Cut(rest, "/")
+	return dialect.Named(group)
 }
 
 func groupsOf(ids []string) (groups []string) {

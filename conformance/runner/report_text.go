@@ -19,7 +19,11 @@ const shownFailures = 5
 // WriteText writes the report for a person.
 func (r *Report) WriteText(w io.Writer) error {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s, against Express version %d, suite %d\n\n", printable(r.Port), r.Version, r.Suite)
+	suites := fmt.Sprint("suite ", r.Suite)
+	if slices.ContainsFunc(r.Results, func(result Result) bool { return result.Sent > 0 && strings.Contains(result.ID, "suite2/") }) {
+		suites = "suites 1 and 2"
+	}
+	fmt.Fprintf(&b, "%s, against Express version %d, %s\n\n", printable(r.Port), r.Version, suites)
 	r.writeTable(&b)
 
 	failed := slices.DeleteFunc(slices.Clone(r.Results), func(result Result) bool { return result.Status != Failed })
@@ -111,12 +115,15 @@ func (f *Failure) title() string {
 
 // abbreviate writes "server.*" for a family of operations that is all there.
 func abbreviate(ops []string) (short []string) {
+	tested := slices.DeleteFunc(suite.Operations(), func(op string) bool { return slices.Contains(ops, op) })
 	for _, op := range ops {
-		family, _, _ := strings.Cut(op, ".")
-		if slices.Contains(suite.Operations(), op) && !slices.ContainsFunc(suite.Operations(), func(other string) bool {
-			return strings.HasPrefix(other, family+".") && !slices.Contains(ops, other)
-		}) {
-			op = family + ".*"
+		for i := range len(op) {
+			if family := op[:i+1]; op[i] == '.' && suite.Lookup(op) != nil && !slices.ContainsFunc(tested, func(other string) bool {
+				return strings.HasPrefix(other, family)
+			}) {
+				op = family + "*"
+				break
+			}
 		}
 		short = append(short, op)
 	}

@@ -102,7 +102,7 @@ func (r *Report) noteLong(o Options, cases []suite.Planned, chosen []int) {
 }
 
 func (s *session) run(ctx context.Context, p suite.Planned) (Result, error) {
-	if p.Steps > 0 && !s.wants(p.Operations) {
+	if p.Steps > 0 && !s.wants(p.Layer.Dialect, p.Operations) || !s.speaks[p.Layer.Dialect] {
 		return Result{Section: p.Section, Comment: p.Comment, Steps: p.Steps}, nil // and a recipe is not expanded in vain
 	}
 	c, err := p.Make()
@@ -119,14 +119,16 @@ func (s *session) run(ctx context.Context, p suite.Planned) (Result, error) {
 		timeout = min(timeout, 24*time.Hour) * largeFactor
 	}
 	result := Result{Section: c.Section, Comment: c.Comment, Steps: len(c.Steps)}
-	result.Sent, result.Failure = s.replay(ctx, c.Steps, timeout)
+	if p.Steps > 0 || s.wants(p.Layer.Dialect, suite.Summarize(c).Operations) { // a random case is known only now
+		result.Sent, result.Failure = s.replay(ctx, c.Steps, timeout)
+	}
 	return result, nil
 }
 
 // wants reports whether a case with these operations has anything for the port.
 // One that is about an optional operation on a server has nothing without it.
-func (s *session) wants(ops []string) bool {
-	return slices.ContainsFunc(ops, s.hello.has) && !slices.ContainsFunc(ops, func(op string) bool {
+func (s *session) wants(dialect suite.Dialect, ops []string) bool {
+	return dialect.Reaches(ops, s.hello.has) && !slices.ContainsFunc(ops, func(op string) bool {
 		return suite.Lookup(op).Essential && !s.hello.has(op)
 	})
 }

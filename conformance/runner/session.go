@@ -24,7 +24,8 @@ type session struct {
 	link   link // nil after a breakdown
 	lastID uint64
 	hello  hello
-	used   map[string]bool // the operations that have been sent
+	speaks map[suite.Dialect]bool // it lists an operation of that dialect
+	used   map[string]bool        // the operations that have been sent
 }
 
 // maxReportedInput is the length up to which a report has a failed step's input.
@@ -50,7 +51,10 @@ func (s *session) connect(ctx context.Context) (err error) {
 		s.disconnect()
 		return fmt.Errorf("the adapter's hello is unusable (docs/adapter.md): %w", err)
 	}
-	s.hello = h
+	s.hello, s.speaks = h, map[suite.Dialect]bool{}
+	for _, d := range suite.Dialects {
+		s.speaks[d] = d == 0 || d.Reaches(suite.Operations(), h.has)
+	}
 	return nil
 }
 
@@ -67,7 +71,7 @@ func checkHello(reply response, h *hello) error {
 	slices.Sort(h.Ops)
 	for _, name := range h.Ops {
 		if op := suite.Lookup(name); op != nil {
-			for _, needed := range op.Needs {
+			for _, needed := range op.Needs() {
 				if !h.has(needed) {
 					return fmt.Errorf("it lists %s without %s, and the two share state", name, needed)
 				}

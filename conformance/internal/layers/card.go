@@ -63,7 +63,7 @@ func cardDraft(s source, n int) *draft {
 func pastedCards(f *suite.File) {
 	for n, name := range []string{"derived", "assigned"} {
 		f.Case("format/"+name, "Algorithms 23 and 24", "A card to text and back.", func(c *suite.Case) {
-			for _, s := range []source{c, constant(0), constant(0xff)} {
+			for _, s := range []source{c, fixed{0, c.Dialect()}, fixed{0xff, c.Dialect()}} {
 				card := cardDraft(s, n).bytes()
 				cardFormat.Call(c, in{"card": card})
 				c.Returned(in{"text": cardText(card)})
@@ -129,7 +129,7 @@ func refusedCards(f *suite.File) {
 	refuse("another-message", "6", "The checksum is right, and the message is an Acked.", spec.ErrMalformed, func([]byte, string) string { return cardText([]byte{1, 1, 0x25}) })
 	refuse("checksum-only", "6", "The checksum is right, for no bytes.", spec.ErrMalformed, func([]byte, string) string { return cardText(nil) })
 
-	for _, fault := range cardDraft(constant(0), 1).faults() {
+	for _, fault := range cardDraft(fixed{0, f.Dialect()}, 1).faults() {
 		f.Case("inside/"+fault.name, "Algorithm 24, step 6", "The checksum is right. "+fault.comment, func(c *suite.Case) {
 			cardParse.Fail(c, fault.class, in{"text": cardText(fault.apply(cardDraft(c, 1)))})
 		})

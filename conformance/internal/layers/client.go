@@ -22,6 +22,7 @@ type (
 		Write    suite.Handle[begun]
 		Table    spec.Table
 		Address  spec.Address
+		Position int `in:"suite2"`
 		Contents []byte
 		Rand     suite.Tape `draws:"80"`
 	}
@@ -47,8 +48,23 @@ type (
 // A begun write keeps, beside the writer's state, what explains a wrong proof.
 type begun struct {
 	spec.Write
-	address  spec.Address
+	input    beginIn
 	requests [2]*spec.WriteRequest
+}
+
+func (r beginIn) begin(e spec.Client) ([2]*spec.WriteRequest, spec.Write, error) {
+	if r.Table.Suite == spec.Suite2 {
+		return e.(spec.Positional).BeginWriteAt(r.Table, r.Address, r.Position, r.Contents, r.Rand.Reader())
+	}
+	return e.BeginWrite(r.Table, r.Address, r.Contents, r.Rand.Reader())
+}
+
+// point is where the write's keys differ.
+func (r beginIn) point(c *suite.Case) spec.Point {
+	if r.Table.Suite == spec.Suite2 {
+		return pointAt(r.Position)
+	}
+	return auditLocate.Call(c, in{"address": r.Address}).Point
 }
 
 var (
@@ -65,9 +81,9 @@ var (
 		return confirmOut{mailbox}, err
 	})
 	clientBegin = suite.Define("client.begin", "Algorithm 31 (BeginWrite)", func(e spec.Client, r beginIn) (beginOut, error) {
-		requests, write, err := e.BeginWrite(r.Table, r.Address, r.Contents, r.Rand.Reader())
+		requests, write, err := r.begin(e)
 		if err == nil {
-			r.Write.Set(begun{write, r.Address, requests})
+			r.Write.Set(begun{write, r, requests})
 		}
 		return beginOut{requests}, err
 	})
@@ -99,30 +115,38 @@ func init() {
 		Vectors:     func(f *suite.File) { registerVectors(f); writerVectors(f); readerVectors(f) },
 		Random:      map[string]func(*suite.Case){"client": randomClient},
 	})
-	suite.Together(clientBegin.Operation, clientFinish.Operation)
+	suite.Together(clientBegin, clientFinish)
 	clientBegin.Parts(func(c *suite.Case, r beginIn) {
-		alpha := auditLocate.Call(c, in{"address": r.Address}).Point
-		dpfGen.Call(c, in{"depth": 128, "alpha": alpha, "message": r.Contents, "rand": r.Rand})
+		dpfGen.Call(c, in{"depth": c.Suite().Depth(), "alpha": r.point(c), "message": r.Contents, "rand": r.Rand})
 	})
 	clientFinish.Parts(func(c *suite.Case, r finishIn) {
 		write := must(r.Write.Get())
-		points := []spec.Point{auditLocate.Call(c, in{"address": write.address}).Point}
+		points := []spec.Point{write.input.point(c)}
 		var leaves [2]spec.Block
 		for b, request := range write.requests {
 			leaves[b] = dpfEval.Call(c, in{"key": &request.Key, "points": points}).Leaves[0]
 		}
-		totals := statement(c, leaves[0], leaves[1], spec.Block(r.Challenges[0].Seed), write.address)
+		totals := statement(c, leaves[0], leaves[1], spec.Block(r.Challenges[0].Seed), write.input.Address)
 		auditProve.Call(c, in{"totals": totals, "rand": r.Rand})
 	})
 }
 
 func newMailbox(c *suite.Case, size int) spec.Mailbox {
 	keys := [2]spec.MailboxKey{spec.MailboxKey(c.Bytes(32)), spec.MailboxKey(c.Bytes(32))}
-	return spec.Mailbox{Table: newTableID(c, size), Address: spec.Address(c.Block()), Keys: keys}
+	return spec.Mailbox{Table: newTableID(c, size), Address: spec.Address(c.Block()), Keys: keys, Position: anyPosition(c)}
+}
+
+// anyPosition draws a table position with room for any card after it. In suite 1 it
+// draws nothing.
+func anyPosition(c *suite.Case) int {
+	if c.Suite() == spec.Suite1 {
+		return 0
+	}
+	return c.Between(2, spec.MaxMailboxes-2*spec.MaxCardMailboxes)
 }
 
 func beginInput(c *suite.Case, size int) in {
-	return in{"write": "w", "table": newTableID(c, size), "address": c.Block(), "contents": c.Bytes(size)}
+	return in{"write": "w", "table": newTableID(c, size), "address": c.Block(), "contents": c.Bytes(size), "position": anyPosition(c)}
 }
 
 // challenges returns two that are equal, and may be changed apart.
@@ -135,7 +159,7 @@ func challenges(c *suite.Case, position uint64) [2]*spec.Challenge {
 func readReplies(c *suite.Case, box spec.Mailbox, counter uint64, contents []byte) (replies [2]*spec.ReadReply) {
 	head, mask := spec.Head(c.Bytes(32)), c.Bytes(len(contents))
 	for b, share := range [][]byte{mask, xor(mask, contents)} {
-		replies[b] = &spec.ReadReply{Counter: counter, Head: head, Ciphertext: cryptReply(box.Keys[b], head, share)}
+		replies[b] = &spec.ReadReply{Counter: counter, Head: head, Ciphertext: cryptReply(c.Suite(), box.Keys[b], head, share)}
 	}
 	return replies
 }
@@ -155,7 +179,8 @@ func randomClient(c *suite.Case) {
 	clientDummy.Call(c, in{"table": table})
 	requests := clientRegister.Call(c, in{"table": table, "address": suite.Pick(c, &v, nil)}).Requests
 	other := suite.Pick(c, v, v, spec.Address(neighbour(spec.Point(v), c.Between(0, 127))))
-	_, _ = clientConfirm.Try(c, in{"requests": requests, "replies": [2]*spec.Registered{{Address: v}, {Address: other}}})
+	at := anyPosition(c)
+	_, _ = clientConfirm.Try(c, in{"requests": requests, "replies": [2]*spec.Registered{{Address: v, Position: at}, {Address: other, Position: at}}})
 	clientBegin.Call(c, beginInput(c, size))
 	clientFinish.Call(c, in{"write": "w", "challenges": challenges(c, c.Uint64()>>c.Between(0, 63))})
 	readOnce(c, size, c.Uint64()>>c.Between(0, 63))

@@ -11,10 +11,10 @@ import (
 )
 
 // cryptReply is Algorithm 27 with the label "reply".
-func cryptReply(k spec.MailboxKey, head spec.Head, x []byte) []byte {
+func cryptReply(s spec.SuiteID, k spec.MailboxKey, head spec.Head, x []byte) []byte {
 	y := make([]byte, len(x))
-	counter := append(hash("reply", head[:])[:12], 0, 0, 0, 0)
-	cipher.NewCTR(must(aes.NewCipher(derive(k[:], "mailbox encryption"))), counter).XORKeyStream(y, x)
+	counter := append(hashIn(s, "reply", head[:])[:12], 0, 0, 0, 0)
+	cipher.NewCTR(must(aes.NewCipher(derive(s, k[:], "mailbox encryption"))), counter).XORKeyStream(y, x)
 	return y
 }
 
@@ -25,7 +25,7 @@ func registerVectors(f *suite.File) {
 		table := newTableID(c, 0)
 		for _, table.Size = range []int{1, 1024, spec.MaxSize} {
 			clientDummy.Call(c, in{"table": table})
-			c.Returned(in{"address": hash("dummy", table.Deployment[:], bigEndian(table.Size, 4))[:16]})
+			c.Returned(in{"address": hashIn(c.Suite(), "dummy", table.Deployment[:], bigEndian(table.Size, 4))[:16]})
 		}
 	})
 	for _, size := range badSizes {
@@ -34,7 +34,7 @@ func registerVectors(f *suite.File) {
 			read := in{"mailbox": box, "counter": 1}
 			clientDummy.Fail(c, spec.ErrLimit, in{"table": box.Table})
 			clientRegister.Fail(c, spec.ErrLimit, in{"table": box.Table, "address": nil})
-			clientBegin.Fail(c, spec.ErrLimit, in{"write": "w", "table": box.Table, "address": box.Address, "contents": []byte{}})
+			clientBegin.Fail(c, spec.ErrLimit, in{"write": "w", "table": box.Table, "address": box.Address, "position": box.Position, "contents": []byte{}})
 			clientRead.Fail(c, spec.ErrLimit, read)
 			clientCombine.Fail(c, spec.ErrLimit, with(read, in{"replies": readReplies(c, box, 1, []byte{0})}))
 			clientAck.Fail(c, spec.ErrLimit, read)
@@ -50,8 +50,9 @@ func registerVectors(f *suite.File) {
 				register["address"], register["rand"] = v, c.Bytes(64)
 			}
 			var replies [2]*spec.Registered
+			position := anyPosition(c)
 			for b, mask := range masks {
-				replies[b] = &spec.Registered{Address: spec.Address(flipped(v[:], 15, mask))}
+				replies[b] = &spec.Registered{Address: spec.Address(flipped(v[:], 15, mask)), Position: position}
 			}
 			_, err := clientConfirm.Try(c, in{"requests": clientRegister.Call(c, register).Requests, "replies": replies})
 			c.Require(spec.ClassOf(err) == class, "ref says %v", err)
@@ -72,8 +73,12 @@ func registerVectors(f *suite.File) {
 }
 
 func writerVectors(f *suite.File) {
+	at := "Locate(address)"
+	if f.Dialect().Has(suite.Suite2) {
+		at = "the position"
+	}
 	for _, size := range []int{1, 47, 1024} {
-		f.Case(fmt.Sprint("write/size-", size), "Algorithms 31 and 32", "Keys at Locate(address), a token for each server, and the proof.", func(c *suite.Case) {
+		f.Case(fmt.Sprint("write/size-", size), "Algorithms 31 and 32", "Keys at "+at+", a token for each server, and the proof.", func(c *suite.Case) {
 			clientBegin.Call(c, beginInput(c, size))
 			clientFinish.Call(c, in{"write": "w", "challenges": challenges(c, uint64(size))})
 		})
@@ -120,7 +125,7 @@ func writerVectors(f *suite.File) {
 	finish("randomness", "Algorithm 32, step 3", "The source ends inside the proof.", spec.ErrRandomness, func(first in, _ [2]*spec.Challenge) { first["rand"] = make([]byte, 223) })
 	f.Case("finish/challenge-cut-short", "section 8", "B's challenge lacks its last byte.", func(c *suite.Case) {
 		clientBegin.Call(c, beginInput(c, 8))
-		x := must(spec.Encode(challenges(c, 0)[0]))
+		x := encoded(c, challenges(c, 0)[0])
 		clientFinish.Fail(c, spec.ErrMalformed, in{"write": "w", "challenges": [][]byte{x, x[:len(x)-1]}})
 	})
 }

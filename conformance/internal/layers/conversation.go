@@ -99,18 +99,25 @@ func init() {
 }
 
 // The mailboxes of these cases have room for 8 bytes of text.
-const (
-	chatWindow = 8
-	chatSize   = 44 + 95 + chatWindow
-)
+const chatWindow = 8
+
+func chatSize(c *suite.Case) int { return frameRoom(c) + chatWindow }
+
+// frameRoom is the size of a mailbox that holds a frame with no text.
+func frameRoom(c *suite.Case) int {
+	if c.Suite() == spec.Suite2 {
+		return 44 + 99
+	}
+	return 44 + 95
+}
 
 func dummyOf(table spec.Table) *spec.Address {
-	return new(spec.Address(hash("dummy", table.Deployment[:], bigEndian(table.Size, 4))))
+	return new(spec.Address(hashIn(table.Suite, "dummy", table.Deployment[:], bigEndian(table.Size, 4))))
 }
 
 // frameBytes is a Frame, put together from section 19.3.
 func frameBytes(from *spec.Card, lost bool, taken, offset uint64, text []byte) []byte {
-	x := slices.Concat([]byte{1, 1, 0x61}, must(spec.Encode(from))[3:], []byte{0})
+	x := slices.Concat([]byte{1, byte(from.Table.Suite.Number()), 0x61}, must(spec.Encode(from))[3:], []byte{0})
 	if lost {
 		x[len(x)-1] = 1
 	}
@@ -132,9 +139,10 @@ type talker struct {
 
 // newDialogue returns two sides, of which only the first has the other's card.
 func newDialogue(c *suite.Case) (a, b *talker) {
-	a, b = &talker{c: c, mailbox: make([]byte, chatSize)}, &talker{c: c, mailbox: make([]byte, chatSize)}
-	a.Mine, b.Mine = assignedCard(c, chatSize), newCard(c, chatSize, 1)
+	a, b = &talker{c: c, mailbox: make([]byte, chatSize(c))}, &talker{c: c, mailbox: make([]byte, chatSize(c))}
+	a.Mine, b.Mine = assignedCard(c, chatSize(c)), newCard(c, chatSize(c), 1)
 	b.Mine.Table = a.Mine.Table
+	a.Mine.Expires, b.Mine.Expires = 0, 0
 	a.other, b.other, a.Theirs = b, a, b.Mine
 	return a, b
 }
@@ -166,7 +174,7 @@ func (t *talker) speak(text string) bool {
 
 func (t *talker) hear() {
 	t.Side = chatHear.Call(t.c, in{"side": sideOf(t.Side), "contents": t.mailbox}).Side.state()
-	t.mailbox = make([]byte, chatSize)
+	t.mailbox = make([]byte, chatSize(t.c))
 }
 
 // take hears, and takes an inbox that must be this text.
@@ -288,7 +296,7 @@ func hostileFrameVectors(f *suite.File) {
 		}
 	}
 	refuse("bare-text", "3", "The message has no header, so its first byte is a wrong version.", spec.ErrVersion, func(_, _ *talker) []byte { return []byte("hello") })
-	refuse("other-type", "3", "The message is an Acked.", spec.ErrMalformed, func(_, _ *talker) []byte { return []byte{1, 1, 0x25} })
+	refuse("other-type", "3", "The message is an Acked.", spec.ErrMalformed, func(a, _ *talker) []byte { return header(a.c, 0x25) })
 	refuse("own-card", "4", "A side is told to write to itself.", spec.ErrMismatch, from(func(card *spec.Card, _, b *talker) { *card = *b.Mine }))
 	refuse("other-size", "4", "Writes to another table would stand out.", spec.ErrMismatch, from(func(card *spec.Card, _, _ *talker) { card.Table.Size++ }))
 	refuse("other-deployment", "4", "The card is for other servers.", spec.ErrMismatch, from(func(card *spec.Card, _, _ *talker) { card.Table.Deployment[0] ^= 1 }))
@@ -303,7 +311,7 @@ func hostileFrameVectors(f *suite.File) {
 	refuse("greatest-taken", "5", "Read as signed, the count would be an old one.", spec.ErrOrder, counts(math.MaxUint64, 7))
 	f.Case("hear/short", "Algorithm 85, step 1", "The contents are zeros, and one byte short.", func(c *suite.Case) {
 		_, b := newDialogue(c)
-		chatHear.Fail(c, spec.ErrMismatch, in{"side": sideOf(b.Side), "contents": make([]byte, chatSize-1)})
+		chatHear.Fail(c, spec.ErrMismatch, in{"side": sideOf(b.Side), "contents": make([]byte, chatSize(c)-1)})
 	})
 }
 
@@ -314,11 +322,11 @@ func badSideVectors(f *suite.File) {
 		change        func(*spec.Side)
 	}{
 		{"several-mailboxes", "A side's own card has two mailboxes.", spec.ErrLimit, func(s *spec.Side) { s.Mine.Count, s.Mine.Assigned = 2, nil }},
-		{"no-window", "A frame would hold no text.", spec.ErrLimit, func(s *spec.Side) { s.Mine.Table.Size, s.Theirs = 44+95, nil }},
+		{"no-window", "A frame would hold no text.", spec.ErrLimit, func(s *spec.Side) { s.Mine.Table.Size, s.Theirs = s.Mine.Table.Size-chatWindow, nil }},
 		{"own-card", "Both cards are the same.", spec.ErrMismatch, func(s *spec.Side) { s.Theirs = s.Mine }},
 		{"other-size", "The cards are for different tables.", spec.ErrMismatch, func(s *spec.Side) { s.Theirs.Table.Size++ }},
 		{"short-written", "The sealed frame has one byte.", spec.ErrMismatch, func(s *spec.Side) { s.Written = []byte{1} }},
-		{"long-seen", "The sealed frame has a byte too many.", spec.ErrMismatch, func(s *spec.Side) { s.Seen = make([]byte, chatSize+1) }},
+		{"long-seen", "The sealed frame has a byte too many.", spec.ErrMismatch, func(s *spec.Side) { s.Seen = make([]byte, s.Mine.Table.Size+1) }},
 	} {
 		f.Case("side/"+s.name, "section 19.3", s.comment, func(c *suite.Case) {
 			a, _ := newDialogue(c)
@@ -343,10 +351,30 @@ func randomConversation(c *suite.Case) {
 			continue
 		}
 		if c.Between(0, 5) == 0 {
-			t.mailbox = flipped(t.mailbox, c.Between(0, chatSize-1), 1)
+			t.mailbox = flipped(t.mailbox, c.Between(0, chatSize(c)-1), 1)
 		}
 		t.hear()
 		n := c.Between(0, len(t.Inbox))
 		t.Taken, t.Inbox = t.Taken+uint64(n), t.Inbox[n:]
+	}
+}
+
+// unframableVectors adds the cards that a conversation cannot use, which spoil makes.
+func unframableVectors(f *suite.File, name, section, fault string, spoil func(*spec.Card)) {
+	for i, whose := range []string{"mine", "theirs"} {
+		f.Case("side/"+name+"-"+whose, section, "The card `"+whose+"` "+fault+".", func(c *suite.Case) {
+			a, _ := newDialogue(c)
+			chatSpeak.Call(c, in{"side": sideOf(a.Side)})
+			spoil([]*spec.Card{a.Mine, a.Theirs}[i])
+			chatSpeak.Fail(c, spec.ErrMismatch, in{"side": sideOf(a.Side)})
+			chatHear.Fail(c, spec.ErrMismatch, in{"side": sideOf(a.Side), "contents": make([]byte, chatSize(c))})
+		})
+	}
+	if !f.Dialect().Has(suite.Retiring) { // a frame cannot hold a date
+		f.Case("hear/"+name, section, "The card in a frame "+fault+".", func(c *suite.Case) {
+			a, b := newDialogue(c)
+			spoil(a.Mine)
+			chatHear.Fail(c, spec.ErrMismatch, in{"side": sideOf(b.Side), "contents": sealFor(b.Mine, c.Bytes(24), frameBytes(a.Mine, false, 0, 0, nil))})
+		})
 	}
 }

@@ -6,10 +6,14 @@ import (
 )
 
 type (
-	identityOnly struct{ Identity *spec.Identity }
-	contactOnly  struct{ Contact *spec.Contact }
-	rowOnly      struct{ Row spec.Row }
-	sealDialIn   struct {
+	identityOnly  struct{ Identity *spec.Identity }
+	contactOnly   struct{ Contact *spec.Contact }
+	contactTextIn struct {
+		Text  string
+		Suite spec.SuiteID `json:"-"`
+	}
+	rowOnly    struct{ Row spec.Row }
+	sealDialIn struct {
 		Contact *spec.Contact
 		Epoch   uint64
 		Dial    spec.Dial  `json:",inline"`
@@ -40,8 +44,12 @@ var (
 		text, err := spec.FormatContact(r.Contact)
 		return textOnly{text}, err
 	})
-	contactParse = suite.Define("contact.parse", "section 17.2", func(_ spec.Dialing, r textOnly) (contactOnly, error) {
-		contact, err := spec.ParseContact(r.Text)
+	contactParse = suite.Define("contact.parse", "section 17.2", func(_ spec.Dialing, r contactTextIn) (contactOnly, error) {
+		parse := spec.ParseContact
+		if r.Suite == spec.Suite2 {
+			parse = spec.ParseAnyContact
+		}
+		contact, err := parse(r.Text)
 		return contactOnly{contact}, err
 	})
 	dialPublish = suite.Define("dial.publish", "Algorithm 60 (Publish)", func(e spec.Dialing, r identityOnly) (contactOnly, error) {
@@ -74,7 +82,7 @@ var (
 )
 
 func init() {
-	dialReopen.Needs = append(dialReopen.Needs, dialOpen.Name)
+	dialReopen.Requires(dialOpen)
 	suite.Register(&suite.Layer{
 		Name: "dial", Order: 110,
 		Description: "Dialing's messages, contacts, sealed dials and acknowledgements (sections 17.2 and 17.3).",
@@ -82,13 +90,17 @@ func init() {
 			for _, m := range dialTypes {
 				m.vectors(f)
 			}
-			contactVectors(f)
-			sealedDialVectors(f)
-			spoiledDialVectors(f)
-			acknowledgementVectors(f)
+			dialVectors(f)
 		},
 		Random: map[string]func(*suite.Case){"dial": randomDial},
 	})
+}
+
+func dialVectors(f *suite.File) {
+	contactVectors(f)
+	sealedDialVectors(f)
+	spoiledDialVectors(f)
+	acknowledgementVectors(f)
 }
 
 var (
@@ -117,7 +129,7 @@ var dialTypes = []messageType{
 }
 
 func (d *draft) keyed(key string) in {
-	return in{"table": d.table(), "count": d.anyCount("count", 2, 256), key: d.opaque(key, 32)}
+	return in{"table": d.table(), "count": d.anyCount("count", 2, 256), key: d.opaque(key, 32), "lifetime": 0}
 }
 
 func (d *draft) board() in {

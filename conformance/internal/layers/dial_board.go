@@ -78,9 +78,9 @@ var (
 )
 
 func init() {
-	suite.Together(boardBegin.Operation, boardFinish.Operation)
-	suite.Together(boardStart.Operation, boardTend.Operation)
-	boardStart.Needs = append(boardStart.Needs, serverClient.Name)
+	suite.Together(boardBegin, boardFinish)
+	suite.Together(boardStart, boardTend)
+	boardStart.Requires(serverClient)
 	suite.Register(&suite.Layer{
 		Name: "board", Order: 120,
 		Description: "Posting to a dialing board, checking its shares, and whole epochs at both servers (sections 17.4 and 17.5).",

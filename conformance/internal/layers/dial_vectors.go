@@ -3,7 +3,6 @@ package layers
 import (
 	"crypto/ecdh"
 	"crypto/hkdf"
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -24,6 +23,9 @@ type journalist struct {
 
 func newJournalist(c *suite.Case) journalist {
 	identity := &spec.Identity{Table: newTableID(c, c.Between(44, 1<<16)), Count: c.Between(2, 255), Secret: [32]byte(c.Bytes(32))}
+	if c.Dialect().Has(suite.Retiring) {
+		identity.Lifetime = c.Between(2, spec.MaxLifetime-1)
+	}
 	return journalist{identity, dialPublish.Call(c, in{"identity": identity}).Contact}
 }
 
@@ -49,7 +51,10 @@ func (j journalist) sender(epoch uint64, e []byte) hpkeSender {
 func (j journalist) schedule(epoch uint64, enc, dh []byte) hpkeSender {
 	to := j.contact
 	s := hpkeSender{Enc: enc, DH: dh}
-	s.Info = binary.BigEndian.AppendUint64(slices.Concat(domain("dial"), to.Table.Bytes(), bigEndian(to.Count, 4), to.Key[:]), epoch)
+	s.Info = binary.BigEndian.AppendUint64(slices.Concat(domain(to.Table.Suite, "dial"), to.Table.Bytes(), bigEndian(to.Count, 4), to.Key[:]), epoch)
+	if to.Lifetime != 0 {
+		s.Info = append(s.Info, bigEndian(to.Lifetime, 4)...)
+	}
 	const kem, all = "HPKE-v1KEM\x00\x20", "HPKE-v1HPKE\x00\x20\x00\x01\x00\x03"
 	derive := func(salt []byte, input string, n int, info string) []byte {
 		return must(hkdf.Key(sha256.New, []byte(input), salt, string(bigEndian(n, 2))+info, n))
@@ -205,9 +210,17 @@ func someCards(c *suite.Case, n int) []*spec.Card {
 
 // markOf is a card's mark (Algorithm 63).
 func markOf(card *spec.Card, enc []byte) []byte {
-	mac := hmac.New(sha256.New, card.Secret[:])
-	mac.Write(slices.Concat(domain("acknowledgement"), card.Table.Bytes(), bigEndian(card.Count, 4), enc))
-	return mac.Sum(nil)[:16]
+	return markAt(card, enc, bigEndian(card.Position, 4))
+}
+
+// markAt is markOf for any four bytes in place of the position (section 20.5).
+func markAt(card *spec.Card, enc, position []byte) []byte {
+	k := derive(card.Table.Suite, card.Secret[:], "acknowledgement", card.Table.Bytes(), bigEndian(card.Count, 4), enc)
+	if card.Table.Suite == spec.Suite1 {
+		return k[:16]
+	}
+	hidden := xor(position, derive(spec.Suite2, k, "position")[:4])
+	return slices.Concat(derive(spec.Suite2, k, "mark", hidden)[:12], hidden)
 }
 
 func acknowledgementVectors(f *suite.File) {

@@ -13,7 +13,10 @@ import (
 )
 
 type (
-	digestIn  struct{ Count int }
+	digestIn struct {
+		Count int
+		Suite spec.SuiteID `json:"-"`
+	}
 	digestOut struct{ Digest [32]byte }
 )
 
@@ -29,24 +32,27 @@ func init() {
 		return &suite.Layer{
 			Name: name, Order: 1000, Long: long,
 			Description: "SHA-256 over the outputs of many pseudorandom cases. docs/vectors.md defines them.",
-			Vectors: func(f *suite.File) {
-				for _, count := range counts {
-					for _, op := range digests {
-						f.Case(fmt.Sprint(op.name, "/", count), "sections 2 to 5", fmt.Sprintf("The first %d cases of %s.", count, op.value.Name), func(c *suite.Case) {
-							op.value.Call(c, in{"count": count})
-						})
-					}
-				}
-			},
+			Vectors:     func(f *suite.File) { digestVectors(f, digests, counts...) },
 		}
 	}
 	suite.Register(layer("digests", false, 1, 100, 10_000))
 	suite.Register(layer("digests-long", true, 1_000_000))
 }
 
+func digestVectors(f *suite.File, ops []named[suite.Op[digestIn, digestOut]], counts ...int) {
+	for _, count := range counts {
+		for _, op := range ops {
+			f.Case(fmt.Sprint(op.name, "/", count), "sections 2 to 5", fmt.Sprintf("The first %d cases of %s.", count, op.value.NameIn(f.Dialect())), func(c *suite.Case) {
+				op.value.Call(c, in{"count": count})
+			})
+		}
+	}
+}
+
 // An accumulator feeds cases from one stream, and hashes their outputs.
 type accumulator struct {
 	spec.Primitives
+	suite  spec.SuiteID
 	stream cipher.Stream
 	out    io.Writer
 }
@@ -59,7 +65,7 @@ func digest(layer string, round func(a *accumulator, i int) error) named[suite.O
 			return digestOut{}, spec.ErrLimit.Errorf("count is above %d", maxDigestCount)
 		}
 		key, sum := sha256.Sum256([]byte(name)), sha256.New()
-		a := &accumulator{e, cipher.NewCTR(must(aes.NewCipher(key[:16])), make([]byte, 16)), sum}
+		a := &accumulator{e, r.Suite, cipher.NewCTR(must(aes.NewCipher(key[:16])), make([]byte, 16)), sum}
 		for i := range r.Count {
 			if err := round(a, i); err != nil {
 				return digestOut{}, fmt.Errorf("case %d: %w", i, err)
@@ -146,7 +152,7 @@ func dpfRound(a *accumulator, i int) error {
 	if err != nil {
 		return err
 	}
-	key, err := spec.Encode(keys[i%2])
+	key, err := a.suite.Encode(keys[i%2])
 	if err != nil {
 		return err
 	}

@@ -95,8 +95,8 @@ func init() {
 }
 
 // partBytes is a Part, put together from section 18.1.
-func partBytes(id spec.DocumentID, length, index int, data []byte) []byte {
-	return slices.Concat([]byte{1, 1, 0x60}, id[:], bigEndian(length, 4), bigEndian(index, 1), bigEndian(len(data), 4), data)
+func partBytes(c *suite.Case, id spec.DocumentID, length, index int, data []byte) []byte {
+	return slices.Concat(header(c, 0x60), id[:], bigEndian(length, 4), bigEndian(index, 1), bigEndian(len(data), 4), data)
 }
 
 // cardWithRoom returns a card whose parts hold room bytes.
@@ -106,10 +106,10 @@ func cardWithRoom(c *suite.Case, room, count int) *spec.Card { return newCard(c,
 func splitFresh(c *suite.Case, card *spec.Card, length int) (document []byte, messages [][]byte) {
 	id, document := spec.DocumentID(c.Block()), c.Bytes(length)
 	for data := range slices.Chunk(document, card.Table.Size-72) {
-		messages = append(messages, partBytes(id, length, len(messages), data))
+		messages = append(messages, partBytes(c, id, length, len(messages), data))
 	}
 	if length == 0 {
-		messages = [][]byte{partBytes(id, 0, 0, nil)}
+		messages = [][]byte{partBytes(c, id, 0, 0, nil)}
 	}
 	documentSplit.Call(c, in{"card": card, "id": id, "document": document})
 	c.Returned(in{"messages": messages})
@@ -120,7 +120,7 @@ func splitVectors(f *suite.File) {
 	f.Case("split/example", "Algorithm 80", "The example in the text.", func(c *suite.Case) {
 		id := spec.DocumentID{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}
 		documentSplit.Call(c, in{"card": newCard(c, 1024, 2), "id": id, "document": []byte("hi")})
-		c.Returned(in{"messages": [][]byte{slices.Concat([]byte{1, 1, 0x60}, id[:], []byte("\x00\x00\x00\x02\x00\x00\x00\x00\x02hi"))}})
+		c.Returned(in{"messages": [][]byte{slices.Concat(header(c, 0x60), id[:], []byte("\x00\x00\x00\x02\x00\x00\x00\x00\x02hi"))}})
 	})
 	for _, s := range [][3]int{{8, 3, 0}, {8, 3, 1}, {8, 3, 8}, {8, 3, 9}, {8, 3, 16}, {8, 3, 24}, {1, 2, 0}, {1, 256, 256}, {952, 2, 953}} {
 		f.Case(fmt.Sprintf("split/room-%d-count-%d-length-%d", s[0], s[1], s[2]), "Algorithm 80, step 3", "Every part but the last is full. An empty document has one part, and no other has an empty one.",
@@ -291,9 +291,9 @@ func hostilePartVectors(f *suite.File) {
 		gatherCase(f, p.name, p.step, p.comment, func(c *suite.Case, g *gatherer) {
 			id := spec.DocumentID(c.Block())
 			if p.class == spec.ErrConflict {
-				g.add(partBytes(id, 20, 1, c.Bytes(8)), nil)
+				g.add(partBytes(c, id, 20, 1, c.Bytes(8)), nil)
 			}
-			g.refuse(p.class, partBytes(id, p.length, p.index, c.Bytes(p.n)))
+			g.refuse(p.class, partBytes(c, id, p.length, p.index, c.Bytes(p.n)))
 		})
 	}
 	for _, m := range []struct {
@@ -303,13 +303,13 @@ func hostilePartVectors(f *suite.File) {
 	}{
 		{"no-bytes", "The message is empty.", []byte{}, spec.ErrMalformed},
 		{"bare-text", "The message has no header, so its first byte is a wrong version.", []byte("hello"), spec.ErrVersion},
-		{"other-type", "The message is an Acked.", []byte{1, 1, 0x25}, spec.ErrMalformed},
+		{"other-type", "The message is an Acked.", []byte{1, byte(f.Dialect().Suite().Number()), 0x25}, spec.ErrMalformed},
 	} {
 		gatherCase(f, m.name, "2", m.comment, func(_ *suite.Case, g *gatherer) { g.refuse(m.class, m.message) })
 	}
 	gatherCase(f, "no-room", "2", "The mailboxes are too small for any data.", func(_ *suite.Case, g *gatherer) {
 		g.card.Table.Size = 72
-		g.refuse(spec.ErrLimit, partBytes(spec.DocumentID{}, 0, 0, nil))
+		g.refuse(spec.ErrLimit, partBytes(g.c, spec.DocumentID{}, 0, 0, nil))
 	})
 }
 

@@ -60,7 +60,7 @@ func split(c *suite.Case, gen in, points []spec.Point) {
 		Keys        aesKeys `json:",inline"`
 		Corrections []spec.Correction
 		W           []byte `json:"W"`
-	}{keysOf(keys[0].Salt), keys[0].Corrections, keys[0].W})
+	}{keysOf(c, keys[0].Salt), keys[0].Corrections, keys[0].W})
 	var shares [2]evalOut
 	for b, key := range keys {
 		dpfWalk.Call(c, in{"key": key, "point": gen["alpha"]})
@@ -152,7 +152,7 @@ func refusedGens(f *suite.File) {
 
 // refusedKeys gives ports that have only a DPF the faults of a key's encoding.
 func refusedKeys(f *suite.File) {
-	for _, fault := range keyDraft(constant(0), 3, 17).faults() {
+	for _, fault := range keyDraft(fixed{0, f.Dialect()}, 3, 17).faults() {
 		f.Case("key/"+fault.name, fault.section, fault.comment, func(c *suite.Case) {
 			dpfEval.Fail(c, fault.class, in{"key": fault.apply(keyDraft(c, 3, 17)), "points": []spec.Point{{}}})
 		})

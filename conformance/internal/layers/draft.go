@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"math"
 
+	"github.com/express/express/conformance/internal/suite"
 	"github.com/express/express/spec"
 )
 
@@ -16,12 +18,23 @@ type draft struct {
 }
 
 // A source gives a draft its values.
-type source interface{ Bytes(n int) []byte }
+type source interface {
+	Bytes(n int) []byte
+	Dialect() suite.Dialect
+}
 
-// A constant source gives a draft the least (0x00) or greatest (0xff) values.
+// A constant repeats one byte.
 type constant byte
 
 func (b constant) Bytes(n int) []byte { return bytes.Repeat([]byte{byte(b)}, n) }
+
+// A fixed source gives a draft the least (0x00) or greatest (0xff) values.
+type fixed struct {
+	constant
+	dialect suite.Dialect
+}
+
+func (s fixed) Dialect() suite.Dialect { return s.dialect }
 
 // A part is one field, with the ways in which it can be wrong.
 type part struct {
@@ -39,10 +52,12 @@ type partFault struct {
 
 func newDraft(s source, code byte) *draft {
 	d := &draft{source: s}
-	for _, name := range []string{"version", "suite"} {
-		d.add(name, []byte{1}).
-			or("0", "The "+name+" is 0.", spec.ErrVersion, 0).
-			or("2", "The "+name+" is 2.", spec.ErrVersion, 2).minor = true
+	for _, field := range []named[byte]{{"version", 1}, {"suite", byte(s.Dialect().Suite().Number())}} {
+		p := d.add(field.name, []byte{field.value})
+		p.minor = true
+		for _, wrong := range []byte{0, field.value + 1} {
+			p.or(fmt.Sprint(wrong), fmt.Sprintf("The %s is %d.", field.name, wrong), spec.ErrVersion, wrong)
+		}
 	}
 	d.add("type", []byte{code}).or("0", "No message has type 0.", spec.ErrMalformed, 0).minor = true
 	return d
@@ -102,6 +117,16 @@ func (d *draft) length(name string, value, width, lo, hi int) {
 func (d *draft) anyCount(name string, width, hi int) int {
 	value := 1 + int(binary.BigEndian.Uint32(d.source.Bytes(4))%uint32(hi))
 	d.count(name, value, width, 1, hi)
+	return value
+}
+
+// position adds a table position from lo to hi, if the suite has them.
+func (d *draft) position(lo, hi int) int {
+	if d.source.Dialect().Suite() == spec.Suite1 {
+		return 0
+	}
+	value := lo + int(uint64(binary.BigEndian.Uint32(d.source.Bytes(4)))*uint64(hi-lo)/math.MaxUint32)
+	d.count("position", value, 4, lo, hi)
 	return value
 }
 

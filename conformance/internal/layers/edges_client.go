@@ -52,11 +52,11 @@ func clientEdges(f *suite.File) {
 		for _, v := range []*spec.Address{nil, new(spec.Address(c.Block())), {}} {
 			requests := clientRegister.Call(c, in{"table": table, "address": v}).Requests
 			c.Vary(suite.Full)
-			right := &spec.Registered{Address: requests[0].Name}
+			right := &spec.Registered{Address: requests[0].Name, Position: anyPosition(c)}
 			clientConfirm.Call(c, in{"requests": requests, "replies": [2]*spec.Registered{right, right}})
 			c.Vary(suite.EveryByte, "replies")
 			for _, x := range suite.Misses(right.Address[:], suite.EveryByte) {
-				wrong := &spec.Registered{Address: spec.Address(x)}
+				wrong := &spec.Registered{Address: spec.Address(x), Position: right.Position}
 				_, _ = clientConfirm.Try(c, in{"requests": requests, "replies": [2]*spec.Registered{wrong, wrong}})
 			}
 			clientConfirm.Call(c, in{"requests": requests, "replies": [2]*spec.Registered{right, right}})

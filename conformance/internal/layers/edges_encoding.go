@@ -19,7 +19,7 @@ func everyType() []messageType {
 // tryBoth decodes any bytes, and encodes the fields again if there are any.
 func (m messageType) tryBoth(c *suite.Case, x []byte) {
 	if m.decode(c, x) == nil {
-		_, _ = c.Replay(vectors.Step{Op: "encode." + m.name, In: c.Last().Out})
+		_, _ = c.Replay(vectors.Step{Op: m.encoder(c.Dialect()), In: c.Last().Out})
 		c.Returned(in{"bytes": x})
 	}
 }
@@ -37,8 +37,8 @@ func boundaries(width int) (list [][]byte) {
 	return list
 }
 
-func encodingEdges(f *suite.File) {
-	for _, m := range everyType() {
+func typeEdges(f *suite.File, types ...messageType) {
+	for _, m := range types {
 		f.Case("encoding/"+m.name, "section 8", "Each integer takes the values next to the powers of two, each other field misses by a byte, and the input ends after each field.", func(c *suite.Case) {
 			d, _ := m.draft(c, 3)
 			whole, at := d.bytes(), 0
@@ -79,6 +79,10 @@ func encodingEdges(f *suite.File) {
 			}
 		})
 	}
+}
+
+func encodingEdges(f *suite.File) {
+	typeEdges(f, everyType()...)
 	f.Case("encoding/every-level", "section 8.1", "Each seed block of a key of depth 128 has its control bit set in turn, and so has each padding bit of the depths below it.", func(c *suite.Case) {
 		for depth := 125; depth <= 128; depth++ {
 			d := keyDraft(c, depth, 1)

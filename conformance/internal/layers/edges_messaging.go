@@ -10,7 +10,7 @@ import (
 
 // holding adds a part to the assembly without a step.
 func (g *gatherer) holding(message []byte) {
-	g.Held = append(g.Held, must(spec.Decode(message)).(*spec.Part))
+	g.Held = append(g.Held, must(spec.DecodeAny(message)).(*spec.Part))
 }
 
 // probe records a step whose result is not kept.
@@ -45,12 +45,12 @@ func documentEdges(f *suite.File) {
 		for _, x := range suite.Misses(id[:], suite.EveryByte) {
 			g, other := gatherer{c: c, card: cardWithRoom(c, 4, 2)}, spec.DocumentID(x)
 			g.Finished = []spec.DocumentID{other}
-			g.add(partBytes(id, 8, 0, data), nil)
+			g.add(partBytes(c, id, 8, 0, data), nil)
 			g.Finished = nil
-			g.add(partBytes(other, 7, 0, data), nil)
-			g.probe(partBytes(id, 8, 1, data))
+			g.add(partBytes(c, other, 7, 0, data), nil)
+			g.probe(partBytes(c, id, 8, 1, data))
 			for range 3 {
-				g.add(partBytes(spec.DocumentID(c.Block()), 8, 1, data), nil)
+				g.add(partBytes(c, spec.DocumentID(c.Block()), 8, 1, data), nil)
 			}
 		}
 	})
@@ -60,53 +60,53 @@ func documentEdges(f *suite.File) {
 			g.Finished = append(g.Finished, spec.DocumentID(c.Block()))
 		}
 		for range 3 {
-			g.add(partBytes(spec.DocumentID(c.Block()), 1, 0, []byte("x")), []byte("x"))
+			g.add(partBytes(c, spec.DocumentID(c.Block()), 1, 0, []byte("x")), []byte("x"))
 		}
 		for _, i := range []int{0, 1, 64, 128, 255} {
-			g.refuse(spec.ErrReplay, partBytes(g.Finished[i], 5, 1, []byte("y")))
+			g.refuse(spec.ErrReplay, partBytes(c, g.Finished[i], 5, 1, []byte("y")))
 		}
-		g.refuse(spec.ErrLimit, partBytes(g.Finished[0], 9, 7, nil))
-		g.refuse(spec.ErrMalformed, partBytes(g.Finished[0], 8, 0, nil))
-		g.add(partBytes(spec.DocumentID{}, 8, 1, c.Bytes(4)), nil)
+		g.refuse(spec.ErrLimit, partBytes(c, g.Finished[0], 9, 7, nil))
+		g.refuse(spec.ErrMalformed, partBytes(c, g.Finished[0], 8, 0, nil))
+		g.add(partBytes(c, spec.DocumentID{}, 8, 1, c.Bytes(4)), nil)
 		g.card.Count = 1
 		g.add(noBytes, noBytes)
 	})
 	f.Case("document/parts", "Algorithm 82, steps 3, 5 and 6", "A part meets several held ones, and its length, index or data misses by a little.", func(c *suite.Case) {
 		const room, length = 300, 4000
 		g, id := gatherer{c: c, card: cardWithRoom(c, room, 256)}, spec.DocumentID(c.Block())
-		g.holding(partBytes(spec.DocumentID(c.Block()), length+1, 4, c.Bytes(room)))
+		g.holding(partBytes(c, spec.DocumentID(c.Block()), length+1, 4, c.Bytes(room)))
 		data := c.Bytes(room)
 		for _, index := range []int{7, 4, 1} {
-			g.holding(partBytes(id, length, index, data))
+			g.holding(partBytes(c, id, length, index, data))
 		}
 		for index := range 9 {
-			g.probe(partBytes(id, length, index, data))
-			g.probe(partBytes(id, length, index, c.Bytes(room)))
+			g.probe(partBytes(c, id, length, index, data))
+			g.probe(partBytes(c, id, length, index, c.Bytes(room)))
 		}
 		for _, x := range suite.Misses(data, suite.Full) {
-			g.refuse(spec.ErrConflict, partBytes(id, length, 4, x))
+			g.refuse(spec.ErrConflict, partBytes(c, id, length, 4, x))
 		}
 		for _, n := range []int{length - 1, length + 1, length - 1<<8, length + 1<<8, length + 1<<16} {
-			g.refuse(spec.ErrConflict, partBytes(id, n, 4, data))
-			g.refuse(spec.ErrConflict, partBytes(id, n, 0, data))
+			g.refuse(spec.ErrConflict, partBytes(c, id, n, 4, data))
+			g.refuse(spec.ErrConflict, partBytes(c, id, n, 0, data))
 		}
 		for _, n := range []int{0, room - 1, room + 1, room - 1<<8, room + 1<<8, room + 1<<16} {
-			g.refuse(spec.ErrMalformed, partBytes(id, length, 0, make([]byte, n)))
+			g.refuse(spec.ErrMalformed, partBytes(c, id, length, 0, make([]byte, n)))
 		}
 		g.Held = nil
 		for _, n := range []int{256*room - 1, 256 * room, 256*room + 1, 257 * room, (1<<16 + 1) * room} {
 			for _, index := range []int{0, 127, 128, 255} {
-				g.probe(partBytes(id, n, index, data))
+				g.probe(partBytes(c, id, n, index, data))
 			}
 		}
-		g.refuse(spec.ErrMalformed, append(partBytes(id, room, 0, data), 0))
+		g.refuse(spec.ErrMalformed, append(partBytes(c, id, room, 0, data), 0))
 	})
 	f.Case("document/small-parts", "Algorithm 82, step 3", "Every length, index and size of a part on a small card.", func(c *suite.Case) {
 		g := gatherer{c: c, card: cardWithRoom(c, 2, 2)}
 		for length := range 6 {
 			for index := range 3 {
 				for n := range 4 {
-					g.probe(partBytes(spec.DocumentID{}, length, index, c.Bytes(n)))
+					g.probe(partBytes(c, spec.DocumentID{}, length, index, c.Bytes(n)))
 				}
 			}
 		}
@@ -114,12 +114,12 @@ func documentEdges(f *suite.File) {
 	f.Case("document/abandons-own", "Algorithm 82, step 9", "The part that overfills the assembly belongs to the oldest document, and is abandoned with it.", func(c *suite.Case) {
 		g := gatherer{c: c, card: cardWithRoom(c, 1, 3), assembly: assembly{Finished: []spec.DocumentID{{1}}}}
 		for _, i := range []byte{9, 3, 4, 3, 6, 7} {
-			g.holding(partBytes(spec.DocumentID{i}, 3, len(g.Held)%2, []byte{i}))
+			g.holding(partBytes(c, spec.DocumentID{i}, 3, len(g.Held)%2, []byte{i}))
 			if len(g.Held) == 4 {
 				g.Held[3].Index = 2
 			}
 		}
-		c.Require(len(g.add(partBytes(spec.DocumentID{9}, 3, 2, []byte{0}), nil).Abandoned) == 2, "both parts should be abandoned")
+		c.Require(len(g.add(partBytes(c, spec.DocumentID{9}, 3, 2, []byte{0}), nil).Abandoned) == 2, "both parts should be abandoned")
 	})
 }
 
@@ -138,7 +138,7 @@ func conversationEdges(f *suite.File) {
 		for _, step := range variations {
 			var text any
 			c.Quietly(func() { text, _ = c.Replay(step) })
-			card := must(spec.ParseCard(text.(textOnly).Text))
+			card := must(spec.ParseAnyCard(text.(textOnly).Text))
 			c.Note("%s", step.Note)
 			c.Require(spec.ClassOf(hear(c, b.Side, frameBytes(card, false, 0, 0, nil))) == spec.ErrMismatch, "another card is taken")
 			if card.Table != theirs.Table {
@@ -147,16 +147,16 @@ func conversationEdges(f *suite.File) {
 			}
 		}
 		for _, x := range suite.Misses(theirs.Assigned[:], suite.Full) {
-			mine := &spec.Card{Table: theirs.Table, Secret: theirs.Secret, Count: 1, Assigned: new(spec.Address(x))}
+			mine := &spec.Card{Table: theirs.Table, Secret: theirs.Secret, Count: 1, Assigned: new(spec.Address(x)), Position: b.Mine.Position}
 			chatSpeak.Call(c, in{"side": sideOf(spec.Side{Mine: mine, Theirs: &theirs})})
 			c.Require(hear(c, spec.Side{Mine: mine}, frameBytes(&theirs, false, 0, 0, nil)) == nil, "another address is refused")
 		}
 		c.Note("One card derives the address that the other is assigned.")
-		*theirs.Assigned = spec.Address(derive(b.Mine.Secret[:], "address", b.Mine.Table.Bytes(), make([]byte, 4)))
+		*theirs.Assigned = spec.Address(derive(c.Suite(), b.Mine.Secret[:], "address", b.Mine.Table.Bytes(), make([]byte, 4)))
 		chatSpeak.Fail(c, spec.ErrMismatch, in{"side": sideOf(b.Side)})
 		chatSpeak.Fail(c, spec.ErrMismatch, in{"side": sideOf(spec.Side{Mine: &theirs, Theirs: b.Mine})})
 		c.Require(spec.ClassOf(hear(c, spec.Side{Mine: b.Mine}, frameBytes(&theirs, false, 9, 9, nil))) == spec.ErrMismatch, "the card is checked before the counts")
-		several := &spec.Card{Table: theirs.Table, Count: 2}
+		several := &spec.Card{Table: theirs.Table, Count: 2, Position: theirs.Position}
 		chatSpeak.Fail(c, spec.ErrMismatch, in{"side": sideOf(spec.Side{Mine: b.Mine, Theirs: several})})
 		chatSpeak.Fail(c, spec.ErrLimit, in{"side": sideOf(spec.Side{Mine: several, Theirs: several})})
 	})
@@ -164,7 +164,7 @@ func conversationEdges(f *suite.File) {
 		a, b := newDialogue(c)
 		for i := range 16 {
 			for _, n := range []int{0, chatWindow - 1, chatWindow, chatWindow + 1} {
-				a.Side = spec.Side{Mine: a.Mine, Acked: 1<<53 + 1, Taken: 1<<32 + 3, Outbox: c.Bytes(n), Inbox: c.Bytes(2), Seen: c.Bytes(chatSize), Lost: i&1 > 0}
+				a.Side = spec.Side{Mine: a.Mine, Acked: 1<<53 + 1, Taken: 1<<32 + 3, Outbox: c.Bytes(n), Inbox: c.Bytes(2), Seen: c.Bytes(chatSize(c)), Lost: i&1 > 0}
 				if i&2 > 0 {
 					a.Theirs = b.Mine
 				}
@@ -172,7 +172,7 @@ func conversationEdges(f *suite.File) {
 					a.Said = frameBytes(a.Mine, a.Lost, a.Taken, a.Acked, a.Outbox[:min(n, chatWindow)])
 				}
 				if i&8 > 0 {
-					a.Written = c.Bytes(chatSize)
+					a.Written = c.Bytes(chatSize(c))
 				}
 				a.speak("")
 			}
@@ -182,8 +182,8 @@ func conversationEdges(f *suite.File) {
 		c.Require(!a.speak(""), "the frame should be a repeat")
 		c.Vary(suite.Full, "side.said", "side.written", "side.seen", "side.acked", "side.taken", "side.outbox", "rand")
 
-		a.Side = spec.Side{Mine: assignedCard(c, 44+95+1), Outbox: []byte("ab")}
-		a.Theirs = &spec.Card{Table: a.Mine.Table, Count: 1}
+		a.Side = spec.Side{Mine: assignedCard(c, frameRoom(c)+1), Outbox: []byte("ab")}
+		a.Theirs = &spec.Card{Table: a.Mine.Table, Count: 1, Position: anyPosition(c)}
 		chatSpeak.Call(c, in{"side": sideOf(a.Side)})
 	})
 	f.Case("conversation/contents", "Algorithm 85, steps 1, 2, 6 and 7", "Empty, nearly empty, whole, added and repeated contents meet a side that is lost and one that is not.", func(c *suite.Case) {
@@ -191,9 +191,9 @@ func conversationEdges(f *suite.File) {
 		frame := func(lost bool) []byte {
 			return sealFor(b.Mine, c.Bytes(24), frameBytes(a.Mine, lost, 0, 0, []byte("x")))
 		}
-		b.Said, b.Written, b.Seen = c.Bytes(9), c.Bytes(chatSize), frame(false)
+		b.Said, b.Written, b.Seen = c.Bytes(9), c.Bytes(chatSize(c)), frame(false)
 		for _, b.Lost = range []bool{true, false} {
-			for _, contents := range [][]byte{b.Seen, frame(false), frame(true), xor(b.Seen, frame(false)), xor(b.Seen, frame(true)), c.Bytes(chatSize), make([]byte, chatSize)} {
+			for _, contents := range [][]byte{b.Seen, frame(false), frame(true), xor(b.Seen, frame(false)), xor(b.Seen, frame(true)), c.Bytes(chatSize(c)), make([]byte, chatSize(c))} {
 				chatHear.Call(c, in{"side": sideOf(b.Side), "contents": contents})
 			}
 			c.Vary(suite.Full, "contents")

@@ -210,7 +210,7 @@ func (w *world) strays(types []messageType, taken ...string) {
 			}
 			w.refuses(b, spec.ErrMalformed, append(x[:len(x):len(x)], 0))
 			w.refusesPeer(b, spec.ErrMalformed, x[:len(x)-1])
-			w.refusesPeer(b, spec.ErrVersion, edited(x, 1, 2))
+			w.refusesPeer(b, spec.ErrVersion, edited(x, 1, 3-x[1]))
 		}
 	}
 }
@@ -220,7 +220,7 @@ func attemptEdges(f *suite.File) {
 	s.add("attempt/zero-token", "Algorithm 38, step 3", "A token that starts with zeros is compared to its end, and one of all zeros is a token like any other.", func(w *world, box *owned) {
 		x := w.begin(box.Address)
 		x.keys[serverA].Token, x.keys[serverB].Token = spec.Token{}, spec.Token{15: 1}
-		x.held().paired().claiming(x.statementAt(locate(box.Address), box.Address))
+		x.held().paired().claiming(x.statementAt(w.locate(box.Address), box.Address))
 		for _, b := range servers {
 			w.refuses(b, spec.ErrUnauthorized, changed(x.proofs[b], func(r *spec.ProofRequest) { r.Token[15] ^= 1 }))
 		}
@@ -238,7 +238,7 @@ func attemptEdges(f *suite.File) {
 			w.restart(serverA)
 			w.register(nil)
 			ask[*spec.Pending](w, serverA, x.keys[serverA])
-			x.paired().claiming(x.statementAt(locate(box.Address), box.Address)).completed(box)
+			x.paired().claiming(x.statementAt(w.locate(box.Address), box.Address)).completed(box)
 		})
 	}
 	s.add("attempt/floor", "Algorithms 37 and 42", "The floor is set when a request first arrives, whatever its kind. A count below it is seen before a position that is ahead.", func(w *world, box *owned) {
@@ -317,7 +317,7 @@ func logEdges(f *suite.File) {
 	s.with("log/fits", "section 11.3", "Only registrations that are taken use up room, and what follows one that does not fit is still taken.", in{"capacity": 4}, func(w *world, box *owned) {
 		read, first := w.reading(box, 1), w.registration(nil)
 		w.pair(submit(w, read))
-		assigned := spec.Address(hash("assigned address", new(w.pair(submit(w, first))).Seed[:]))
+		assigned := spec.Address(w.hash("assigned address", new(w.pair(submit(w, first))).Seed[:]))
 		second := w.registration(nil)
 		for _, requests := range [][2]*spec.RegisterRequest{w.registration(&assigned), second, w.registration(nil)} {
 			w.pair(submit(w, requests))
@@ -340,7 +340,7 @@ func logEdges(f *suite.File) {
 		for range 4 {
 			entries = append(entries, w.pair(submit(w, w.registration(nil))))
 		}
-		twin := w.pair(submit(w, w.registration(new(spec.Address(hash("assigned address", entries[1].Seed[:]))))))
+		twin := w.pair(submit(w, w.registration(new(spec.Address(w.hash("assigned address", entries[1].Seed[:]))))))
 		read := w.pair(submit(w, w.reading(box, 1)))
 		w.impose([]spec.Attempt{{ID: entries[0].ID}, read, entries[0], entries[0], entries[1], twin, entries[2], entries[3], read},
 			false, true, true, false, true, false, true, false, false)

@@ -18,6 +18,8 @@ type messageType struct {
 
 	encode func(*suite.Case, in) bytesOut
 	decode func(*suite.Case, []byte) error
+	// encoder names the first operation in a dialect.
+	encoder func(suite.Dialect) string
 }
 
 // message defines encode.M and decode.M.
@@ -25,11 +27,19 @@ func message[M any, P interface {
 	*M
 	spec.Message
 }](code byte, fill func(*draft, int) in) messageType {
+	return messageIn[M, P](0, code, fill)
+}
+
+// messageIn is message for a type that only an optional section has.
+func messageIn[M any, P interface {
+	*M
+	spec.Message
+}](only suite.Dialect, code byte, fill func(*draft, int) in) messageType {
 	name := reflect.TypeFor[M]().Name()
 	encode := suite.Define("encode."+name, "section 8", func(codec suite.Codec, fields M) (bytesOut, error) {
 		x, err := codec.Encode(P(&fields))
 		return bytesOut{x}, err
-	}).Plain()
+	}).Plain().Only(only)
 	decode := suite.Define("decode."+name, "section 8", func(codec suite.Codec, r bytesOut) (fields M, err error) {
 		m, err := codec.Decode(r.Bytes)
 		if err != nil {
@@ -39,11 +49,11 @@ func message[M any, P interface {
 			return *p, nil
 		}
 		return fields, fmt.Errorf("the bytes hold a %T", m)
-	}).Plain()
+	}).Plain().Only(only)
 	return messageType{name, code, fill, encode.Call, func(c *suite.Case, x []byte) error {
 		_, err := decode.Try(c, in{"bytes": x})
 		return err
-	}}
+	}, encode.NameIn}
 }
 
 var messageTypes = []messageType{
@@ -64,7 +74,9 @@ var messageTypes = []messageType{
 	message[spec.ReadRequest](0x13, (*draft).tagged),
 	message[spec.AckRequest](0x14, (*draft).tagged),
 	message[spec.Pending](0x20, func(d *draft, _ int) in { return in{"id": d.opaque("id", 32)} }),
-	message[spec.Registered](0x21, func(d *draft, _ int) in { return in{"address": d.opaque("address", 16)} }),
+	message[spec.Registered](0x21, func(d *draft, _ int) in {
+		return in{"address": d.opaque("address", 16), "position": d.position(1, 1<<30-1)}
+	}),
 	message[spec.Challenge](0x22, func(d *draft, _ int) in { return in{"seed": d.opaque("seed", 16), "position": d.u64("position")} }),
 	message[spec.Written](0x23, func(d *draft, _ int) in { return in{"position": d.u64("position")} }),
 	message[spec.ReadReply](0x24, func(d *draft, n int) in {
@@ -100,15 +112,16 @@ func (d *draft) tagged(int) in {
 
 // card has an assigned address if n is odd.
 func (d *draft) card(n int) in {
-	fields := in{"table": d.table(), "secret": d.opaque("secret", 32), "count": 1, "address": nil}
+	fields := in{"table": d.table(), "secret": d.opaque("secret", 32), "count": 1, "address": nil, "expires": 0}
 	if n%2 == 0 {
 		fields["count"] = d.anyCount("count", 2, 256)
 		d.flag("assigned", 0)
-		return fields
+	} else {
+		d.count("count", 1, 2, 1, 256).or("2-assigned", "A card with an assigned address names one mailbox.", spec.ErrMalformed, 0, 2)
+		d.flag("assigned", 1)
+		fields["address"] = d.opaque("address", 16)
 	}
-	d.count("count", 1, 2, 1, 256).or("2-assigned", "A card with an assigned address names one mailbox.", spec.ErrMalformed, 0, 2)
-	d.flag("assigned", 1)
-	return with(fields, in{"address": d.opaque("address", 16)})
+	return with(fields, in{"position": d.position(0, 1<<30-fields["count"].(int))})
 }
 
 func (d *draft) refusal(n int) in {
@@ -168,9 +181,9 @@ func (m messageType) vectors(f *suite.File) {
 			m.both(c, c, n)
 		}
 	})
-	f.Case(m.name+"/least", "section 8.2", "Each field has its least value, and each list one item.", func(c *suite.Case) { m.both(c, constant(0), 1) })
-	f.Case(m.name+"/greatest", "section 8.2", "Each field of fixed length has its greatest value.", func(c *suite.Case) { m.both(c, constant(0xff), 6) })
-	shape, _ := m.draft(constant(0), 3)
+	f.Case(m.name+"/least", "section 8.2", "Each field has its least value, and each list one item.", func(c *suite.Case) { m.both(c, fixed{0, c.Dialect()}, 1) })
+	f.Case(m.name+"/greatest", "section 8.2", "Each field of fixed length has its greatest value.", func(c *suite.Case) { m.both(c, fixed{0xff, c.Dialect()}, 6) })
+	shape, _ := m.draft(fixed{0, f.Dialect()}, 3)
 	for _, fault := range shape.faults() {
 		f.Case(m.name+"/"+fault.name, fault.section, fault.comment, func(c *suite.Case) {
 			d, _ := m.draft(c, 3)
@@ -211,7 +224,7 @@ func encodingVectors(f *suite.File) {
 	}
 	f.Case("Refusal/every-class", "section 7", "Each class, with an empty detail.", func(c *suite.Case) {
 		for code := range 23 {
-			typeNamed("Refusal").both(c, constant(code), 0)
+			typeNamed("Refusal").both(c, fixed{constant(code), c.Dialect()}, 0)
 		}
 	})
 	for _, short := range []struct {

@@ -61,11 +61,16 @@ func init() {
 }
 
 func newTableID(c *suite.Case, size int) spec.Table {
-	return spec.Table{Deployment: spec.Deployment(c.Block()), Size: size}
+	return spec.Table{Deployment: spec.Deployment(c.Block()), Size: size, Suite: c.Suite()}
 }
 
+// newCard returns a card with a position and a date, if the dialect has them.
 func newCard(c *suite.Case, size, count int) *spec.Card {
-	return &spec.Card{Table: newTableID(c, size), Secret: [32]byte(c.Bytes(32)), Count: count}
+	card := &spec.Card{Table: newTableID(c, size), Secret: [32]byte(c.Bytes(32)), Count: count, Position: anyPosition(c)}
+	if c.Dialect().Has(suite.Retiring) {
+		card.Expires = 1 + int64(c.Uint64()%uint64(spec.MaxExpires))
+	}
+	return card
 }
 
 func assignedCard(c *suite.Case, size int) *spec.Card {
@@ -75,21 +80,21 @@ func assignedCard(c *suite.Case, size int) *spec.Card {
 }
 
 // derive is Algorithm 5.
-func derive(k []byte, label string, x ...[]byte) []byte {
+func derive(s spec.SuiteID, k []byte, label string, x ...[]byte) []byte {
 	mac := hmac.New(sha256.New, k)
-	mac.Write(append(domain(label), slices.Concat(x...)...))
+	mac.Write(append(domain(s, label), slices.Concat(x...)...))
 	return mac.Sum(nil)
 }
 
 // sealPadded is Algorithm 48 from step 3 on, for any padded bytes at all.
 func sealPadded(card *spec.Card, i int, nonce, padded []byte) []byte {
 	table := append(card.Table.Deployment[:], bigEndian(card.Table.Size, 4)...)
-	v := derive(card.Secret[:], "address", table, bigEndian(i, 4))[:16]
+	v := derive(card.Table.Suite, card.Secret[:], "address", table, bigEndian(i, 4))[:16]
 	if card.Assigned != nil {
 		v = card.Assigned[:]
 	}
-	aead := must(chacha20poly1305.NewX(derive(card.Secret[:], "message key", table, bigEndian(i, 4))))
-	return aead.Seal(slices.Clone(nonce), nonce, padded, slices.Concat(domain("message"), table, v))
+	aead := must(chacha20poly1305.NewX(derive(card.Table.Suite, card.Secret[:], "message key", table, bigEndian(i, 4))))
+	return aead.Seal(slices.Clone(nonce), nonce, padded, slices.Concat(domain(card.Table.Suite, "message"), table, v))
 }
 
 func roundTrip(c *suite.Case, card *spec.Card, i int, message []byte) []byte {

@@ -43,8 +43,8 @@ var (
 )
 
 func init() {
-	serverJump.Extends(serverStart.Operation)
-	boardJump.Extends(boardStart.Operation)
+	serverJump.Extends(serverStart)
+	boardJump.Extends(boardStart)
 }
 
 // jumpVectors runs both kinds of server across the places where a narrow or

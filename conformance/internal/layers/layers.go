@@ -70,15 +70,24 @@ func edited(x []byte, i int, with ...byte) []byte {
 func flipped(x []byte, i int, mask byte) []byte { return edited(x, i, x[i]^mask) }
 
 // domain is Domain(label) of section 3, for cases that state a hash themselves.
-func domain(label string) []byte {
-	return append([]byte{'E', 'x', 'p', 'r', 'e', 's', 's', 1, 1, byte(len(label))}, label...)
+func domain(s spec.SuiteID, label string) []byte {
+	return append([]byte{'E', 'x', 'p', 'r', 'e', 's', 's', 1, byte(s.Number()), byte(len(label))}, label...)
 }
 
-// hash is Algorithm 4.
-func hash(label string, x ...[]byte) []byte {
-	digest := sha256.Sum256(append(domain(label), slices.Concat(x...)...))
+// hashIn is Algorithm 4.
+func hashIn(s spec.SuiteID, label string, x ...[]byte) []byte {
+	digest := sha256.Sum256(append(domain(s, label), slices.Concat(x...)...))
 	return digest[:]
 }
+
+// hash is Algorithm 4 for what exists only in suite 1.
+func hash(label string, x ...[]byte) []byte { return hashIn(spec.Suite1, label, x...) }
+
+// header starts a message of the case's suite.
+func header(c *suite.Case, code byte) []byte { return []byte{1, byte(c.Suite().Number()), code} }
+
+// encoded returns the bytes of a valid message.
+func encoded(c *suite.Case, m spec.Message) []byte { return must(c.Suite().Encode(m)) }
 
 // must unwraps the result of a call whose input the case itself made valid.
 func must[T any](value T, err error) T {

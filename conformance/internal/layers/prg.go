@@ -47,20 +47,20 @@ type aesKeys struct {
 	Payload []byte `json:"payloadKey"`
 }
 
-func keysOf(salt [16]byte) aesKeys {
-	return aesKeys{hash("prg tree", salt[:])[:16], hash("prg payload", salt[:])[:16]}
+func keysOf(c *suite.Case, salt [16]byte) aesKeys {
+	return aesKeys{hashIn(c.Suite(), "prg tree", salt[:])[:16], hashIn(c.Suite(), "prg payload", salt[:])[:16]}
 }
 
 func prgVectors(f *suite.File) {
 	for _, x := range []named[spec.Block]{{"zero", small(0)}, {"all-ones", nearP(158)}, {"top-bit", block(power(127, 0))}} {
 		f.Case("expand/"+x.name, "Algorithm 6", "The salt and the node are both this block.", func(c *suite.Case) {
-			c.Show(keysOf(x.value))
+			c.Show(keysOf(c, x.value))
 			prgExpand.Call(c, in{"salt": x.value, "x": x.value})
 		})
 	}
 	f.Case("expand/control-bit", "Algorithm 6, step 2", "Two nodes that differ only in the control bit have the same children.", func(c *suite.Case) {
 		salt, x := c.Block(), c.Bytes(16)
-		c.Show(keysOf(salt))
+		c.Show(keysOf(c, salt))
 		children := prgExpand.Call(c, in{"salt": salt, "x": x})
 		prgExpand.Call(c, in{"salt": salt, "x": flipped(x, 0, 1)})
 		c.Returned(suite.Fields(children))
@@ -75,7 +75,7 @@ func prgVectors(f *suite.File) {
 	stream := func(name, comment string, size int, leaf func(*suite.Case) spec.Block) {
 		f.Case("stream/"+name, "Algorithm 7", comment, func(c *suite.Case) {
 			salt := c.Block()
-			c.Show(keysOf(salt))
+			c.Show(keysOf(c, salt))
 			prgStream.Call(c, in{"salt": salt, "leaf": leaf(c), "size": size})
 		})
 	}

@@ -1,7 +1,6 @@
 package layers
 
 import (
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -51,19 +50,12 @@ func init() {
 	})
 }
 
-// derived is Algorithm 5, apart from ref's.
-func derived(key []byte, label string, x ...[]byte) []byte {
-	mac := hmac.New(sha256.New, key)
-	mac.Write(append(domain(label), slices.Concat(x...)...))
-	return mac.Sum(nil)
-}
-
 func dialedKeyVectors(f *suite.File) {
 	for _, i := range []int{0, 1, 255} {
 		f.Case(fmt.Sprint("keys/index-", i), "Algorithm 73", "Each key depends on the seed, the table, the card's secret, the index and the party.", func(c *suite.Case) {
 			seed, card := c.Bytes(32), newCard(c, 1024, 256)
 			key := func(b byte) []byte {
-				return derived(seed, "dialed key", card.Table.Bytes(), card.Secret[:], bigEndian(i, 4), []byte{b})
+				return derive(c.Suite(), seed, "dialed key", card.Table.Bytes(), card.Secret[:], bigEndian(i, 4), []byte{b})
 			}
 			recoveryKeys.Call(c, in{"seed": seed, "card": card, "index": i})
 			c.Returned(in{"keys": [][]byte{key(0), key(1)}})
@@ -85,10 +77,10 @@ func decoyVectors(f *suite.File) {
 		f.Case(fmt.Sprint("decoys/count-", n), "Algorithm 74", "A blank row is hashed like any other, and the identity's secret is not clamped.", func(c *suite.Case) {
 			input := decoysInput(c, n)
 			identity, rows := input["identity"].(*spec.Identity), input["rows"].([]spec.Row)
-			d := sha256.Sum256(slices.Concat(binary.BigEndian.AppendUint64(domain("decoy board"), input["epoch"].(uint64)), rows[0][:], rows[1][:]))
+			d := sha256.Sum256(slices.Concat(binary.BigEndian.AppendUint64(domain(c.Suite(), "decoy board"), input["epoch"].(uint64)), rows[0][:], rows[1][:]))
 			var secrets [][]byte
 			for j := range n {
-				secrets = append(secrets, derived(identity.Secret[:], "decoy", identity.Table.Bytes(), bigEndian(identity.Count, 4), d[:], bigEndian(j, 4)))
+				secrets = append(secrets, derive(c.Suite(), identity.Secret[:], "decoy", identity.Table.Bytes(), bigEndian(identity.Count, 4), d[:], bigEndian(j, 4)))
 			}
 			recoveryDecoys.Call(c, input)
 			c.Returned(in{"secrets": secrets})

@@ -113,7 +113,7 @@ func (s scale) sketch(n int) {
 
 // longMessages returns a message of each type that has a body, with this one.
 func longMessages(c *suite.Case, body []byte) []named[spec.Message] {
-	key := must(spec.Decode(anyKey(c, 2, 1))).(*spec.Key)
+	key := must(spec.DecodeAny(anyKey(c, 2, 1))).(*spec.Key)
 	key.W = body
 	return []named[spec.Message]{
 		{"ReadReply", &spec.ReadReply{Ciphertext: body}}, {"Key", key}, {"WriteRequest", &spec.WriteRequest{Key: *key}},
@@ -123,7 +123,7 @@ func longMessages(c *suite.Case, body []byte) []named[spec.Message] {
 
 func bothWays(c *suite.Case, m named[spec.Message]) {
 	types := everyType()
-	types[slices.IndexFunc(types, func(t messageType) bool { return t.name == m.name })].tryBoth(c, must(spec.Encode(m.value)))
+	types[slices.IndexFunc(types, func(t messageType) bool { return t.name == m.name })].tryBoth(c, encoded(c, m.value))
 }
 
 func (s scale) encodings(size, depth int) {
@@ -185,19 +185,19 @@ func (s scale) documents(room int) {
 	s.Case("document/full-assembly", "Algorithm 82", "An assembly reaches its 512 parts. The last are still found, and the next pushes out the first document.", func(c *suite.Case) {
 		g := gatherer{c: c, card: cardWithRoom(c, 1, 256)}
 		for i := range 511 {
-			g.holding(partBytes(spec.DocumentID{byte(i % 3)}, 256, i/3, []byte{1}))
+			g.holding(partBytes(c, spec.DocumentID{byte(i % 3)}, 256, i/3, []byte{1}))
 		}
-		g.add(partBytes(spec.DocumentID{3}, 256, 255, []byte{1}), nil)
-		g.refuse(spec.ErrReplay, partBytes(spec.DocumentID{2}, 256, 169, []byte{1}))
-		g.refuse(spec.ErrConflict, partBytes(spec.DocumentID{3}, 255, 0, []byte{1}))
-		c.Require(len(g.add(partBytes(spec.DocumentID{1}, 256, 255, []byte{1}), nil).Abandoned) == 171, "the first document should be abandoned")
+		g.add(partBytes(c, spec.DocumentID{3}, 256, 255, []byte{1}), nil)
+		g.refuse(spec.ErrReplay, partBytes(c, spec.DocumentID{2}, 256, 169, []byte{1}))
+		g.refuse(spec.ErrConflict, partBytes(c, spec.DocumentID{3}, 255, 0, []byte{1}))
+		c.Require(len(g.add(partBytes(c, spec.DocumentID{1}, 256, 255, []byte{1}), nil).Abandoned) == 171, "the first document should be abandoned")
 	})
 }
 
 func (s scale) conversation(size int) {
 	s.Case(fmt.Sprint("conversation/size-", size), "Algorithms 84 and 85", "Two frames pile up, of which the second is full. It is heard twice over, taken and acknowledged.", func(c *suite.Case) {
 		a := spec.Side{Mine: assignedCard(c, size)}
-		b := spec.Side{Mine: &spec.Card{Table: a.Mine.Table, Count: 1}}
+		b := spec.Side{Mine: &spec.Card{Table: a.Mine.Table, Count: 1, Position: anyPosition(c)}}
 		a.Theirs = b.Mine
 		speak := func(s *spec.Side, text []byte) []byte {
 			s.Outbox = append(s.Outbox, text...)
@@ -213,7 +213,7 @@ func (s scale) conversation(size int) {
 		b.Taken, b.Inbox = uint64(len(b.Inbox)-1), b.Inbox[len(b.Inbox)-1:]
 		hear(&b, a.Written)
 		hear(&a, speak(&b, nil))
-		c.Require(len(a.Outbox) == 100+44+95+1, "%d bytes are left to say", len(a.Outbox))
+		c.Require(len(a.Outbox) == 100+frameRoom(c)+1, "%d bytes are left to say", len(a.Outbox))
 	})
 }
 

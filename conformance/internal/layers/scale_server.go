@@ -138,7 +138,7 @@ func (s scale) proposals() {
 		_, entries := w.readyRegistrations(past256)
 		entries = append(entries, read, w.pair(submit(w, w.registration(nil))))
 		flags := slices.Repeat([]bool{true}, len(entries))
-		twin := w.pair(submit(w, w.registration(new(spec.Address(hash("assigned address", entries[past256+1].Seed[:]))))))
+		twin := w.pair(submit(w, w.registration(new(spec.Address(w.hash("assigned address", entries[past256+1].Seed[:]))))))
 		entries = slices.Concat(entries, make([]spec.Attempt, spec.MaxEntries-len(entries)-3), []spec.Attempt{entries[0], read, twin})
 		w.impose(entries, append(flags, make([]bool, spec.MaxEntries-len(flags))...)...)
 		box.reads++
@@ -165,14 +165,14 @@ func (s scale) logAtB() {
 		skip(3)
 
 		x := w.begin(box.Address)
-		x.attempt = attemptOf(pair(x.keys[serverB]))
+		x.attempt = w.attemptOf(pair(x.keys[serverB]))
 		x.start = *ask[*spec.Challenge](w, serverB, x.keys[serverB])
 		x.finished()
 		ask[*spec.Pending](w, serverB, x.proofs[serverB])
 		x.query = &spec.Query{Attempt: x.attempt, T: must(spec.DecodeElement(anyLeaf(c)))}
 		c.Quietly(func() {
 			addresses := []spec.Address{*dummyOf(w.table), box.Address}
-			leaves := x.leaves(locate(addresses[0]), locate(addresses[1]))[serverA]
+			leaves := x.leaves(w.locate(addresses[0]), w.locate(addresses[1]))[serverA]
 			sums := auditSketch.Call(c, in{"party": serverA, "seed": x.start.Seed, "leaves": leaves, "addresses": addresses}).Sums
 			x.query.Opening = auditQuery.Call(c, in{"sums": sums, "share": x.proofs[serverA].Share, "t": x.query.T}).Opening
 		})
@@ -193,7 +193,7 @@ func (s scale) logAtB() {
 			w.refusesPeer(serverB, spec.ErrDiverged, &spec.Proposal{Position: position, Head: status.Head, Entries: []spec.Attempt{x.attempt}})
 		}
 		read := w.reading(box, 2)[serverB]
-		w.impose([]spec.Attempt{attemptOf(pair(read))}, true)
+		w.impose([]spec.Attempt{w.attemptOf(pair(read))}, true)
 		ask[*spec.ReadReply](w, serverB, read)
 	})
 }

@@ -93,19 +93,23 @@ var (
 )
 
 func init() {
-	suite.Together(serverStart.Operation, serverClient.Operation, serverPeer.Operation, serverAdvance.Operation,
-		serverPropose.Operation, serverDrop.Operation, serverRestart.Operation, serverStatus.Operation)
+	suite.Together(serverStart, serverClient, serverPeer, serverAdvance,
+		serverPropose, serverDrop, serverRestart, serverStatus)
 	suite.Register(&suite.Layer{
 		Name: "transcripts", Order: 90, SlowRandom: true,
 		Description: "Whole runs of a client and both servers (sections 9 to 11). Each party's steps can be replayed alone. A run ends by reading its mailboxes.",
-		Vectors: func(f *suite.File) {
-			s := scenarios{f}
-			for _, add := range []func(){s.whole, s.starts, s.strays, s.registrations, s.reads, s.keys, s.proofs, s.pairings, s.queries, s.proposals, s.decisions} {
-				add()
-			}
-		},
-		Random: map[string]func(*suite.Case){
-			"as-client": randomSession(client), "as-server-a": randomSession("A"), "as-server-b": randomSession("B"),
-		},
+		Vectors:     func(f *suite.File) { scenarios{f}.whole(); faultyTranscripts(f) },
+		Random:      randomSessions,
 	})
+}
+
+var randomSessions = map[string]func(*suite.Case){
+	"as-client": randomSession(client), "as-server-a": randomSession("A"), "as-server-b": randomSession("B"),
+}
+
+func faultyTranscripts(f *suite.File) {
+	s := scenarios{f}
+	for _, add := range []func(){s.starts, s.strays, s.registrations, s.reads, s.keys, s.proofs, s.pairings, s.queries, s.proposals, s.decisions} {
+		add()
+	}
 }

@@ -61,7 +61,7 @@ func (s *session) carry(try func(*suite.Case, in) (messageOut, error), b spec.Pa
 	if m == nil {
 		return nil
 	}
-	x := must(spec.Encode(m))
+	x := encoded(s.Case, m)
 	s.history = append(s.history, func() { _, _ = try(s.Case, s.at(b, in{"message": suite.Pick(s.Case, x, x, spoiled(s.Case, x))})) })
 	if s.oneIn(30) {
 		return nil
@@ -117,11 +117,30 @@ func (s *session) turn(i int) {
 func messages[M spec.Message](pair [2]M) [2]spec.Message { return [2]spec.Message{pair[0], pair[1]} }
 
 func (s *session) newRegistration() *task {
+	if s.Suite() == spec.Suite2 && s.oneIn(2) {
+		return s.newRun()
+	}
 	requests := s.registration(suite.Pick(s.Case, nil, new(spec.Address(s.Block()))))
 	return &task{requests: messages(requests), next: func(t *task, replies [2]spec.Message) {
 		t.requests[0] = nil
 		if out, err := clientConfirm.Try(s.client(), in{"requests": requests, "replies": replies}); err == nil {
 			s.boxes = append(s.boxes, &owned{Mailbox: out.Mailbox})
+		}
+	}}
+}
+
+// newRun asks for a few mailboxes, of which the last may be taken.
+func (s *session) newRun() *task {
+	addresses := someAddresses(s.Case, s.Between(1, 3))
+	if s.oneIn(5) {
+		addresses[len(addresses)-1] = suite.Pick(s.Case, s.boxes...).Address
+	}
+	requests := s.run(addresses...)
+	return &task{requests: messages(requests), next: func(t *task, replies [2]spec.Message) {
+		t.requests[0] = nil
+		out, _ := runConfirm.Try(s.client(), in{"requests": requests, "replies": replies})
+		for _, box := range out.Mailboxes {
+			s.boxes = append(s.boxes, &owned{Mailbox: box})
 		}
 	}}
 }
@@ -140,7 +159,14 @@ func (s *session) newWrite() *task {
 	}}
 }
 
-func (s *session) newRead() *task { return s.readOf(suite.Pick(s.Case, s.boxes...)) }
+func (s *session) newRead() *task {
+	box := suite.Pick(s.Case, s.boxes...)
+	t := s.readOf(box)
+	if s.Dialect().Has(suite.Retiring) && s.oneIn(2) {
+		t.requests = messages(s.retiring(box, box.reads+1))
+	}
+	return t
+}
 
 func (s *session) readOf(box *owned) *task {
 	counter := box.reads + 1

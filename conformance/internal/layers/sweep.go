@@ -67,7 +67,7 @@ func (s *sweep) run(reach suite.Reach, ending func(), extras ...func()) {
 		// A message is compared most closely when it is due, and when it is repeated.
 		probes := slices.Clone(everywhere)
 		for _, step := range steps[max(0, i-1):min(i+1, len(steps))] {
-			if step.Op == serverClient.Name && reach == suite.Full {
+			if serverClient.Is(step.Op) && reach == suite.Full {
 				probes = append(probes, s.c.Variations(step, suite.EveryByte)...)
 			} else {
 				probes = append(probes, s.c.Variations(step, reach)...)
@@ -93,12 +93,12 @@ func (s *sweep) disturbs(probe vectors.Step) bool {
 	output, err := s.c.Replay(probe)
 	after := pending()
 	switch {
-	case err != nil, probe.Op == serverDrop.Name, probe.Op == serverRestart.Name:
+	case err != nil, serverDrop.Is(probe.Op), serverRestart.Is(probe.Op):
 		return after != before
-	case probe.Op == serverAdvance.Name, probe.Op == serverPropose.Name:
+	case serverAdvance.Is(probe.Op), serverPropose.Is(probe.Op):
 		return output.(messageOut).Message != nil
-	case probe.Op != serverClient.Name:
-		return probe.Op != serverStatus.Name
+	case !serverClient.Is(probe.Op):
+		return !serverStatus.Is(probe.Op)
 	}
 	switch reply := output.(messageOut).Message.(type) {
 	case *spec.Pending:

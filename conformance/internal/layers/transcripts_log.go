@@ -105,7 +105,7 @@ func (s scenarios) decisions() {
 		w.pair(submit(w, w.registration(nil)))
 		w.pair(submit(w, w.registration(nil)))
 		m := as[*spec.Proposal](w, w.propose())
-		head := hash("log", m.Head[:], m.Entries[0].ID[:], m.Entries[0].Seed[:], []byte{1})
+		head := w.hash("log", m.Head[:], m.Entries[0].ID[:], m.Entries[0].Seed[:], []byte{1})
 		w.refusesPeer(serverA, spec.ErrDiverged, &spec.Decision{Position: m.Position, Head: spec.Head(head), Applied: []bool{true}})
 		w.commit(true, true)
 	})

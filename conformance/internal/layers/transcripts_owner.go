@@ -41,7 +41,7 @@ func (s scenarios) registrations() {
 		requests := w.registration(nil)
 		attempt := w.pair(submit(w, requests))
 		w.commit(true)
-		w.Require(w.confirm(requests).Address == spec.Address(hash("assigned address", attempt.Seed[:])[:16]), "the assigned address is wrong")
+		w.Require(w.confirm(requests).Address == spec.Address(w.hash("assigned address", attempt.Seed[:])[:16]), "the assigned address is wrong")
 		w.refuses(serverB, spec.ErrDuplicate, changed(requests[serverB], func(r *spec.RegisterRequest) { r.Key[31] ^= 1 }))
 	})
 	s.with("register/repeated-after-window", onRequest+"2", "Once the result is forgotten, a chosen address is still confirmed, and an assigned one is a new registration.", in{"window": 1}, func(w *world, box *owned) {
@@ -82,7 +82,7 @@ func (s scenarios) registrations() {
 	collide := func(w *world) (assigned, chosen [2]*spec.RegisterRequest, entries []spec.Attempt) {
 		assigned = w.registration(nil)
 		first := w.pair(submit(w, assigned))
-		chosen = w.registration(new(spec.Address(hash("assigned address", first.Seed[:])[:16])))
+		chosen = w.registration(new(spec.Address(w.hash("assigned address", first.Seed[:])[:16])))
 		return assigned, chosen, []spec.Attempt{first, w.pair(submit(w, chosen))}
 	}
 	s.add("register/same-address-ready", "section 11.3", "A chosen and an assigned address are equal, and both are ready. A proposes only the first (G9).", func(w *world, _ *owned) {

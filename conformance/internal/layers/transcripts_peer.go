@@ -33,7 +33,7 @@ func (s scenarios) pairings() {
 		x.paired().finished().proved().queried()
 		toB[*spec.Answer](w, x.query)
 		toB[*spec.Accept](w, &spec.Offer{ID: x.attempt.ID, Nonce: spec.Nonce(w.Block())})
-		attempt := attemptOf(toB[*spec.Accept](w, first))
+		attempt := w.attemptOf(toB[*spec.Accept](w, first))
 		w.refusesPeer(serverB, spec.ErrUnknown, x.query)
 		w.refuses(serverB, spec.ErrAborted, x.proofs[serverB])
 		w.impose([]spec.Attempt{attempt}, false)
@@ -113,7 +113,7 @@ func (s scenarios) queries() {
 	wrong("other-seed", "The query is for another attempt.", spec.ErrUnknown, func(m *spec.Query) { m.Attempt.Seed[0] ^= 1 })
 	s.add("query/point-p-plus-1", "section 8", "A asks at p + 1, which a lenient decoder takes for 1 (G6).", func(w *world, box *owned) {
 		x := w.upToProof(box).proved().queried()
-		w.refusesPeer(serverB, spec.ErrMalformed, edited(must(spec.Encode(x.query)), 3+32+16, tape(nearP(1))...))
+		w.refusesPeer(serverB, spec.ErrMalformed, edited(encoded(w.Case, x.query), 3+32+16, tape(nearP(1))...))
 	})
 	s.add("query/before-pairing", audit, "The write has no seed yet, not even zero.", func(w *world, box *owned) {
 		x := w.begin(box.Address).held()

@@ -30,11 +30,13 @@ func (s scenarios) whole() {
 	}
 	derived := func(w *world) (*spec.Card, *owned) {
 		card := &spec.Card{Table: w.table, Secret: [32]byte(w.Bytes(32)), Count: 1}
-		return card, w.register(new(cardSlot.Call(w.client(), in{"card": card, "index": 0}).Address))
+		box := w.register(new(cardSlot.Call(w.client(), in{"card": card, "index": 0}).Address))
+		card.Position = box.Position
+		return card, box
 	}
 
 	verbose("chosen-address", "sections 9 to 12", "Register, seal, write, read, acknowledge and open. The read clears the mailbox.", 64, func(w *world) {
-		w.Require(w.status(serverA).Head == spec.Head(hash("log start", w.table.Bytes())), "the first head is wrong")
+		w.Require(w.status(serverA).Head == spec.Head(w.hash("log start", w.table.Bytes())), "the first head is wrong")
 		card, box := derived(w)
 		send(w, card, box, "hello")
 		cardOpen.Call(w.Case, receive(w, card, box))
@@ -44,7 +46,7 @@ func (s scenarios) whole() {
 		w.register(nil)
 		box := w.register(nil)
 		w.register(nil)
-		card := &spec.Card{Table: w.table, Secret: [32]byte(w.Bytes(32)), Count: 1, Assigned: &box.Address}
+		card := &spec.Card{Table: w.table, Secret: [32]byte(w.Bytes(32)), Count: 1, Assigned: &box.Address, Position: box.Position}
 		send(w, card, box, "hello")
 	})
 	verbose("two-writes-collide", "section 9", "Two writes between reads leave their XOR, which opens as damage.", 48, func(w *world) {
@@ -173,10 +175,10 @@ func (s scenarios) strays() {
 		serverPropose.Fail(w.Case, spec.ErrOrder, w.at(serverB, nil))
 	})
 	s.add("stray/trailing-byte", "section 8", "A read request has a byte too many.", func(w *world, box *owned) {
-		w.refuses(serverA, spec.ErrMalformed, append(must(spec.Encode(w.reading(box, 1)[serverA])), 0))
+		w.refuses(serverA, spec.ErrMalformed, append(encoded(w.Case, w.reading(box, 1)[serverA]), 0))
 	})
 	s.add("stray/version-2", "section 8", "A read request has version 2.", func(w *world, box *owned) {
-		w.refuses(serverA, spec.ErrVersion, edited(must(spec.Encode(w.reading(box, 1)[serverA])), 0, 2))
+		w.refuses(serverA, spec.ErrVersion, edited(encoded(w.Case, w.reading(box, 1)[serverA]), 0, 2))
 	})
 
 	for _, wrong := range []named[func(*spec.Table, *spec.Party)]{

@@ -1,18 +1,21 @@
 package layers
 
 import (
+	"fmt"
+
 	"github.com/express/express/spec"
 )
 
 // keys adds writers whose keys are not what BeginWrite makes.
 func (s scenarios) keys() {
-	s.add("keys/depth-127", "Algorithm 37, step 1", "A key of depth 127 would cover two points.", func(w *world, box *owned) {
-		w.refuses(serverA, spec.ErrMismatch, changed(w.begin(box.Address).keys[serverA], func(r *spec.WriteRequest) { r.Key.Corrections = r.Key.Corrections[:127] }))
+	last := s.Dialect().Suite().Depth() - 1
+	s.add(fmt.Sprint("keys/depth-", last), "Algorithm 37, step 1", fmt.Sprintf("A key of depth %d would cover two points.", last), func(w *world, box *owned) {
+		w.refuses(serverA, spec.ErrMismatch, changed(w.begin(box.Address).keys[serverA], func(r *spec.WriteRequest) { r.Key.Corrections = r.Key.Corrections[:last] }))
 	})
 	for _, part := range []named[func(*spec.Key)]{
 		{"first-word", func(k *spec.Key) { k.Corrections[0].S[1] ^= 1 }},
-		{"last-word", func(k *spec.Key) { k.Corrections[127].S[15] ^= 1 }},
-		{"last-bit", func(k *spec.Key) { k.Corrections[127].T[1] ^= 1 }},
+		{"last-word", func(k *spec.Key) { k.Corrections[last].S[15] ^= 1 }},
+		{"last-bit", func(k *spec.Key) { k.Corrections[last].T[1] ^= 1 }},
 		{"salt", func(k *spec.Key) { k.Salt[0] ^= 1 }},
 		{"payload", func(k *spec.Key) { k.W[len(k.W)-1] ^= 1 }},
 	} {
@@ -53,8 +56,8 @@ func (s scenarios) keys() {
 		}
 		x.held().paired()
 		var totals spec.Sums
-		for _, v := range []spec.Address{spec.Address(hash("dummy", w.table.Bytes())[:16]), box.Address, other.Address} {
-			totals = addSums(w.Case, fieldAdd, totals, x.statementAt(locate(v), v))
+		for _, v := range []spec.Address{spec.Address(w.hash("dummy", w.table.Bytes())[:16]), box.Address, other.Address} {
+			totals = addSums(w.Case, fieldAdd, totals, x.statementAt(w.locate(v), v))
 		}
 		x.claiming(totals).rejected()
 	})
@@ -69,7 +72,7 @@ func (s scenarios) keys() {
 		x.held().paired().claiming(spec.Sums{}).rejected()
 	})
 	s.add("audit/point-without-address", "Algorithm 15", "The writer has found a mailbox's point, and takes the coefficient from that (G3, G14).", func(w *world, box *owned) {
-		x, at := w.begin(box.Address).held().paired(), locate(box.Address)
+		x, at := w.begin(box.Address).held().paired(), w.locate(box.Address)
 		x.claiming(x.statementAt(at, spec.Address(at))).rejected()
 	})
 	s.add("audit/key-at-address", "Algorithm 14", "The keys are for the address itself, where no server evaluates (G14).", func(w *world, box *owned) {
@@ -112,8 +115,8 @@ func (s scenarios) proofs() {
 	wrong("other-position", "4", "The proof is for another position.", spec.ErrAborted, func(_ *write, r *spec.ProofRequest) { r.Challenge.Position++ })
 	s.add("proof/element-p", "section 8", "The last element of the share is p.", func(w *world, box *owned) {
 		x := w.upToProof(box)
-		encoded := must(spec.Encode(x.proofs[serverA]))
-		w.refuses(serverA, spec.ErrMalformed, edited(encoded, len(encoded)-16, tape(nearP(0))...))
+		proof := encoded(w.Case, x.proofs[serverA])
+		w.refuses(serverA, spec.ErrMalformed, edited(proof, len(proof)-16, tape(nearP(0))...))
 	})
 	s.add("proof/second-share", onProof+"6", "A second share does not replace the first.", func(w *world, box *owned) {
 		x := w.upToProof(box).proved()
@@ -144,7 +147,7 @@ func (s scenarios) proofs() {
 		first := x.proofs
 		w.drop(serverA, x.attempt.ID)
 		w.drop(serverB, x.attempt.ID)
-		x.held().paired().claiming(x.statementAt(locate(box.Address), box.Address)).completed(box)
+		x.held().paired().claiming(x.statementAt(w.locate(box.Address), box.Address)).completed(box)
 		bothRefuse(w, spec.ErrAborted, first)
 		receipt := &spec.ProofRequest{ID: x.attempt.ID, Challenge: x.start}
 		askBoth[*spec.Written](w, [2]*spec.ProofRequest{receipt, receipt})

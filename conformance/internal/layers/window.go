@@ -32,7 +32,7 @@ var serverWindow = suite.Define("server.window", "section 11", func(_ spec.Imple
 	return ok
 })
 
-func init() { serverWindow.Extends(serverStart.Operation) }
+func init() { serverWindow.Extends(serverStart) }
 
 func (w *world) setWindow(n int) {
 	for _, b := range servers {

@@ -36,6 +36,7 @@ type owned struct {
 	spec.Mailbox
 	reads    uint64
 	contents []byte
+	retired  bool
 }
 
 // scenarios adds transcripts to a file.
@@ -71,6 +72,8 @@ func (w *world) startInput(b spec.Party) in {
 func (w *world) start(b spec.Party, config in) {
 	serverStart.Call(w.Case, with(w.startInput(b), config))
 }
+
+func (w *world) hash(label string, x ...[]byte) []byte { return hashIn(w.Suite(), label, x...) }
 
 // at gives the next step to server b.
 func (w *world) at(b spec.Party, input in) in {
@@ -160,15 +163,15 @@ func (w *world) offer(id spec.ID) *spec.Accept {
 }
 
 // attemptOf is Algorithm 40, step 1.
-func attemptOf(m *spec.Accept) spec.Attempt {
-	seed := hash("seed", m.Offer.ID[:], m.Offer.Nonce[:], m.Nonce[:], bigEndian(m.Count, 4), bigEndian(int(m.Position), 8))
+func (w *world) attemptOf(m *spec.Accept) spec.Attempt {
+	seed := w.hash("seed", m.Offer.ID[:], m.Offer.Nonce[:], m.Nonce[:], bigEndian(m.Count, 4), bigEndian(int(m.Position), 8))
 	return spec.Attempt{ID: m.Offer.ID, Seed: spec.Seed(seed[:16])}
 }
 
 func (w *world) pair(id spec.ID) spec.Attempt {
 	accept := w.offer(id)
 	w.toA(accept)
-	return attemptOf(accept)
+	return w.attemptOf(accept)
 }
 
 // decide has B decide a proposal, with these flags.
@@ -217,6 +220,11 @@ func (w *world) acking(box *owned, counter uint64) [2]*spec.AckRequest {
 
 // collect fetches the result of a committed read, which must be the model's.
 func (w *world) collect(box *owned, requests [2]*spec.ReadRequest) []byte {
+	return w.collectAny(box, messages(requests))
+}
+
+// collectAny is collect for a read or a retirement.
+func (w *world) collectAny(box *owned, requests [2]spec.Message) []byte {
 	replies := askBoth[*spec.ReadReply](w, requests)
 	box.reads++
 	contents := clientCombine.Call(w.client(), in{"mailbox": box.Mailbox, "counter": box.reads, "replies": replies}).Contents
@@ -232,9 +240,12 @@ func (w *world) read(box *owned) (requests [2]*spec.ReadRequest, contents []byte
 	return requests, w.collect(box, requests)
 }
 
-// check reads every mailbox, and compares the servers' logs.
+// check reads every live mailbox, and compares the servers' logs.
 func (w *world) check() {
 	for i, box := range w.boxes {
+		if box.retired {
+			continue
+		}
 		if len(box.contents) <= 1024 {
 			w.Note("Mailbox %d must hold %x.", i+1, box.contents)
 		}
@@ -253,7 +264,7 @@ func (w *world) checkAtB(box *owned) {
 	request := w.reading(box, box.reads+1)[serverB]
 	id := ask[*spec.Pending](w, serverB, request).ID
 	accept := toB[*spec.Accept](w, &spec.Offer{ID: id, Nonce: spec.Nonce(w.Block())})
-	w.impose([]spec.Attempt{attemptOf(accept)}, true)
+	w.impose([]spec.Attempt{w.attemptOf(accept)}, true)
 	reply := ask[*spec.ReadReply](w, serverB, request)
-	w.Require(bytes.Equal(cryptReply(box.Keys[serverB], reply.Head, reply.Ciphertext), box.contents), "B's share has changed")
+	w.Require(bytes.Equal(cryptReply(w.Suite(), box.Keys[serverB], reply.Head, reply.Ciphertext), box.contents), "B's share has changed")
 }

@@ -2,6 +2,7 @@ package layers
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/express/express/spec"
 )
@@ -19,10 +20,27 @@ type write struct {
 }
 
 func (w *world) beginWith(v spec.Address, contents []byte) *write {
+	return w.beginAt(v, w.positionOf(v), contents)
+}
+
+// positionOf returns the table position of a confirmed mailbox or of the dummy. For
+// any other address, it is the one that the next mailbox will get.
+func (w *world) positionOf(v spec.Address) (position int) {
+	if w.Suite() == spec.Suite1 || v == *dummyOf(w.table) {
+		return 0
+	}
+	if i := slices.IndexFunc(w.boxes, func(box *owned) bool { return box.Address == v }); i >= 0 {
+		return w.boxes[i].Position
+	}
+	w.Quietly(func() { position = w.status(serverB).Mailboxes })
+	return position
+}
+
+func (w *world) beginAt(v spec.Address, position int, contents []byte) *write {
 	x := &write{w: w, name: fmt.Sprint("w", w.writes), contents: contents}
 	w.writes++
 	w.tersely(func() {
-		x.keys = clientBegin.Call(w.client(), in{"write": x.name, "table": w.table, "address": v, "contents": contents}).Requests
+		x.keys = clientBegin.Call(w.client(), in{"write": x.name, "table": w.table, "address": v, "position": position, "contents": contents}).Requests
 	})
 	return x
 }
@@ -83,6 +101,16 @@ func (x *write) statementAt(at spec.Point, v spec.Address) (totals spec.Sums) {
 
 func locate(v spec.Address) spec.Point { return spec.Point(hash("point", v[:])[:16]) }
 
+// locate returns the point at which the servers evaluate a key for this address.
+func (w *world) locate(v spec.Address) spec.Point {
+	if w.Suite() == spec.Suite2 {
+		return pointAt(w.positionOf(v))
+	}
+	return locate(v)
+}
+
+func pointAt(position int) spec.Point { return spec.Point(rowAddress(position)) }
+
 // proved gives each server its proof share.
 func (x *write) proved() *write {
 	askBoth[*spec.Pending](x.w, x.proofs)
@@ -135,7 +163,7 @@ func (w *world) write(box *owned) *write { return w.upToProof(box).completed(box
 
 // changed returns a changed copy of a message.
 func changed[M spec.Message](m M, change func(M)) M {
-	m = must(spec.Decode(must(spec.Encode(m)))).(M)
+	m = must(spec.DecodeAny(must(spec.Encode(m)))).(M)
 	change(m)
 	return m
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"path"
 	"regexp"
 	"slices"
 
@@ -77,7 +78,7 @@ func chooseCases() ([]suite.Planned, error) {
 	heavy := func(c suite.Planned) int {
 		if c.Layer.Long {
 			return 2
-		} else if c.Layer.Large || c.Layer.Name == "digests" {
+		} else if c.Layer.Large || path.Base(c.Layer.Name) == "digests" {
 			return 1
 		}
 		return 0

@@ -9,6 +9,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -19,6 +20,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 )
 
 const module = "github.com/express/express"
@@ -26,6 +29,7 @@ const module = "github.com/express/express"
 var (
 	sample  = flag.Int("sample", 0, "try only this `number` of mutants, chosen by a hash of their names")
 	only    = flag.String("only", "", "try only the mutants whose names match this `regexp`")
+	since   = flag.String("since", "", "try only the mutants on lines that differ from this git `commit`")
 	cases   = flag.String("cases", "", "use only the cases whose ids match this `regexp`")
 	long    = flag.Bool("long", false, "use the cases of express conform --long too")
 	tries   = flag.Int("tries", 0, "give up on a mutant after this `number` of cases that reach it, if not 0")
@@ -90,7 +94,7 @@ func build() (err error) {
 	return cmd.Run()
 }
 
-// choose applies -only and -sample. An edit to ref moves few other mutants into
+// choose applies -only, -since and -sample. An edit to ref moves few other mutants into
 // or out of a sample.
 func choose(mutants []Mutant) ([]Mutant, error) {
 	wanted, err := regexp.Compile(*only)
@@ -98,6 +102,14 @@ func choose(mutants []Mutant) ([]Mutant, error) {
 		return nil, err
 	}
 	mutants = slices.DeleteFunc(mutants, func(m Mutant) bool { return !wanted.MatchString(m.Name) })
+	if *since != "" {
+		diff, err := exec.Command("git", "diff", "--no-color", "--no-ext-diff", "--unified=0", "--end-of-options", *since, "--", "ref").Output()
+		if err != nil {
+			return nil, fmt.Errorf("git diff %s: %w", *since, err)
+		}
+		changed := addedLines(string(diff))
+		mutants = slices.DeleteFunc(mutants, func(m Mutant) bool { return !changed[m.Position] })
+	}
 	if *sample > 0 {
 		slices.SortFunc(mutants, func(x, y Mutant) int {
 			a, b := sha256.Sum256([]byte(x.Name)), sha256.Sum256([]byte(y.Name))
@@ -109,4 +121,23 @@ func choose(mutants []Mutant) ([]Mutant, error) {
 		return nil, errors.New("no mutant is chosen")
 	}
 	return mutants, nil
+}
+
+var hunk = regexp.MustCompile(`^@@ \S+ \+(\d+),?(\d*) @@`)
+
+// addedLines returns the lines that a diff without context adds, as "file:line".
+func addedLines(diff string) map[string]bool {
+	lines, file := map[string]bool{}, ""
+	for line := range strings.Lines(diff) {
+		if path, ok := strings.CutPrefix(line, "+++ "); ok {
+			file = filepath.Base(strings.TrimSpace(path))
+		} else if m := hunk.FindStringSubmatch(line); m != nil {
+			first, _ := strconv.Atoi(m[1]) // the pattern allows only digits
+			count, _ := strconv.Atoi(cmp.Or(m[2], "1"))
+			for i := range count {
+				lines[fmt.Sprint(file, ":", first+i)] = true
+			}
+		}
+	}
+	return lines
 }

@@ -77,7 +77,7 @@ func report(w io.Writer, all []*quarry, list excuses) error {
 		}
 	}
 	for _, e := range list {
-		if !e.used && *sample == 0 && *only == "" && *cases == "" {
+		if !e.used && *sample == 0 && *only == "" && *since == "" && *cases == "" {
 			stale++
 			fmt.Fprintf(w, "STALE     %s (no survivor has this name)\n", e.text)
 		}

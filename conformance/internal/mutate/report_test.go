@@ -39,3 +39,10 @@ func TestSurvivorsAndStaleEntriesFailTheRun(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAddedLinesCountAsChanged(t *testing.T) {
+	got := addedLines("+++ b/ref/a.go\n@@ -3 +4 @@ f\n+x\n@@ -9,2 +9,0 @@\n+++ b/ref/b.go\n@@ -0,0 +1,2 @@\n")
+	if len(got) != 3 || !got["a.go:4"] || !got["b.go:1"] || !got["b.go:2"] {
+		t.Errorf("got %v", got)
+	}
+}

@@ -20,12 +20,13 @@ type Case struct {
 	// Party labels the steps that follow.
 	Party string
 
-	rand   *rand.ChaCha8
-	port   *Port
-	record vectors.Case
-	note   string
-	quiet  bool
-	most   int // if not 0, the case ends when it has this many steps
+	dialect Dialect
+	rand    *rand.ChaCha8
+	port    *Port
+	record  vectors.Case
+	note    string
+	quiet   bool
+	most    int // if not 0, the case ends when it has this many steps
 }
 
 // A surprise is the panic by which a case stops when ref does not do what the
@@ -35,8 +36,8 @@ type surprise struct{ error }
 // enough is the panic by which a case ends when it has its most steps.
 type enough struct{}
 
-func build(impl spec.Implementation, record vectors.Case, seed string, steps func(*Case)) (built vectors.Case, err error) {
-	c := &Case{rand: rand.NewChaCha8(sha256.Sum256([]byte(seed))), port: NewPort(impl), record: record}
+func build(impl spec.Implementation, d Dialect, record vectors.Case, seed string, steps func(*Case)) (built vectors.Case, err error) {
+	c := &Case{dialect: d, rand: rand.NewChaCha8(sha256.Sum256([]byte(seed))), port: NewPort(impl), record: record}
 	defer func() {
 		switch r := recover().(type) {
 		case nil, enough:
@@ -54,6 +55,12 @@ func build(impl spec.Implementation, record vectors.Case, seed string, steps fun
 	return built, nil
 }
 
+// Dialect returns the dialect in which the case runs its operations.
+func (c *Case) Dialect() Dialect { return c.dialect }
+
+// Suite returns the suite of the case's tables.
+func (c *Case) Suite() spec.SuiteID { return c.dialect.Suite() }
+
 // Require stops the case unless ok.
 func (c *Case) Require(ok bool, format string, args ...any) {
 	if !ok {
@@ -67,7 +74,7 @@ func (c *Case) Note(format string, args ...any) { c.note = fmt.Sprintf(format, a
 // Show attaches a struct of intermediate values to the case.
 func (c *Case) Show(values any) {
 	var err error
-	c.record.Intermediates, err = marshal(specCodec{}, values, reflect.TypeOf(values))
+	c.record.Intermediates, err = c.dialect.notation().marshal(values, reflect.TypeOf(values))
 	c.Require(err == nil, "intermediates: %v", err)
 }
 
@@ -117,16 +124,17 @@ func Pick[T any](c *Case, choices ...T) T { return choices[c.Between(0, len(choi
 // Try records a step with whatever result ref gives. It is for inputs that are
 // made at random or by rule. Other steps state their result with Call or Fail.
 func (op Op[Input, Output]) Try(c *Case, in In) (Output, error) {
-	in = maps.Clone(in)
-	for _, m := range members(op.in) {
+	in, form := maps.Clone(in), Lookup(op.NameIn(c.dialect))
+	c.Require(form != nil, "%s does not exist in this dialect", op.name)
+	for _, m := range members(op.in, form.Dialect) {
 		if _, given := in[m.name]; m.draws > 0 && !given {
 			in[m.name] = c.Bytes(m.draws)
 		}
 	}
-	input, err := marshal(specCodec{}, in, op.in)
-	c.Require(err == nil, "%s: %v", op.Name, err)
+	input, err := form.Dialect.notation().marshal(in, op.in)
+	c.Require(err == nil, "%s: %v", form.Name, err)
 
-	typed, err := c.Replay(vectors.Step{Party: c.Party, Note: c.note, Op: op.Name, In: input})
+	typed, err := c.Replay(vectors.Step{Party: c.Party, Note: c.note, Op: form.Name, In: input})
 	out, _ := typed.(Output) // the zero value after an error
 	return out, err
 }
@@ -151,20 +159,20 @@ func (c *Case) Replay(step vectors.Step) (output any, err error) {
 // Call records a step that must succeed.
 func (op Op[Input, Output]) Call(c *Case, in In) Output {
 	out, err := op.Try(c, in)
-	c.Require(err == nil, "%s should succeed, and ref says %v", op.Name, err)
+	c.Require(err == nil, "%s should succeed, and ref says %v", op.name, err)
 	return out
 }
 
 // Fail records a step that must fail with the class.
 func (op Op[Input, Output]) Fail(c *Case, class spec.Class, in In) {
 	_, err := op.Try(c, in)
-	c.Require(spec.ClassOf(err) == class, "%s should fail with %v, and ref says %v", op.Name, class, err)
+	c.Require(spec.ClassOf(err) == class, "%s should fail with %v, and ref says %v", op.name, class, err)
 }
 
 // Fields returns the members of a struct, as an input that may be changed.
 func Fields(value any) In {
 	v, in := reflect.ValueOf(value), In{}
-	for _, m := range members(v.Type()) {
+	for _, m := range everyMember(v.Type()) {
 		in[m.name] = v.FieldByIndex(m.index).Interface()
 	}
 	return in
@@ -174,7 +182,7 @@ func Fields(value any) In {
 func (c *Case) Returned(want In) {
 	step := c.Last()
 	op := Lookup(step.Op)
-	stated, err := marshal(specCodec{}, want, op.out)
+	stated, err := op.Dialect.notation().marshal(want, op.out)
 	c.Require(err == nil, "%s: %v", op.Name, err)
 	d := op.Compare(json.RawMessage(stated), step.Out)
 	c.Require(d == nil, "%s: ref's output is not the one stated: %+v", op.Name, d)
@@ -188,14 +196,14 @@ func Explain(steps []vectors.Step) []vectors.Step {
 	if op.parts == nil || last.Error != "" {
 		return nil
 	}
-	parts, err := build(ref.New(), vectors.Case{}, "", func(c *Case) {
+	parts, err := build(ref.New(), op.Dialect, vectors.Case{}, "", func(c *Case) {
 		c.most = 600
 		for _, step := range steps[:len(steps)-1] {
-			if slices.Contains(op.Needs, step.Op) {
+			if slices.Contains(op.Needs(), step.Op) {
 				_, _ = c.port.Call(step.Op, step.In) // only the state that it leaves matters
 			}
 		}
-		in, err := c.port.parse(last.In, op.in)
+		in, err := c.port.in(op.Dialect).parse(last.In, op.in)
 		c.Require(err == nil, "%v", err)
 		op.parts(c, in)
 	})

@@ -37,7 +37,7 @@ func (l *Layer) vectors() (cases []Planned, _ error) {
 		return nil, err
 	}
 	for _, c := range file.Cases {
-		cases = append(cases, Planned{summarize(c), l, func() (vectors.Case, error) { return c, nil }})
+		cases = append(cases, Planned{Summarize(c), l, func() (vectors.Case, error) { return c, nil }})
 	}
 	return cases, nil
 }

@@ -24,7 +24,7 @@ func (op *Operation) Compare(want, got json.RawMessage) *Difference {
 	if bytes.Equal(want, got) {
 		return nil
 	}
-	d := place{"out", op.Section}.compareJSON(op.out, want, got)
+	d := place{"out", op.Section, op.Dialect}.compareJSON(op.out, want, got)
 	if d != nil && op.plain {
 		d.Section = op.Section
 	}
@@ -32,7 +32,10 @@ func (op *Operation) Compare(want, got json.RawMessage) *Difference {
 }
 
 // A place is a position in an output.
-type place struct{ path, section string }
+type place struct {
+	path, section string
+	dialect       Dialect
+}
 
 func (p place) differs(want, got string) *Difference {
 	return &Difference{Value: p.path, Section: p.section, Want: want, Got: got}
@@ -61,19 +64,19 @@ func (p place) compare(t reflect.Type, want, got any) *Difference {
 		return p.compare(t.Elem(), want, got)
 	case kindObject:
 		w, g := want.(map[string]any), got.(map[string]any)
-		for _, m := range members(t) {
+		for _, m := range members(t, p.dialect) {
 			value, ok := g[m.name]
 			if !ok {
 				value = absent{}
 			}
-			if d := (place{p.path + "." + m.name, cmp.Or(m.section, p.section)}).compare(m.typ, w[m.name], value); d != nil {
+			if d := (place{p.path + "." + m.name, cmp.Or(m.section, p.section), p.dialect}).compare(m.typ, w[m.name], value); d != nil {
 				return d
 			}
 		}
 	case kindList:
 		w, g := want.([]any), got.([]any)
 		for i := range min(len(w), len(g)) {
-			if d := (place{fmt.Sprintf("%s[%d]", p.path, i), p.section}).compare(t.Elem(), w[i], g[i]); d != nil {
+			if d := (place{fmt.Sprintf("%s[%d]", p.path, i), p.section, p.dialect}).compare(t.Elem(), w[i], g[i]); d != nil {
 				return d
 			}
 		}
@@ -102,10 +105,10 @@ func (p place) compare(t reflect.Type, want, got any) *Difference {
 
 // compareMessages takes two encodings that differ.
 func (p place) compareMessages(want, got []byte) *Difference {
-	w, errWant := spec.Decode(want)
-	g, errGot := spec.Decode(got)
+	w, errWant := p.dialect.Suite().Decode(want)
+	g, errGot := p.dialect.Suite().Decode(got)
 	if errWant != nil || errGot != nil {
-		d := place{p.path, "section 8"}.compareBytes(want, got)
+		d := place{p.path, "section 8", p.dialect}.compareBytes(want, got)
 		if errGot != nil {
 			d.Got += fmt.Sprintf(", in bytes that do not decode (%v)", errGot)
 		}
@@ -115,8 +118,8 @@ func (p place) compareMessages(want, got []byte) *Difference {
 		return p.differs(typeName(w), typeName(g))
 	}
 	t := reflect.TypeOf(w).Elem()
-	wantFields, _ := marshal(specCodec{}, reflect.ValueOf(w).Elem().Interface(), t) // fields hold no messages
-	gotFields, _ := marshal(specCodec{}, reflect.ValueOf(g).Elem().Interface(), t)
+	wantFields, _ := p.dialect.notation().marshal(reflect.ValueOf(w).Elem().Interface(), t) // fields hold no messages
+	gotFields, _ := p.dialect.notation().marshal(reflect.ValueOf(g).Elem().Interface(), t)
 	if d := p.compareJSON(t, wantFields, gotFields); d != nil {
 		return d
 	}
@@ -153,7 +156,7 @@ func describe(t reflect.Type, value any) string {
 	}
 	if text, ok := value.(string); ok && kindOf(t) == kindMessage {
 		if x, err := hex.DecodeString(text); err == nil {
-			if m, err := spec.Decode(x); err == nil {
+			if m, err := spec.DecodeAny(x); err == nil {
 				return typeName(m)
 			}
 		}

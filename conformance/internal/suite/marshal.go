@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"unicode/utf16"
 
@@ -12,21 +13,21 @@ import (
 
 // In is an operation's input, or an object within it, by JSON name. It is
 // untyped so that it can hold what the Go types cannot: bytes that are no
-// message, or a block that is no element.
+// message, or a block that is no element. Members of other dialects are left out.
 type In map[string]any
 
 // marshal writes value, which stands for one of type t, as compact JSON with
 // its members in order.
-func marshal(codec Codec, value any, t reflect.Type) ([]byte, error) {
-	w := writer{codec: codec}
+func (n notation) marshal(value any, t reflect.Type) ([]byte, error) {
+	w := writer{notation: n}
 	w.value(reflect.ValueOf(value), t)
 	return w.json, w.err
 }
 
 type writer struct {
-	codec Codec
-	json  []byte
-	err   error
+	notation
+	json []byte
+	err  error
 }
 
 func (w *writer) text(s string) { w.json = append(w.json, s...) }
@@ -89,8 +90,10 @@ func (w *writer) value(v reflect.Value, t reflect.Type) {
 }
 
 func (w *writer) untyped(in In, t reflect.Type) {
-	if len(in) != len(members(t)) {
-		w.err = fmt.Errorf("%v has %d members, and %d are given", t, len(members(t)), len(in))
+	for name := range in {
+		if !slices.ContainsFunc(everyMember(t), func(m member) bool { return m.name == name }) {
+			w.err = fmt.Errorf("%v has no member %q", t, name)
+		}
 	}
 	w.object(t, func(m member) reflect.Value {
 		value, ok := in[m.name]
@@ -103,7 +106,7 @@ func (w *writer) untyped(in In, t reflect.Type) {
 
 func (w *writer) object(t reflect.Type, get func(member) reflect.Value) {
 	w.text("{")
-	for i, m := range members(t) {
+	for i, m := range members(t, w.dialect) {
 		w.comma(i)
 		w.text(quote(m.name) + ":")
 		w.value(get(m), m.typ)

@@ -12,47 +12,91 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/express/express/spec"
 )
 
 // An Operation is one request of the adapter protocol, and one capability.
 type Operation struct {
+	*definition
 	Name    string
-	Section string   // where the specification defines it
-	Needs   []string // operations that a port must have if it has this one
+	Dialect Dialect
+}
+
+// A definition is what an operation has in common with its forms in other dialects.
+type definition struct {
+	Section string // where the specification defines it
 	// Essential marks an optional operation without which its cases are skipped whole.
 	Essential bool
 
-	in, out reflect.Type
+	name         string
+	varies, only Dialect // the sections that change it, and those that it exists in
+	needs        []*definition
+	in, out      reflect.Type
 	// bind returns the operation on impl, or nil if impl does not have it.
 	bind  func(impl any) func(in any) (any, error)
 	parts func(c *Case, in any)
 	plain bool
+	// primitive marks a building block, which is given no table to tell it its suite.
+	primitive bool
 }
 
-// An Op is an [Operation] with its types.
-type Op[Input, Output any] struct{ *Operation }
+// An Op is an operation with its types. A [Case] runs it in the case's dialect.
+type Op[Input, Output any] struct{ *definition }
 
-var operations = map[string]*Operation{}
+var (
+	defined    = map[string]*definition{}
+	operations = map[string]*Operation{}
+)
 
 // Define registers an operation. A Go implementation has it if it satisfies
 // the interface Impl. Input and Output are structs; see [members] and [kind].
 func Define[Impl, Input, Output any](name, section string, run func(Impl, Input) (Output, error)) Op[Input, Output] {
-	if operations[name] != nil {
+	if defined[name] != nil {
 		panic("two operations are named " + name)
 	}
-	op := &Operation{Name: name, Section: section, in: reflect.TypeFor[Input](), out: reflect.TypeFor[Output]()}
-	op.bind = func(candidate any) func(any) (any, error) {
+	def := &definition{
+		name: name, Section: section, in: reflect.TypeFor[Input](), out: reflect.TypeFor[Output](),
+		primitive: reflect.TypeFor[Impl]() == reflect.TypeFor[spec.Primitives](),
+	}
+	def.bind = func(candidate any) func(any) (any, error) {
 		impl, ok := candidate.(Impl)
 		if !ok {
 			return nil
 		}
 		return func(in any) (any, error) { return run(impl, in.(Input)) }
 	}
-	operations[name] = op
-	return Op[Input, Output]{op}
+	defined[name] = def
+	def.register()
+	return Op[Input, Output]{def}
 }
+
+func (def *definition) register() {
+	for _, d := range Dialects {
+		if name := def.NameIn(d); d.Has(def.only) {
+			operations[name] = &Operation{def, name, d & def.varies}
+		}
+	}
+}
+
+// NameIn returns the name under which a case of the dialect runs the operation.
+func (def *definition) NameIn(d Dialect) string {
+	return strings.ReplaceAll((d & def.varies).Named(def.name), "/", ".")
+}
+
+// Only says that the operation exists only in dialects that include d.
+func (op Op[Input, Output]) Only(d Dialect) Op[Input, Output] {
+	if d != 0 {
+		delete(operations, op.name)
+	}
+	op.varies, op.only = op.varies|d, d
+	op.register()
+	return op
+}
+
+// Is reports whether a step's operation is this one, in any dialect.
+func (def *definition) Is(name string) bool { return Lookup(name).definition == def }
 
 // Parts says which smaller operations this one is made of. After a wrong
 // answer the runner tries the steps that build makes, in order, to find the
@@ -81,24 +125,41 @@ func (op Op[Input, Output]) Provided(test func(spec.Implementation) bool) Op[Inp
 	return op
 }
 
+// A Defined operation is any [Op].
+type Defined interface{ defined() *definition }
+
+func (def *definition) defined() *definition { return def }
+
+// Requires says that a port must have other if it has this operation.
+func (def *definition) Requires(other Defined) { def.needs = append(def.needs, other.defined()) }
+
 // Extends says that the operation is an optional one on the state that start sets.
-func (op *Operation) Extends(start *Operation) {
-	op.Needs, op.Essential = append(op.Needs, start.Name), true
+func (def *definition) Extends(start Defined) {
+	def.Requires(start)
+	def.Essential = true
 }
 
 // Together says that the operations share state, so a port has all or none.
-func Together(ops ...*Operation) {
+func Together(ops ...Defined) {
 	for _, op := range ops {
 		for _, other := range ops {
-			op.Needs = append(op.Needs, other.Name)
+			op.defined().Requires(other)
 		}
 	}
+}
+
+// Needs returns the operations that a port must have if it has this one.
+func (op *Operation) Needs() (names []string) {
+	for _, def := range op.needs {
+		names = append(names, def.NameIn(op.Dialect))
+	}
+	return names
 }
 
 // State names the [Handle] in one of the operation's inputs, such as
 // `server "A"`, or is "" if the operation keeps no state.
 func (op *Operation) State(in json.RawMessage) string {
-	for _, m := range members(op.in) {
+	for _, m := range members(op.in, op.Dialect) {
 		if kindOf(m.typ) == kindHandle {
 			var values map[string]json.RawMessage
 			_ = json.Unmarshal(in, &values) // the suite wrote it
@@ -114,80 +175,6 @@ func Lookup(name string) *Operation { return operations[name] }
 // Operations returns the names of all operations, sorted.
 func Operations() []string { return slices.Sorted(maps.Keys(operations)) }
 
-// A Codec is the part of a port that package spec provides to ref and fast.
-// An implementation that has these methods is tested with its own.
-type Codec interface {
-	DecodeElement(spec.Block) (spec.Element, error)
-	Encode(spec.Message) ([]byte, error)
-	Decode([]byte) (spec.Message, error)
-	FormatCard(*spec.Card) (string, error)
-	ParseCard(string) (*spec.Card, error)
-}
-
-type specCodec struct{}
-
-func (specCodec) DecodeElement(x spec.Block) (spec.Element, error) { return spec.DecodeElement(x) }
-func (specCodec) Encode(m spec.Message) ([]byte, error)            { return spec.Encode(m) }
-func (specCodec) Decode(x []byte) (spec.Message, error)            { return spec.Decode(x) }
-func (specCodec) FormatCard(card *spec.Card) (string, error)       { return spec.FormatCard(card) }
-func (specCodec) ParseCard(text string) (*spec.Card, error)        { return spec.ParseCard(text) }
-
-// A Port runs operations on a Go implementation, and keeps the state that they
-// name. It is not safe for concurrent use.
-type Port struct {
-	impl  spec.Implementation
-	codec Codec
-	state map[any]any
-}
-
-// NewPort returns a port with no state.
-func NewPort(impl spec.Implementation) *Port {
-	codec, ok := impl.(Codec)
-	if !ok {
-		codec = specCodec{}
-	}
-	return &Port{impl: impl, codec: codec, state: map[any]any{}}
-}
-
-func (p *Port) find(op *Operation) func(any) (any, error) {
-	if op == nil {
-		return nil
-	}
-	if run := op.bind(p.impl); run != nil {
-		return run
-	}
-	return op.bind(p.codec)
-}
-
-// Operations returns the names of those that the implementation has.
-func (p *Port) Operations() []string {
-	return slices.DeleteFunc(Operations(), func(name string) bool { return p.find(Lookup(name)) == nil })
-}
-
-// Call runs one operation. An error has a class only if the implementation
-// refused; any other is a fault in the request or in the implementation.
-func (p *Port) Call(name string, in json.RawMessage) (json.RawMessage, error) {
-	_, out, err := p.call(name, in)
-	return out, err
-}
-
-func (p *Port) call(name string, in json.RawMessage) (typed any, out json.RawMessage, err error) {
-	op := Lookup(name)
-	run := p.find(op)
-	if run == nil {
-		return nil, nil, fmt.Errorf("%s has no operation %q", p.impl.Name(), name)
-	}
-	input, err := p.parse(in, op.in)
-	if err != nil {
-		return nil, nil, err
-	}
-	if typed, err = run(input); err != nil {
-		return nil, nil, err
-	}
-	out, err = marshal(p.codec, typed, op.out)
-	return typed, out, err
-}
-
 // A Tape is the literal randomness of one request. Tag the field with the
 // number of bytes that an ordinary run draws, as in `draws:"48"`, and a [Case]
 // fills it in.
@@ -198,23 +185,30 @@ func (t Tape) Reader() io.Reader { return bytes.NewReader(t) }
 
 // A Handle is the name of state that one request leaves for later ones.
 type Handle[T any] struct {
-	name string
-	port *Port
+	name  string
+	state map[stateKey]any
 }
+
+type stateKey struct {
+	typ  reflect.Type
+	name string
+}
+
+func (h Handle[T]) key() stateKey { return stateKey{reflect.TypeFor[T](), h.name} }
 
 type handle interface{ attach(p *Port, name string) }
 
-func (h *Handle[T]) attach(p *Port, name string) { h.port, h.name = p, name }
+func (h *Handle[T]) attach(p *Port, name string) { h.state, h.name = p.state, name }
 
 // String returns the name.
 func (h Handle[T]) String() string { return h.name }
 
 // Set keeps state under the name.
-func (h Handle[T]) Set(state T) { h.port.state[h] = state }
+func (h Handle[T]) Set(state T) { h.state[h.key()] = state }
 
 // Get returns the state under the name.
 func (h Handle[T]) Get() (T, error) {
-	state, ok := h.port.state[h].(T)
+	state, ok := h.state[h.key()].(T)
 	if !ok {
 		return state, fmt.Errorf("no earlier request has set %q", h.name)
 	}

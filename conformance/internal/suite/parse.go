@@ -40,7 +40,7 @@ func (p *Port) fill(v reflect.Value, tree any, path string) error {
 		if err != nil {
 			return wrong("a string of decimal digits, below 2^64")
 		}
-		v.SetUint(n)
+		v.Set(reflect.ValueOf(n).Convert(v.Type()))
 	case kindNumber:
 		n, ok := tree.(float64)
 		if !ok || n != math.Trunc(n) || n < 0 || n > math.MaxInt32 || v.CanUint() && v.OverflowUint(uint64(n)) {
@@ -74,10 +74,14 @@ func (p *Port) fill(v reflect.Value, tree any, path string) error {
 		if !ok {
 			return wrong("an object")
 		}
-		for _, m := range members(v.Type()) {
+		for _, m := range members(v.Type(), p.dialect) {
 			if err := p.fill(v.FieldByIndex(m.index), object[m.name], path+"."+m.name); err != nil {
 				return err
 			}
+		}
+		// The suite is the operation's, and so is not written.
+		if field, ok := v.Type().FieldByName("Suite"); ok && field.Type == reflect.TypeFor[spec.SuiteID]() {
+			v.FieldByIndex(field.Index).Set(reflect.ValueOf(p.dialect.Suite()))
 		}
 	}
 	return nil

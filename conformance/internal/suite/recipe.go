@@ -24,7 +24,8 @@ type Summary struct {
 	Bytes      int      `json:"bytes"` // in the inputs and outputs of the steps
 }
 
-func summarize(c vectors.Case) Summary {
+// Summarize describes a case whose steps are made.
+func Summarize(c vectors.Case) Summary {
 	s := Summary{ID: c.ID, Section: c.Section, Comment: c.Comment, Steps: len(c.Steps)}
 	for _, step := range c.Steps {
 		if s.Bytes += len(step.In) + len(step.Out); !slices.Contains(s.Operations, step.Op) {
@@ -69,8 +70,8 @@ func (l *Layer) RecipePath() string { return "recipes/" + l.Name + ".json" }
 // generateRecipes runs the layer's cases on ref, and returns the file of their
 // digests. It fails if ref contradicts a case.
 func (l *Layer) generateRecipes() ([]byte, error) {
-	file := recipeFile{vectors.Format, spec.Version, spec.Suite, l.Name, l.Description, nil}
-	err := l.each(func(c vectors.Case) { file.Cases = append(file.Cases, recipe{summarize(c), digest(c)}) })
+	file := recipeFile{vectors.Format, spec.Version, l.Dialect.Suite().Number(), l.Name, l.Description, nil}
+	err := l.each(func(c vectors.Case) { file.Cases = append(file.Cases, recipe{Summarize(c), digest(c)}) })
 	data, failure := json.MarshalIndent(file, "", "  ")
 	return append(data, '\n'), cmp.Or(err, failure)
 }

@@ -23,12 +23,15 @@ func Classes() []string {
 type schema = map[string]any
 
 // definitions holds the named parts of one schema.
-type definitions map[string]schema
+type definitions struct {
+	parts   map[string]schema
+	dialect Dialect // of the operation that is being described
+}
 
 // Schema returns the JSON Schema of a vector file: its frame, and the input and
 // output of each operation that it uses.
 func Schema(file *vectors.File) ([]byte, error) {
-	defs := definitions{"class": {"enum": Classes(), "description": "An error class (section 7)."}}
+	defs := definitions{parts: map[string]schema{"class": {"enum": Classes(), "description": "An error class (section 7)."}}}
 	var names []string
 	var rules []schema
 	for _, c := range file.Cases {
@@ -40,6 +43,7 @@ func Schema(file *vectors.File) ([]byte, error) {
 	names = slices.Compact(names)
 	for _, name := range names {
 		op := Lookup(name)
+		defs.dialect = op.Dialect
 		rules = append(rules, schema{
 			"if":   schema{"properties": schema{"op": schema{"const": name}}},
 			"then": defs.named(name, schema{"description": op.Section, "properties": schema{"in": defs.object(op.in), "out": defs.object(op.out)}}),
@@ -66,7 +70,7 @@ func Schema(file *vectors.File) ([]byte, error) {
 	}, "$schema", "format", "version", "suite", "name", "description", "cases")
 	root["$schema"] = "https://json-schema.org/draft/2020-12/schema"
 	root["title"] = "Express test vectors: " + file.Name
-	root["$defs"] = defs
+	root["$defs"] = defs.parts
 
 	data, err := json.MarshalIndent(root, "", " ")
 	return append(data, '\n'), err
@@ -79,7 +83,7 @@ func closed(properties schema, required ...string) schema {
 // named defines s, unless it is nil, and returns a reference to the name.
 func (d definitions) named(name string, s schema) schema {
 	if s != nil {
-		d[name] = s
+		d.parts[name] = s
 	}
 	return schema{"$ref": "#/$defs/" + name}
 }
@@ -87,7 +91,7 @@ func (d definitions) named(name string, s schema) schema {
 func (d definitions) object(t reflect.Type) schema {
 	properties := schema{}
 	var required []string
-	for _, m := range members(t) {
+	for _, m := range members(t, d.dialect) {
 		properties[m.name], required = d.of(m.typ), append(required, m.name)
 	}
 	return closed(properties, required...)

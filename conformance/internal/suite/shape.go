@@ -2,6 +2,7 @@ package suite
 
 import (
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -16,7 +17,7 @@ const (
 	kindBytes    kind = iota // a byte array or slice, in hex
 	kindElement              // spec.Element, in hex
 	kindMessage              // a spec.Message, as its encoding in hex
-	kindU64                  // uint64, as a decimal string
+	kindU64                  // uint64 or int64, as a decimal string
 	kindNumber               // any other integer
 	kindFlag                 // bool
 	kindString               // string
@@ -41,9 +42,9 @@ func kindOf(t reflect.Type) kind {
 			return kindBytes
 		}
 		return kindList
-	case reflect.Uint64:
+	case reflect.Uint64, reflect.Int64:
 		return kindU64
-	case reflect.Int, reflect.Int32, reflect.Int64, reflect.Uint8, reflect.Uint16, reflect.Uint32:
+	case reflect.Int, reflect.Int32, reflect.Uint8, reflect.Uint16, reflect.Uint32:
 		return kindNumber
 	case reflect.Bool:
 		return kindFlag
@@ -65,6 +66,7 @@ type member struct {
 	name    string
 	section string // the rule that computes it, if narrower than the operation's
 	draws   int
+	dialect Dialect // the sections without which it is absent
 	index   []int
 	typ     reflect.Type
 }
@@ -85,6 +87,15 @@ var specTags = map[string]reflect.StructTag{
 	"Key.W":                  `json:"W" spec:"Algorithm 10 (Gen), step 5"`,
 	"Correction.S":           `json:"S" spec:"Algorithm 10 (Gen), step 4.3"`,
 	"Correction.T":           `json:"T" spec:"Algorithm 10 (Gen), step 4.4, and section 8.1"`,
+	"Table.Suite":            `json:"-"`,
+	"Card.Position":          `in:"suite2"`,
+	"Mailbox.Position":       `in:"suite2"`,
+	"Registered.Position":    `in:"suite2" spec:"section 20.4"`,
+	"Card.Expires":           `in:"retiring"`,
+	"Identity.Lifetime":      `in:"retiring"`,
+	"Contact.Lifetime":       `in:"retiring"`,
+	"Status.Retired":         `in:"retiring"`,
+	"RetireRequest.Tag":      `spec:"Algorithm 95 (Retire)"`,
 	"Card.Assigned":          `json:"address"`,
 	"ProofRequest.ID":        `spec:"Algorithm 25 (Identify)"`,
 	"ProofRequest.Challenge": `json:",inline"`,
@@ -104,34 +115,41 @@ var specTags = map[string]reflect.StructTag{
 	"Decision.Applied":       `json:"flags" spec:"Algorithm 45 (OnProposal), step 3"`,
 }
 
-var memberCache sync.Map // reflect.Type to []member
+var memberCache sync.Map // reflect.Type to the members in each dialect
 
 // members lists a struct's fields in the order in which they are computed. A
 // name is the field's in lower case, unless a `json` tag gives another. A
-// `spec` tag names the rule to cite when the field is wrong.
-func members(t reflect.Type) []member {
+// `spec` tag names the rule to cite when the field is wrong, and an `in` tag
+// the optional section that adds the field.
+func members(t reflect.Type, d Dialect) []member {
 	if cached, ok := memberCache.Load(t); ok {
-		return cached.([]member)
+		return cached.([][]member)[d]
 	}
-	list := membersAt(t, t.Name(), nil)
-	memberCache.Store(t, list)
-	return list
+	lists := make([][]member, len(Dialects))
+	for _, d := range Dialects {
+		lists[d] = slices.DeleteFunc(membersAt(t, t.Name(), nil), func(m member) bool { return !d.Has(m.dialect) })
+	}
+	memberCache.Store(t, lists)
+	return lists[d]
 }
+
+// everyMember is [members] with all optional sections.
+func everyMember(t reflect.Type) []member { return members(t, Suite2|Retiring) }
 
 func membersAt(t reflect.Type, path string, index []int) (list []member) {
 	for i := range t.NumField() {
 		field := t.Field(i)
 		tag := field.Tag
 		if t.PkgPath() == reflect.TypeFor[spec.Key]().PkgPath() {
-			tag += " " + specTags[path+"."+field.Name] + " " + specTags[t.Name()+"."+field.Name]
+			tag = specTags[path+"."+field.Name] + " " + specTags[t.Name()+"."+field.Name]
 		}
 		m := member{
-			name: tag.Get("json"), section: tag.Get("spec"),
+			name: tag.Get("json"), section: tag.Get("spec"), dialect: dialectNames[tag.Get("in")],
 			index: append(index[:len(index):len(index)], i), typ: field.Type,
 		}
 		m.draws, _ = strconv.Atoi(tag.Get("draws")) // 0 without the tag
 		switch m.name {
-		case ",omitempty": // a field of section 20 or 21
+		case "-":
 			continue
 		case inline:
 			list = append(list, membersAt(field.Type, path+"."+field.Name, m.index)...)

@@ -17,7 +17,7 @@ var echo = Define("test.echo", "", func(_ spec.Implementation, r echoIn) (echoIn
 
 func TestARecipeMustHaveItsDigest(t *testing.T) {
 	counter := 1
-	p := plan{vectors.Case{ID: "test/echo"}, func(c *Case) { echo.Call(c, In{"message": &spec.Acked{}, "counter": counter}) }}
+	p := plan{record: vectors.Case{ID: "test/echo"}, steps: func(c *Case) { echo.Call(c, In{"message": &spec.Acked{}, "counter": counter}) }}
 	layer := &Layer{}
 	c, _ := layer.expand(p, "")
 	if _, err := layer.expand(p, digest(c)); err != nil {
@@ -39,7 +39,7 @@ func TestVariationsReachEveryValueAndChangeOnlyThat(t *testing.T) {
 			path, note, _ := strings.Cut(step.Note, ": ")
 			if _, err := c.Replay(step); note == "p" {
 				c.Require(spec.ClassOf(err) == spec.ErrMalformed, "%s gives %v", step.Note, err)
-			} else if d := echo.Compare(want, c.Last().Out); d == nil || d.Value != "out."+path {
+			} else if d := Lookup("test.echo").Compare(want, c.Last().Out); d == nil || d.Value != "out."+path {
 				t.Errorf("%s of %+v differs in %+v", step.Note, base, d)
 			}
 		}

@@ -17,17 +17,18 @@ import (
 // messages too, so none is forgotten. If paths are given, such as "side.theirs",
 // it varies only the values at and below those.
 func (c *Case) Variations(step vectors.Step, reach Reach, paths ...string) (steps []vectors.Step) {
-	t := Lookup(step.Op).in
-	parsed, err := c.port.parse(step.In, t)
+	op := Lookup(step.Op)
+	t := op.in
+	parsed, err := c.port.in(op.Dialect).parse(step.In, t)
 	c.Require(err == nil, "%s cannot be varied: %v", step.Op, err)
 	input := reflect.New(t).Elem()
 	input.Set(reflect.ValueOf(parsed))
-	varier{reach, func(path, note string) {
+	varier{reach, op.Dialect, func(path, note string) {
 		if len(paths) > 0 && !slices.ContainsFunc(paths, func(p string) bool { return strings.HasPrefix(path[1:], p) }) {
 			return
 		}
 		// A message may have no encoding now. Other cases cover the decoders.
-		if in, err := marshal(specCodec{}, input.Interface(), t); err == nil {
+		if in, err := op.Dialect.notation().marshal(input.Interface(), t); err == nil {
 			in = bytes.Replace(in, []byte(hex.EncodeToString(standIn[:])), []byte("61"+strings.Repeat("ff", 15)), 1)
 			steps = append(steps, vectors.Step{Party: step.Party, Note: path[1:] + ": " + note, Op: step.Op, In: in})
 		}
@@ -48,8 +49,9 @@ var standIn = spec.Block([]byte("stands in for p."))
 
 // A varier changes one value at a time in place, calls emit, and changes it back.
 type varier struct {
-	reach Reach
-	emit  func(path, note string)
+	reach   Reach
+	dialect Dialect
+	emit    func(path, note string)
 }
 
 func (w varier) try(v reflect.Value, path, note string, value any) {
@@ -74,7 +76,7 @@ func (w varier) vary(v reflect.Value, path string) {
 			w.try(v, path, note, e)
 		}
 	case kindU64:
-		for _, n := range NearU64(v.Uint(), w.reach) {
+		for _, n := range NearU64(v.Convert(reflect.TypeFor[uint64]()).Uint(), w.reach) {
 			w.try(v, path, fmt.Sprint(n), n)
 		}
 	case kindNumber:
@@ -96,7 +98,7 @@ func (w varier) vary(v reflect.Value, path string) {
 			w.vary(v.Elem(), path)
 		}
 	case kindObject:
-		for _, m := range members(v.Type()) {
+		for _, m := range members(v.Type(), w.dialect) {
 			w.vary(v.FieldByIndex(m.index), path+"."+m.name)
 		}
 	}
