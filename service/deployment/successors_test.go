@@ -5,6 +5,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/x509"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"net/url"
@@ -157,6 +158,21 @@ func TestDamagedSuccessorsAreRefused(t *testing.T) {
 		}
 	}
 
+	start, digits, _ := strings.Cut(whole, ",")
+	data := must(base64.StdEncoding.DecodeString(digits))
+	for _, wrong := range [][]byte{slices.Concat([]byte{2}, data[1:]), slices.Concat(data, []byte{0}), data[:len(data)-1]} {
+		certificate.URIs = []*url.URL{{Scheme: "data", Opaque: start + "," + base64.StdEncoding.EncodeToString(wrong)}}
+		if _, err := deployment.SuccessorsIn(certificate); !errors.Is(err, spec.ErrMalformed) {
+			t.Errorf("%x gave %v", wrong, err)
+		}
+	}
+	if _, err := d.Succeed(d.Successors, spec.A, must(ecdsa.GenerateKey(elliptic.P384(), rand.Reader)), a1.pin, a1.pin); !errors.Is(err, spec.ErrMalformed) {
+		t.Errorf("a key on another curve gave %v", err)
+	}
+	if d.Successors.URIs() != nil || strings.Contains(string(must(json.Marshal(d))), "successors") {
+		t.Error("a deployment with no successors says something of them")
+	}
+
 	path := filepath.Join(t.TempDir(), "keys", "known.json")
 	if err := errors.Join(d.Remember(path, one), d.Remember(path, deployment.Successors{})); err != nil || len(must(d.Recall(path))[spec.A]) != 1 {
 		t.Fatalf("a shorter list replaced a longer one, or: %v", err)
@@ -164,7 +180,7 @@ func TestDamagedSuccessorsAreRefused(t *testing.T) {
 	d.Successors = one
 	file, stored := string(must(json.Marshal(d))), string(must(os.ReadFile(path)))
 	item := string(must(one[spec.A][0].MarshalText()))
-	for _, wrong := range []string{"", item[2:], "zz" + item[2:], strings.Repeat("0", 64) + item[64:], item + `"],["`} {
+	for _, wrong := range []string{"", item[2:], "zz" + item[2:], strings.Repeat("0", 64) + item[64:], item + "00", item + "z", item + `"],["` + item} {
 		if _, err := deployment.Parse([]byte(strings.Replace(file, item, wrong, 1))); !errors.Is(err, spec.ErrMalformed) {
 			t.Errorf("the file with %.20q gave %v", wrong, err)
 		}

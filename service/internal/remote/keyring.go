@@ -15,22 +15,29 @@ type Keyring interface {
 	// Known returns the successors against which a certificate is judged.
 	Known() deployment.Successors
 	// Met is given a certificate that was recognised as server b's, once the handshake has
-	// shown that its sender holds the key. After an error, no response from it is used.
+	// shown that its sender holds the key. After an error, the response is not used.
 	Met(b spec.Party, certificate *x509.Certificate) error
 }
 
-// meet tells the keyring of a connection's certificate, unless it has just been told.
+// An acquaintance is a certificate that a keyring was told of, and how many of that
+// server's successors it knew then.
+type acquaintance struct {
+	certificate *x509.Certificate
+	known       int
+}
+
+// meet tells the keyring of a response's certificate, unless nothing has changed since it last did.
 func (r *Server) meet(state *tls.ConnectionState) error {
 	if state == nil { // a stand-in has no TLS
 		return nil
 	}
-	certificate := state.PeerCertificates[0]
-	if r.met.Load() == certificate {
+	now := acquaintance{certificate: state.PeerCertificates[0], known: len(r.keys.Known()[r.party])}
+	if r.met.Load() == now {
 		return nil
 	}
-	err := r.keys.Met(r.party, certificate)
+	err := r.keys.Met(r.party, now.certificate)
 	if err == nil {
-		r.met.Store(certificate)
+		r.met.Store(now)
 	}
 	return err
 }

@@ -29,7 +29,7 @@ type Server struct {
 	transport *http.Transport
 	conns     connections
 	keys      Keyring
-	met       atomic.Pointer[x509.Certificate] // the last that keys was told of
+	met       atomic.Value // the last acquaintance
 
 	sent, received atomic.Int64 // bytes in bodies
 }

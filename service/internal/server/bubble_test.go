@@ -220,11 +220,11 @@ func (c caller) register(n int) ([]spec.Mailbox, error) {
 				open, list = append(open, i), append(list, requests[i][b])
 			}
 		}
-		body, err := c.post(ctx, b, "/list", sure(wire.AppendList(nil, list)))
+		body, err := c.post(ctx, b, "/list", sure(c.nodes[b].codec().AppendList(nil, list)))
 		if err != nil {
 			return err
 		}
-		for j, reply := range sure(wire.DecodeList(body, n)) {
+		for j, reply := range sure(c.nodes[b].codec().DecodeList(body, n)) {
 			reply, err := final(reply)
 			replies[open[j]][b], _ = reply.(*spec.Registered)
 			unfinished = errors.Join(unfinished, err)

@@ -162,7 +162,8 @@ func (n *node) flushBatch() int64 {
 	if n.suite() == spec.Suite1 {
 		each += 16 * n.listed.Load()
 	}
-	return min(16, max(n.tableBytes()/16, 16<<20)/each)
+	const most = 12 // fewer than the 16 at which the machine would flush by itself
+	return min(most, max(n.tableBytes()/16, 16<<20)/each)
 }
 
 func (n *node) flush() {

@@ -68,16 +68,6 @@ func PulsePath(name string) string { return PeerPath(name) + "/pulse" }
 // A Codec makes and reads the lists on the routes of a table of one suite.
 type Codec spec.SuiteID
 
-// AppendList is [Codec.AppendList] in suite 1.
-func AppendList(dst []byte, messages []spec.Message) ([]byte, error) {
-	return Codec(spec.Suite1).AppendList(dst, messages)
-}
-
-// DecodeList is [Codec.DecodeList] in suite 1.
-func DecodeList(body []byte, limit int) ([]spec.Message, error) {
-	return Codec(spec.Suite1).DecodeList(body, limit)
-}
-
 // AppendList appends the list of messages to dst.
 func (c Codec) AppendList(dst []byte, messages []spec.Message) ([]byte, error) {
 	for _, m := range messages {
