@@ -4,21 +4,31 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/express/internal/webdemo"
+	"github.com/express/express/cmd/internal/cli"
+	"github.com/express/express/spec"
 )
 
 // withWebDemo gives the demo its --web flag.
 func withWebDemo(cmd *cobra.Command) *cobra.Command {
-	web := cmd.Flags().Bool("web", false, "serve the tip page on loopback instead, and print what arrives")
+	web := cmd.Flags().Bool("web", false, "run a whole newsroom instead, with its tip page and its inbox")
 	for _, other := range []string{"mailboxes", "size", "file", "out"} {
 		cmd.MarkFlagsMutuallyExclusive("web", other)
 	}
 	cmd.Example += "\n  express demo --web"
 	plain := cmd.RunE
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if *web {
-			return webdemo.Run(cmd.Context(), cmd.OutOrStdout())
+		if !*web {
+			return plain(cmd, args)
 		}
-		return plain(cmd, args)
+		number := 1
+		if given, err := cmd.Flags().GetInt("suite"); err == nil {
+			number = given
+		}
+		suite, err := spec.SuiteNumbered(number)
+		if err != nil {
+			return cli.Exit(cli.ExitUsage, err)
+		}
+		return webdemo.Run(cmd.Context(), suite, cmd.OutOrStdout())
 	}
 	return cmd
 }

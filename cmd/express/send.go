@@ -108,6 +108,8 @@ func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	switch {
 	case errors.Is(err, home.ErrMayBeUnread):
 		return cli.Exit(exitMayBeUnread, fmt.Errorf("%w. Nothing was sent; pass --reuse once the recipient has read it", err))
+	case errors.Is(err, home.ErrLate):
+		return cli.Exit(exitInDoubt, fmt.Errorf("%w; ask the recipient, and for a new card", err))
 	case errors.Is(err, service.ErrInDoubt) && errors.Is(err, spec.ErrExpired):
 		return cli.Exit(exitInDoubt, fmt.Errorf("%w; ask the recipient, or pass --again once they have read the mailbox", err))
 	case errors.Is(err, service.ErrInDoubt):
@@ -168,11 +170,12 @@ func (f *sendFlags) enqueue(cmd *cobra.Command, h *home.Home, client *service.Cl
 	if err != nil {
 		return err
 	}
+	defer warnIfUncovered(cmd, h, f.deployment, card.Table)
 	if f.json {
 		return cli.PrintJSON(cmd, map[string]any{"delivered": false, "bytes": len(message), "queued_parts": waiting})
 	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Queued, not sent yet. It takes %s of\n  express cover --deployment %s --size %d\n",
-		plural(waiting, "round"), f.deployment, card.Table.Size)
+	fmt.Fprintf(cmd.ErrOrStderr(), "Queued, not sent yet. It takes %s of\n  express cover --deployment %s %s\n",
+		plural(waiting, "round"), f.deployment, tableArguments(client.Deployment(), card.Table))
 	return nil
 }
 

@@ -1,79 +1,125 @@
-// Package webdemo serves the tip page and two real servers on loopback, and
-// plays the journalist who reads what a browser sends.
+// Package webdemo runs a whole newsroom on loopback: two real servers with a dialing
+// board, the tip page, the journalist's listen, watch and inbox, and some cover.
 package webdemo
 
 import (
-	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"io"
 	"log"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
-	"strings"
+	"strconv"
+	"sync/atomic"
 	"time"
-	"unicode/utf8"
 
-	"github.com/dustin/go-humanize"
+	"golang.org/x/sync/errgroup"
 
+	"github.com/express/express/cmd/express/internal/inbox"
 	"github.com/express/express/service"
+	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/dialing"
 	"github.com/express/express/service/home"
-	"github.com/express/express/service/plain"
 	"github.com/express/express/service/web"
 	"github.com/express/express/spec"
 )
 
 const (
-	// The card takes half a megabyte, which is enough to try an attachment.
+	// A card takes half a megabyte, which is enough to try an attachment.
 	size  = 32 << 10
 	count = 16
 
-	// shown is the longest text that is printed.
-	shown = 8 << 10
+	epoch    = 2 * time.Second
+	visit    = 5 // the epochs in which the tip page takes part
+	lifetime = 90 * 24 * time.Hour
+
+	// Each desk and each reader posts in every epoch, so the quorum holds with one of them late.
+	readers = 2
+	quorum  = 3
 )
 
-// Run runs the demo until ctx ends, and tells out about it.
-func Run(ctx context.Context, out io.Writer) (err error) {
-	say := log.New(out, "", 0) // it keeps the output of several goroutines apart
-	dir, err := os.MkdirTemp("", "express-demo-")
+// desks are the newsroom's contacts: each one's name in the home, and on the page.
+var desks = [][2]string{{"investigations", "Investigations desk"}, {"business", "Business desk"}}
+
+// A newsroom is the running demo.
+type newsroom struct {
+	dir        string
+	say        *log.Logger // it keeps the output of several goroutines apart
+	trial      *service.Trial
+	table      spec.Table
+	journalist *home.Home
+	identities []*dialing.Identity
+}
+
+// Run runs the demo in a suite until ctx ends, and tells out about it.
+func Run(ctx context.Context, suite spec.SuiteID, out io.Writer) (err error) {
+	n := &newsroom{say: log.New(out, "", 0)}
+	if n.dir, err = os.MkdirTemp("", "express-demo-"); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(n.dir)) }()
+	n.trial, err = service.StartTrial(filepath.Join(n.dir, "servers"), nil, service.Options{}, func(d *service.Deployment) {
+		d.AddTable(suite, size)
+		d.Dialing = &deployment.DialingSettings{Rows: 256, EpochMS: int(epoch.Milliseconds()), Quorum: quorum, Retained: 300}
+	})
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	trial, err := service.StartTrial(filepath.Join(dir, "servers"), []int{size}, service.Options{})
-	if err != nil {
-		return err
+	defer func() { err = errors.Join(err, n.trial.Close()) }()
+	n.table, n.journalist = n.trial.Deployment.AllTables()[0], home.At(filepath.Join(n.dir, "journalist"))
+
+	var hosts loopback
+	defer hosts.close()
+	if err = n.publish(ctx, &hosts); err == nil {
+		err = n.work(ctx)
 	}
-	defer func() { err = errors.Join(err, trial.Close()) }()
-	client, err := service.NewClient(trial.Deployment, service.ClientOptions{})
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+// withClient calls use with a client of its own, as each command has.
+func (n *newsroom) withClient(use func(*service.Client) error) error {
+	client, err := service.NewClient(n.trial.Deployment, service.ClientOptions{})
 	if err != nil {
 		return err
 	}
 	defer client.Close()
+	return use(client)
+}
 
-	journalist := home.At(filepath.Join(dir, "journalist"))
-	card, err := journalist.Create(ctx, client, "tips", size, count)
+// publish makes the contacts and a card, and serves the tip page.
+func (n *newsroom) publish(ctx context.Context, hosts *loopback) error {
+	var card string
+	err := n.withClient(func(client *service.Client) error {
+		made, err := n.journalist.CreateShaped(ctx, client, "in-person", home.Shape{Table: n.table, Count: count})
+		if err == nil {
+			card, err = spec.FormatCard(made)
+		}
+		return err
+	})
 	if err != nil {
 		return err
 	}
-	cardText, err := spec.FormatCard(card)
-	if err != nil {
-		return err
+	options := web.Options{Epochs: visit}
+	for _, desk := range desks {
+		id, err := dialing.NewIdentityIn(n.journalist, n.trial.Deployment, desk[0], n.table, count, lifetime)
+		if err != nil {
+			return err
+		}
+		n.identities, options.Contacts = append(n.identities, id), append(options.Contacts, web.Contact{Name: desk[1], Contact: id.Contact})
 	}
 
-	var hosts loopback
-	defer hosts.close()
 	var origins [2]string
-	for b, handler := range []http.Handler{narrate(say, trial.Servers[spec.A].Handler()), trial.Servers[spec.B].Handler()} {
+	for b, handler := range []http.Handler{narrate(n.say, n.trial.Servers[spec.A].Handler()), n.trial.Servers[spec.B].Handler()} {
 		if origins[b], err = hosts.serve(handler); err != nil {
 			return err
 		}
 	}
-	site, err := web.NewSite("The Example Post", trial.Deployment, origins)
+	site, err := web.NewSiteWith("The Example Post", n.trial.Deployment, origins, options)
 	if err != nil {
 		return err
 	}
@@ -81,45 +127,46 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-
-	say.Printf("Open the tip page at %s/ and paste this card:\n\n%s\n\n", page, cardText)
-	say.Printf("Opt in at %s/cover.html, and a cover write follows within 30 seconds.", page)
-	say.Printf("Both servers run in this process, so this demo hides nothing. Stop it with Ctrl-C.\n\n")
-	connect := func(*service.Deployment) (home.Servers, error) { return client, nil }
-	err = journalist.Watch(ctx, connect, nil, home.Schedule{Every: time.Second}, func(event home.Event) {
-		say.Print(describe(event))
-	})
-	if ctx.Err() != nil {
-		return nil
-	}
-	return err
+	n.say.Printf("As a source, open the tip page at %s/ and pick a desk. Dialing takes about %v here.", page, visit*epoch)
+	n.say.Printf("Or paste this card, as a source who has met the journalist would:\n\n%s\n\n", card)
+	n.say.Printf("As a reader, opt in at %s/cover.html to send cover.", page)
+	return nil
 }
 
-// narrate shows what server A sees of each write from a browser.
-func narrate(say *log.Logger, server http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if r.ContentLength > size {
-			say.Printf("Server A got a write of %s bytes, which may be a tip or cover.", humanize.Comma(r.ContentLength))
-		}
-		server.ServeHTTP(w, r)
+// work runs what a newsroom and its readers leave running, until ctx ends or one of them fails.
+func (n *newsroom) work(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	start := func(run func(*service.Client) error) { group.Go(func() error { return n.withClient(run) }) }
+	for _, id := range n.identities {
+		start(func(client *service.Client) error {
+			return id.Listen(ctx, client, dialing.ListenOptions{Accept: 4}, func(call dialing.Call) error {
+				n.say.Printf("A source dialed, and got the card %s.", call.Mailbox)
+				return nil
+			})
+		})
+	}
+	for i := range readers {
+		reader := home.At(filepath.Join(n.dir, "reader"+strconv.Itoa(i)))
+		start(func(client *service.Client) error {
+			return dialing.Dial(ctx, reader, client, dialing.DialOptions{Stay: true}, nil)
+		})
+	}
+	start(func(client *service.Client) error {
+		connect := func(*service.Deployment) (home.Servers, error) { return client, nil }
+		return n.journalist.Watch(ctx, connect, nil, home.Schedule{Every: time.Second}, func(event home.Event) { n.say.Print(describe(event)) })
 	})
-}
-
-// describe tells what the journalist found. A tip's lines are marked, so that
-// none can pose as the demo's own.
-func describe(event home.Event) string {
-	if event.Kind != home.EventMessage {
-		return "The journalist's client says: " + event.Text
-	}
-	tip, err := os.ReadFile(event.Saved)
-	if err != nil {
-		return fmt.Sprintf("A tip arrived, and cannot be shown: %v", err)
-	}
-	heading := fmt.Sprintf("The journalist received %s bytes", humanize.Comma(int64(len(tip))))
-	if len(tip) > shown || !utf8.Valid(tip) || bytes.ContainsRune(tip, 0) {
-		return fmt.Sprintf("%s with SHA-256 %x.\nUntil the demo ends they are in %s", heading, sha256.Sum256(tip), event.Saved)
-	}
-	return heading + ":\n  | " + strings.ReplaceAll(plain.Text(string(tip)), "\n", "\n  | ")
+	group.Go(func() error {
+		var invited atomic.Bool
+		return inbox.Serve(ctx, n.journalist, inbox.Options{Invite: func(link string) {
+			if invited.Swap(true) {
+				n.say.Printf("That link to the inbox is used up. The next is %s", link)
+				return
+			}
+			n.say.Printf("As the journalist, open the inbox at %s", link)
+			n.say.Printf("Everything runs in this process, so this demo hides nothing. Stop it with Ctrl-C.\n\n")
+		}})
+	})
+	return group.Wait()
 }
 
 // loopback is a set of web servers. They use plain HTTP, since no authority

@@ -3,8 +3,10 @@ package webdemo
 import (
 	"bufio"
 	"context"
+	"errors"
 	"io"
 	"net/http"
+	"net/http/cookiejar"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -24,7 +26,7 @@ func TestRun(t *testing.T) {
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
 	output, out := io.Pipe()
-	go func() { out.CloseWithError(Run(ctx, out)) }()
+	go func() { out.CloseWithError(Run(ctx, spec.Suite2, out)) }()
 	lines := bufio.NewScanner(output)
 	await := func(pattern string) string {
 		t.Helper()
@@ -43,16 +45,23 @@ func TestRun(t *testing.T) {
 		}
 	}
 
-	response, err := http.Get(await(`http://127\.0\.0\.1:\d+/`))
+	jar, err := cookiejar.New(nil)
 	must(err)
-	page, err := io.ReadAll(response.Body)
-	must(err)
-	must(response.Body.Close())
-	if !strings.Contains(string(page), `src="tip.min.js"`) {
-		t.Errorf("the page is %.200q", page)
+	shows := func(address, want string) {
+		t.Helper()
+		response, err := (&http.Client{Jar: jar}).Get(address)
+		must(err)
+		page, err := io.ReadAll(response.Body)
+		must(errors.Join(err, response.Body.Close()))
+		if !strings.Contains(string(page), want) {
+			t.Errorf("%s does not have %q: %.2000s", address, want, page)
+		}
 	}
-	card, err := spec.ParseCard(await(`^EXPRESS-\w+$`))
+
+	shows(await(`http://127\.0\.0\.1:\d+/`), "Business desk")
+	card, err := spec.ParseAnyCard(await(`^EXPRESS-\w+$`))
 	must(err)
+	inbox := await(`http://\S+/open/\w+`)
 	await("Ctrl-C")
 
 	found, err := filepath.Glob(filepath.Join(scratch, "*", "servers", service.DeploymentFile))
@@ -69,9 +78,14 @@ func TestRun(t *testing.T) {
 		t.Errorf("the tip was printed as %q", got)
 	}
 
+	ended := make(chan error)
+	go func() {
+		_, err := io.Copy(io.Discard, output)
+		ended <- err
+	}()
+	shows(inbox, "You have 1 unread tip.")
 	stop()
-	_, err = io.Copy(io.Discard, output)
-	must(err)
+	must(<-ended)
 	if left, err := os.ReadDir(scratch); err != nil || len(left) > 0 {
 		t.Errorf("the demo left %v behind, %v", left, err)
 	}
