@@ -77,7 +77,6 @@ func (f *Implementation) newServer(config spec.Config, rand io.Reader, rows Rows
 		rand:     rand,
 		registry: mailbox.NewRegistry(t),
 		retained: map[int]*spec.ReadReply{},
-		results:  results{byID: map[spec.ID]result{}},
 		head:     head,
 		pending:  map[spec.ID]*operation{},
 	}

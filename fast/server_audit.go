@@ -11,7 +11,7 @@ func (s *Server) onProof(r *spec.ProofRequest) (spec.Message, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for {
-		if done, ok := s.results.byID[r.ID]; ok && done.mailbox == 0 && equal(done.seed[:], r.Challenge.Seed[:]) {
+		if done, ok := s.results.find(r.ID); ok && done.mailbox == 0 && equal(done.seed[:], r.Challenge.Seed[:]) {
 			return &spec.Written{Position: done.position}, nil
 		}
 		op := s.pending[r.ID]

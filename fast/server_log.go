@@ -145,12 +145,12 @@ func (s *Server) commit(entries []spec.Attempt, applied []bool) {
 		switch {
 		case !applied[i]:
 		case op.register != nil || op.run != nil:
-			s.results.add(op.id, result{position: s.position, mailbox: s.registry.Len()})
+			s.results.add(result{id: op.id, position: s.position, mailbox: s.registry.Len()})
 			for _, item := range s.newMailboxes(op) {
 				s.add(item)
 			}
 		case op.write != nil:
-			s.results.add(op.id, result{position: s.position, seed: entry.Seed})
+			s.results.add(result{id: op.id, position: s.position, seed: entry.Seed})
 			s.enqueue(op)
 			s.board.wrote()
 		case op.turn != nil:

@@ -35,7 +35,7 @@ func (s *Server) onRegister(r *spec.RegisterRequest, encoding []byte) (spec.Mess
 
 	address, named := spec.Address(r.Name), r.Chosen
 	if !named {
-		earlier, ok := s.results.byID[id]
+		earlier, ok := s.results.find(id)
 		if named = ok; ok {
 			address = s.table.Address(earlier.mailbox)
 		}
@@ -123,7 +123,7 @@ func (s *Server) onWrite(r *spec.WriteRequest, encoding []byte) (spec.Message, e
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if _, done := s.results.byID[id]; done {
+	if _, done := s.results.find(id); done {
 		return nil, spec.ErrReplay.Errorf("this write took effect before")
 	}
 	return s.admit(request{id: id, encoding: encoding, write: &own})

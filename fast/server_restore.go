@@ -209,7 +209,7 @@ func (s *Server) revive(entry spec.Attempt, r *recordReader) error {
 	}
 	// The id can have come before only if the server then had a smaller window
 	// than now, and had forgotten the earlier result.
-	if earlier, ok := s.results.byID[entry.ID]; ok {
+	if earlier, ok := s.results.find(entry.ID); ok {
 		s.results.forgetThrough(earlier.position)
 	}
 	var err error

@@ -87,7 +87,7 @@ func (s *Server) snapshot(rows io.WriterTo) (*Snapshot, []Change) {
 		version = 2
 	}
 	// A buffer that had to grow would leave several times its size as garbage.
-	b := cryptobyte.NewBuilder(make([]byte, 0, 60*len(s.results.order)+13*s.countReads(false)+len(retired)+64<<10))
+	b := cryptobyte.NewBuilder(make([]byte, 0, 60*s.results.count()+13*s.countReads(false)+len(retired)+64<<10))
 	b.AddUint32LengthPrefixed(func(b *cryptobyte.Builder) {
 		b.AddUint8(version)
 		b.AddBytes(s.identity(version))
@@ -154,10 +154,8 @@ func (s *Server) identity(version byte) (id []byte) {
 
 func (s *Server) saveResults(b *cryptobyte.Builder) {
 	b.AddUint64(s.results.horizon)
-	for i := range s.results.order {
-		id := &s.results.order[i]
-		result := s.results.byID[*id]
-		b.AddBytes(id[:])
+	for result := range s.results.all() {
+		b.AddBytes(result.id[:])
 		b.AddUint64(result.position)
 		b.AddUint32(uint32(result.mailbox))
 		if result.mailbox == 0 {

@@ -177,17 +177,17 @@ func (s *Server) loadResults(in cryptobyte.String, version byte) error {
 			(box == 0 && !in.CopyBytes(seed[:])) {
 			return errSnapshot
 		}
-		if _, twice := r.byID[id]; twice || position <= last || position > s.position {
+		if _, twice := r.find(id); twice || position <= last || position > s.position {
 			return errSnapshot
 		}
-		r.add(id, result{position: position, mailbox: int(box), seed: seed})
+		r.add(result{id: id, position: position, mailbox: int(box), seed: seed})
 		last = position
 	}
 	// Version 1 does not say what its window was. But results were forgotten
 	// oldest first, so none is missing after the oldest that is here.
 	if version == 1 {
-		if r.horizon = s.position; len(r.order) > 0 {
-			r.horizon = r.byID[r.order[0]].position - 1
+		if r.horizon = s.position; r.count() > 0 {
+			r.horizon = r.at(r.forgotten+1).position - 1
 		}
 	}
 	return nil

@@ -48,12 +48,3 @@ func Blocks[T ~[16]byte](b []byte) []T {
 	}
 	return unsafe.Slice((*T)(unsafe.Pointer(&b[0])), len(b)/16)
 }
-
-// Words returns the whole 4-byte items in b, which must start at a multiple of 4
-// bytes into a buffer, without copying them.
-func Words(b []byte) []uint32 {
-	if len(b) < 4 {
-		return nil
-	}
-	return unsafe.Slice((*uint32)(unsafe.Pointer(&b[0])), len(b)/4)
-}

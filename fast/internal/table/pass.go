@@ -55,19 +55,25 @@ func (p *pass) buffer(k, n int) []spec.Block {
 // were retired at an earlier time, it picks all that were live then. The caller holds s.mu.
 func (p *pass) find(t *Table, s *stripe, first, end int, retiredThen *Set) {
 	t.mu.Lock()
-	slabs := t.pool.slabs
+	slabs, slots := t.pool.slabs, s.slots
 	t.mu.Unlock()
 	clear(p.spans)
 	p.table, p.spans = t, p.spans[:0]
 	for i := first; i < end; {
-		slots, n := s.slots[i-s.first:end-s.first], 1
-		if slots[0] != noSlot {
-			slab := slabOf(slabs, int(slots[0]))
-			slots = slots[:min(len(slots), slab.end-int(slots[0]))]
-			for n < len(slots) && slots[n] == slots[0]+uint32(n) {
+		slot, n := uint32(i), 1
+		if slots != nil {
+			slot = slots[i-s.first]
+		}
+		if slot != noSlot {
+			slab := slabOf(slabs, int(slot))
+			most := min(end-i, slab.end-int(slot))
+			if slots == nil {
+				n = most
+			}
+			for n < most && slots[i-s.first+n] == slot+uint32(n) {
 				n++
 			}
-			p.spans = append(p.spans, span{first: i, end: i + n, rows: slab.buffer.Bytes[(int(slots[0])-slab.first)*t.size:][:n*t.size]})
+			p.spans = append(p.spans, span{first: i, end: i + n, rows: slab.buffer.Bytes[(int(slot)-slab.first)*t.size:][:n*t.size]})
 		} else if retiredThen != nil && !retiredThen.Has(i) {
 			p.spans = append(p.spans, span{first: i, end: i + 1})
 		}

@@ -30,7 +30,7 @@ func (t *Table) Row(i int) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	t.mu.Lock()
-	row, writes := t.pool.row(s.slots[i-s.first]), t.queue
+	row, writes := t.pool.row(s.slot(i)), t.queue
 	t.mu.Unlock()
 	row = slices.Clone(row)
 	t.addToRow(row, i, after(writes, s.applied))
@@ -45,7 +45,7 @@ func (t *Table) replace(i int, next, old []byte) {
 	defer s.mu.Unlock()
 
 	t.mu.Lock()
-	row, writes, ahead := t.pool.row(s.slots[i-s.first]), t.queue, t.isAhead(i)
+	row, writes, ahead := t.pool.row(s.slot(i)), t.queue, t.isAhead(i)
 	t.snapshot.preserve(i, row)
 	t.mu.Unlock()
 	if ahead {
@@ -69,10 +69,10 @@ func (t *Table) Retire(i int) {
 	defer s.mu.Unlock()
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	slot := s.slots[i-s.first]
+	slot := s.slot(i)
 	t.snapshot.preserve(i, t.pool.row(slot))
 	t.pool.takeBack(slot)
-	s.slots[i-s.first] = noSlot
+	s.setSlot(i, noSlot)
 	t.retired.Add(i)
 }
 

@@ -33,6 +33,8 @@ const (
 	slabBytes = 32 << 20
 	// stepBytes is how much more memory a table asks for at a time.
 	stepBytes = 2 << 20
+	// slotBytes is what a mailbox takes as well, once rows have been lent again.
+	slotBytes = 4
 	// firstRows is the capacity of a new table.
 	firstRows = 48
 	// alignedRows fills every kernel's lanes, and is a whole number of the subtrees
@@ -73,14 +75,39 @@ type Table struct {
 // It never moves. A mailbox's entries are written before the table's length covers
 // them. Its point and address never change, and so are read without a lock.
 type stripe struct {
-	slab      *offheap.Buffer // keeps the three slices valid
+	slab      *offheap.Buffer // keeps the two slices valid
 	first     int             // the index of its first mailbox
 	points    []spec.Point    // nil in suite 2
 	addresses []spec.Address
 
-	mu      sync.Mutex // also guards the rows that slots names
-	slots   []uint32   // where each mailbox's row is in the pool, or noSlot
-	applied uint64     // the serial number of the last write added to the rows
+	// slots says where each mailbox's row is in the pool, or noSlot. It is nil while each
+	// has the slot of its own index. It is written under table.mu, and an entry that the
+	// table's length covers also under mu.
+	slots []uint32
+
+	mu      sync.Mutex // also guards its mailboxes' rows
+	applied uint64     // the serial number of the last write added to those
+}
+
+// slot returns that of mailbox i. The caller holds table.mu.
+func (s *stripe) slot(i int) uint32 {
+	if s.slots == nil {
+		return uint32(i)
+	}
+	return s.slots[i-s.first]
+}
+
+func (s *stripe) setSlot(i int, slot uint32) {
+	if slot == s.slot(i) {
+		return
+	}
+	if s.slots == nil {
+		s.slots = make([]uint32, len(s.addresses))
+		for k := range s.slots {
+			s.slots[k] = uint32(s.first + k)
+		}
+	}
+	s.slots[i-s.first] = slot
 }
 
 // New returns an empty table whose rows have size bytes. A table of size 0 only
@@ -134,7 +161,8 @@ func (t *Table) Append(point spec.Point, address spec.Address) int {
 	t.reserve(t.length+1, nil)
 	i := t.length
 	s := t.stripes[stripeOf(t.stripes, i)]
-	s.addresses[i-s.first], s.slots[i-s.first] = address, t.pool.lend()
+	s.addresses[i-s.first] = address
+	s.setSlot(i, t.pool.lend())
 	if s.points != nil {
 		s.points[i-s.first] = point
 	}
@@ -153,7 +181,7 @@ func (t *Table) Reserve(count int, allow func(bytes int) bool) bool {
 
 func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
 	for ; t.reserved < count; t.reserved++ {
-		cost, needsRow := t.entryBytes(), t.reserved-t.retired.Len() >= t.pool.resident
+		cost, needsRow := t.entryBytes()+slotBytes, t.reserved-t.retired.Len() >= t.pool.resident
 		if needsRow {
 			cost += t.size
 		}
@@ -177,13 +205,12 @@ func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
 	return true
 }
 
-// entryBytes is what a mailbox takes beside its row: its address, its slot, and in
-// suite 1 its point.
+// entryBytes is what a mailbox takes beside its row: its address, and in suite 1 its point.
 func (t *Table) entryBytes() int {
 	if t.suite == spec.Suite2 {
-		return 16 + 4
+		return 16
 	}
-	return 16 + 4 + 16
+	return 16 + 16
 }
 
 // growth returns the number of mailboxes in the slab that follows the first n. It
@@ -196,12 +223,11 @@ func (t *Table) growth(n int) int {
 // addStripes lists room for n more mailboxes.
 func (t *Table) addStripes(n int) {
 	slab := offheap.New(n * t.entryBytes())
-	addresses, slots := offheap.Blocks[spec.Address](slab.Bytes[:16*n]), offheap.Words(slab.Bytes[16*n:20*n])
-	points := offheap.Blocks[spec.Point](slab.Bytes[20*n:])
+	addresses, points := offheap.Blocks[spec.Address](slab.Bytes[:16*n]), offheap.Blocks[spec.Point](slab.Bytes[16*n:])
 	step := min(wholeTiles(stripeBytes/max(t.size, 1)), stripeRows)
 	for start := 0; start < n; start += step {
 		end := min(start+step, n)
-		s := &stripe{slab: slab, first: t.listed + start, addresses: addresses[start:end], slots: slots[start:end]}
+		s := &stripe{slab: slab, first: t.listed + start, addresses: addresses[start:end]}
 		if points != nil {
 			s.points = points[start:end]
 		}
