@@ -179,6 +179,11 @@ func TestDamagedSuccessorsAreRefused(t *testing.T) {
 	}
 	d.Successors = one
 	file, stored := string(must(json.Marshal(d))), string(must(os.ReadFile(path)))
+	for _, lists := range []string{`"]]`, `"],[],[]]`} {
+		if _, err := deployment.Parse([]byte(strings.Replace(file, `"],[]]`, lists, 1))); !errors.Is(err, spec.ErrMalformed) {
+			t.Errorf("lists that end in %s gave %v", lists, err)
+		}
+	}
 	item := string(must(one[spec.A][0].MarshalText()))
 	for _, wrong := range []string{"", item[2:], "zz" + item[2:], strings.Repeat("0", 64) + item[64:], item + "00", item + "z", item + `"],["` + item} {
 		if _, err := deployment.Parse([]byte(strings.Replace(file, item, wrong, 1))); !errors.Is(err, spec.ErrMalformed) {
