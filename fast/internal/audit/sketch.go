@@ -26,27 +26,17 @@ func Statement(k kernel.Kernel, leaves [2]spec.Block, seed spec.Seed, v spec.Add
 
 // A Sketcher holds the sums of Algorithm 16 over the mailboxes added so far.
 // The sums are linear, so each thread can keep its own.
-type Sketcher struct {
-	cipher       *kernel.Cipher
-	moments      *kernel.Moments
-	coefficients [kernel.MaxMoments]spec.Block
-}
+type Sketcher struct{ moments *kernel.Moments }
 
 // NewSketcher returns the sums over no mailboxes.
 func NewSketcher(k kernel.Kernel, seed spec.Seed) *Sketcher {
-	return &Sketcher{cipher: k.NewCipher(seed), moments: k.NewMoments()}
+	return &Sketcher{k.NewCipher(seed).NewMoments()}
 }
 
 // Add adds the mailboxes that have these leaves and these addresses.
 func (s *Sketcher) Add(leaves []spec.Block, addresses []spec.Address) {
 	// An address is a block under another name.
-	blocks := unsafe.Slice((*spec.Block)(unsafe.SliceData(addresses)), len(addresses))
-	for len(leaves) > 0 {
-		n := min(len(leaves), len(s.coefficients))
-		s.cipher.Encrypt(s.coefficients[:n], blocks[:n])
-		s.moments.Add(leaves[:n], s.coefficients[:n], &blocks[0])
-		leaves, blocks = leaves[n:], blocks[n:]
-	}
+	s.moments.Add(leaves, unsafe.Slice((*spec.Block)(unsafe.SliceData(addresses)), len(addresses)))
 }
 
 // Merge adds the mailboxes that were added to other.

@@ -22,8 +22,12 @@ func TestLeaksAreFound(t *testing.T) {
 		"MOVBQZX (AX), CX; MOVQ (BX)(CX*1), DX":                             "address",
 		"MOVBQZX (AX), CX; LEAQ (BX)(CX*1), CX; PREFETCHT0 (CX)":            "address",
 		"MOVBQZX 7(SP), CX; MOVQ (BX)(CX*1), DX":                            "address",
-		"VMOVDQU (BX), Y0; VAESENC (AX), Y0, Y0; VMOVDQU Y0, (SP); MOVBQZX 31(SP), CX; MOVQ (BX)(CX*1), DX": "address",
-		"VMOVDQU64 (AX), Z0; VMOVDQU64 (BX), Z1; VPTERNLOGQ $0x96, Z1, Z1, Z0; MOVQ X0, CX; MOVQ (CX), CX":  "address",
+		"VMOVDQU (BX), Y0; VAESENC (AX), Y0, Y0; VMOVDQU Y0, (SP); MOVBQZX 31(SP), CX; MOVQ (BX)(CX*1), DX":   "address",
+		"VMOVDQU64 (AX), Z0; VMOVDQU64 (BX), Z1; VPTERNLOGQ $0x96, Z1, Z1, Z0; MOVQ X0, CX; MOVQ (CX), CX":    "address",
+		"VPBROADCASTD (AX), Y0; MOVQ X0, CX; MOVQ (BX)(CX*8), DX":                                             "address",
+		"VMOVDQU (AX), Y0; VMOVDQU (BX), Y1; VFMADD213PD Y1, Y1, Y0; MOVQ X0, CX; MOVQ (BX)(CX*1), DX":        "address",
+		"VMOVDQU64 (AX), Z0; VMOVDQU64 (BX), Z1; VSHUFI64X2 $0, Z1, Z0, Z1; MOVQ X1, CX; MOVQ (BX)(CX*1), DX": "address",
+		"MOVQ $1, CX; MOVQ CX, (AX); VMOVDQU (AX), Y0; VADDPD Y0, Y0, Y0":                                     "not normal",
 		"MOVQ (AX), CX; MOVQ CX, (BX)":  "public memory",
 		"MOVOU (BX), X0; PXOR (SP), X0": "aligned",
 		"MOVQ 64(SP), CX":               "out of range",
@@ -40,7 +44,7 @@ func TestLeaksAreFound(t *testing.T) {
 }
 
 func TestUnknownCodeIsRefused(t *testing.T) {
-	for _, line := range []string{"DIVQ CX", "VPGATHERDD Y0, (AX)(Y1*1), Y2", "MOVQ (AX)(CX*8), DX", "VPXORQ Z0, Z1, K1, Z2"} {
+	for _, line := range []string{"DIVQ CX", "VPGATHERDD Y0, (AX)(Y1*1), Y2", "MOVQ (AX)(CX*3), DX", "VPXORQ Z0, Z1, K1, Z2"} {
 		if _, err := Parse("TEXT ·f(SB), $0-0\n" + line); err == nil {
 			t.Errorf("%s was taken", line)
 		}

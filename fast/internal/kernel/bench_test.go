@@ -40,7 +40,7 @@ func BenchmarkKnownAnswer(b *testing.B) {
 }
 
 // BenchmarkLoops measures each loop alone, on data that is in the cache. The sums
-// have no AES in them, and are set against one block an item.
+// are set against the one block of each item's coefficient.
 func BenchmarkLoops(b *testing.B) {
 	const n = 384
 	s := source{rand.NewChaCha8([32]byte{})}
@@ -55,10 +55,9 @@ func BenchmarkLoops(b *testing.B) {
 			levels, leaves := c.NewLevels(s.corrections(6)), make([]spec.Block, 4*n)
 			againstAES(b, c, 2*len(leaves), func() { levels.Descend(leaves, blocks[:len(leaves)>>6], 0) })
 		})
-		b.Run(k.Name()+"/encrypt", func(b *testing.B) { againstAES(b, c, n, func() { c.Encrypt(blocks, blocks) }) })
 		b.Run(k.Name()+"/moments", func(b *testing.B) {
-			sums := k.NewMoments()
-			againstAES(b, c, n, func() { sums.Add(blocks, blocks, &blocks[0]) })
+			sums := c.NewMoments()
+			againstAES(b, c, n, func() { sums.Add(blocks, blocks) })
 		})
 		for _, size := range []int{160, 1000, 1024} {
 			b.Run(fmt.Sprintf("%s/payloads/%d", k.Name(), size), func(b *testing.B) {

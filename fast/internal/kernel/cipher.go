@@ -77,7 +77,8 @@ func (c *Cipher) AddPayloads(rows []byte, leaves []spec.Block, w []byte) {
 	done := 0
 	if !c.kernel.portable() {
 		grouped := 0
-		if c.kernel.columns != nil && 16*c.kernel.width/columnRows <= len(w) && len(w) < shortRow {
+		// The width of a kernel with columns is a vector for each of columnRows.
+		if vector := 16 * c.kernel.width / columnRows; c.kernel.columns != nil && vector <= len(w) && len(w) < shortRow {
 			grouped = len(leaves) - len(leaves)%columnRows
 			c.kernel.columns(&c.keys[0][0], &rows[0], &leaves[0][0], &w[0], grouped, len(w))
 		}

@@ -36,7 +36,7 @@ func interpreted(t *testing.T) (*interpreter.Program, []Kernel) {
 		case strings.HasPrefix(name, "encrypt"):
 			return func(keys, dst, src *byte, n int) { call(name, keys, dst, src, n) }
 		case strings.HasPrefix(name, "moments"):
-			return func(sums, w, r, source *byte, n int) { call(name, sums, w, r, source, n) }
+			return func(sums, w, r, addresses *byte, n int) { call(name, sums, w, r, addresses, n) }
 		case name == "subWord":
 			return func(x uint32) uint32 { return call(name, interpreter.Secret(x)) }
 		}
@@ -73,6 +73,7 @@ func TestKnownAnswerCoversEachLoop(t *testing.T) {
 	if testing.Short() {
 		t.Skip("the interpreter is slow under an emulator")
 	}
+	_, kernels := interpreted(t)
 	for name, spoil := range map[string]func(*loops){
 		"encrypt":   func(l *loops) { l.encrypt = func(_, _, _ *byte, _ int) {} },
 		"iterate":   func(l *loops) { l.iterate = func(_, _ *byte, _ int) {} },
@@ -83,8 +84,7 @@ func TestKnownAnswerCoversEachLoop(t *testing.T) {
 		"columns":   func(l *loops) { l.columns = func(_, _, _, _ *byte, _, _ int) {} },
 		"moments":   func(l *loops) { l.moments = func(_, _, _, _ *byte, _ int) {} },
 	} {
-		_, kernels := interpreted(t)
-		k := kernels[len(kernels)-1]
+		k := Kernel{new(*kernels[len(kernels)-1].loops)}
 		if spoil(k.loops); !k.miscomputes() {
 			t.Errorf("a wrong %s passes", name)
 		}

@@ -45,7 +45,8 @@ type loops struct {
 	// columns, if there is one, does the same faster for rows of under shortRow
 	// bytes that fill at least one vector. Its n is a multiple of columnRows.
 	columns payloadLoop
-	// moments, if there is one, is for [Moments.Add], and layout describes it.
+	// moments, if there is one, sums n items for [Moments], and layout describes it. It
+	// asks the processor for the addresses that follow these.
 	moments momentsLoop
 	layout  layout
 }
@@ -56,7 +57,7 @@ type (
 	walkLoop    = func(keys, table, nodes, points *byte, n, levels int)
 	expandLoop  = func(keys, table, children, parents *byte, n, last int)
 	payloadLoop = func(keys, rows, leaves, w *byte, n, size int)
-	momentsLoop = func(sums, w, r, source *byte, n int)
+	momentsLoop = func(sums, w, r, addresses *byte, n int)
 )
 
 const (

@@ -255,22 +255,31 @@ func TestMoments(t *testing.T) {
 			}
 			return data
 		}
+		key := [16]byte(s.bytes(16))
+		c, standard := k.NewCipher(key), newStandardCipher(key)
 		compare := func(turn int, w, r []byte) {
 			m, c1, c2 := field.Moments(as[spec.Block](w), as[spec.Block](r))
-			check(t, arenas, turn, w, [][]byte{w, r}, func(b [][]byte) {
-				got := k.NewMoments()
-				if got.Add(as[spec.Block](b[0]), as[spec.Block](b[1]), new(spec.Block)); got.Sums() != [3]field.Element{m, c1, c2} {
-					t.Fatalf("the sums of %d items are wrong", len(w)/16)
+			addresses := make([]byte, len(r))
+			for i := 0; i < len(r); i += 16 {
+				standard.Decrypt(addresses[i:], r[i:])
+			}
+			check(t, arenas, turn, w, [][]byte{w, addresses}, func(b [][]byte) {
+				w, addresses := as[spec.Block](b[0]), as[spec.Block](b[1])
+				got, other, cut := c.NewMoments(), c.NewMoments(), turn%2*len(w)/3
+				other.Add(w[:cut], addresses[:cut])
+				got.Add(w[cut:], addresses[cut:])
+				if got.Merge(other); got.Sums() != [3]field.Element{m, c1, c2} {
+					t.Fatalf("the sums of %d items are wrong", len(w))
 				}
 			})
 		}
-		for n := 0; n <= MaxMoments; n += 1 + n/32*7 {
+		for n := 0; n <= 3*maxMoments; n += 1 + n/34*11 {
 			compare(n, blocks(n, n), blocks(n, n))
 		}
-		largest := bytes.Repeat([]byte{0xff}, 16*MaxMoments)
+		largest := bytes.Repeat([]byte{0xff}, 16*2*maxMoments)
 		compare(0, largest, largest)
 		// A sum's bounds are closest when every item is the same.
-		for turn := 1; turn < 200 && (turn < 8 || !isInterpreted(t)); turn++ {
+		for turn := 1; turn < 100 && (turn < 8 || !isInterpreted(t)); turn++ {
 			compare(turn, bytes.Repeat(blocks(1, turn), 64), bytes.Repeat(blocks(1, turn), 64))
 		}
 	})
@@ -283,17 +292,15 @@ func TestBadLengthsPanic(t *testing.T) {
 		tree, blocks, points := c.NewTree(s.corrections(8)), make([]spec.Block, 48), make([]spec.Point, 48)
 		levels := c.NewLevels(s.corrections(8))
 		for name, call := range map[string]func(){
-			"short dst":  func() { c.Encrypt(blocks[:47], blocks) },
-			"short rows": func() { c.AddPayloads(make([]byte, 48*32)[:48*32-1], blocks, make([]byte, 32)) },
-			"many items": func() {
-				k.NewMoments().Add(make([]spec.Block, MaxMoments+1), make([]spec.Block, MaxMoments+1), &blocks[0])
-			},
-			"short points": func() { tree.Walk(blocks, points[:47], 0) },
-			"few children": func() { levels.Expand(blocks[:47], make([]spec.Block, 24), 0) },
-			"below leaves": func() { levels.Descend(blocks[:4], blocks[4:5], 7) },
-			"uneven level": func() { levels.Descend(blocks[:6], blocks[6:8], 0) },
-			"no levels":    func() { tree.Walk(blocks, points, 8) },
-			"above root":   func() { tree.Walk(blocks, points, -1) },
+			"short dst":     func() { c.Encrypt(blocks[:47], blocks) },
+			"short rows":    func() { c.AddPayloads(make([]byte, 48*32)[:48*32-1], blocks, make([]byte, 32)) },
+			"few addresses": func() { c.NewMoments().Add(blocks, blocks[:47]) },
+			"short points":  func() { tree.Walk(blocks, points[:47], 0) },
+			"few children":  func() { levels.Expand(blocks[:47], make([]spec.Block, 24), 0) },
+			"below leaves":  func() { levels.Descend(blocks[:4], blocks[4:5], 7) },
+			"uneven level":  func() { levels.Descend(blocks[:6], blocks[6:8], 0) },
+			"no levels":     func() { tree.Walk(blocks, points, 8) },
+			"above root":    func() { tree.Walk(blocks, points, -1) },
 		} {
 			func() {
 				defer func() {

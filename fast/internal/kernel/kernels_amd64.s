@@ -10053,7 +10053,7 @@ rowsDone:
 	VZEROUPPER
 	RET
 
-// func momentsMULX(sums *byte, w *byte, r *byte, source *byte, n int)
+// func momentsMULX(sums *byte, w *byte, r *byte, addresses *byte, n int)
 // Requires: BMI2, MMX+
 TEXT ·momentsMULX(SB), $6144-40
 	XORL AX, AX
@@ -10141,7 +10141,7 @@ secondDone:
 	XORL BX, BX
 	XORL SI, SI
 	XORL DI, DI
-	MOVQ source+24(FP), R8
+	MOVQ addresses+24(FP), R8
 	MOVQ r+16(FP), R9
 	MOVQ n+32(FP), R11
 	LEAQ (SP), R10
@@ -10184,7 +10184,7 @@ thirdDone:
 	MOVQ DI, 80(DX)
 	RET
 
-// func momentsFMA(sums *byte, w *byte, r *byte, source *byte, n int)
+// func momentsFMA(sums *byte, w *byte, r *byte, addresses *byte, n int)
 // Requires: AVX, AVX2, FMA3, MMX+
 TEXT ·momentsFMA(SB), $2112-40
 	MOVQ    sums+0(FP), AX
@@ -10192,7 +10192,7 @@ TEXT ·momentsFMA(SB), $2112-40
 	ANDQ    $-64, CX
 	MOVQ    w+8(FP), DX
 	MOVQ    r+16(FP), BX
-	MOVQ    source+24(FP), SI
+	MOVQ    addresses+24(FP), SI
 	MOVQ    n+32(FP), DI
 	VPXOR   Y0, Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -10541,13 +10541,13 @@ DATA vector_4620800000000000<>+16(SB)/8, $0x4620800000000000
 DATA vector_4620800000000000<>+24(SB)/8, $0x4620800000000000
 GLOBL vector_4620800000000000<>(SB), RODATA|NOPTR, $32
 
-// func momentsIFMA(sums *byte, w *byte, r *byte, source *byte, n int)
+// func momentsIFMA(sums *byte, w *byte, r *byte, addresses *byte, n int)
 // Requires: AVX, AVX512F, AVX512IFMA, MMX+
 TEXT ·momentsIFMA(SB), NOSPLIT, $0-40
 	VBROADCASTI32X4 block_fffffffffffff_fffffffffffff<>+0(SB), Z29
 	MOVQ            w+8(FP), AX
 	MOVQ            r+16(FP), CX
-	MOVQ            source+24(FP), DX
+	MOVQ            addresses+24(FP), DX
 	MOVQ            n+32(FP), BX
 	VPXORQ          Z0, Z0, Z0
 	VPXORQ          Z1, Z1, Z1

@@ -264,7 +264,7 @@ done:
 	ADCS  R5, R10;     \
 	ADC   ZR, R11
 
-// func momentsARMv8(sums, w, r, source *byte, n int)
+// func momentsARMv8(sums, w, r, addresses *byte, n int)
 // This is Moments in package field, step for step, up to the last reductions.
 TEXT ·momentsARMv8(SB), NOSPLIT, $0-40
 	MOVD w+8(FP), R1

@@ -1,18 +1,18 @@
 package kernel
 
 import (
+	"encoding/binary"
 	"slices"
-	"unsafe"
 
 	"github.com/express/express/fast/internal/field"
 	"github.com/express/express/spec"
 )
 
-// MaxMoments is the most items that [Moments.Add] takes. The loop with MULX has
+// maxMoments is the most items that a loop takes. The loop with MULX has
 // room on its stack for that many. The sum of a limb's lanes stays below 2^64 in the loop with
 // IFMA, where an item adds less than 6·2^52, and below 2^62 in size in the one with FMA, where
 // it adds less than 2^53.
-const MaxMoments = 384
+const maxMoments = 384
 
 // A layout says how a loop stores its three sums, one after another. Each is a
 // list of limbs, lowest first, and each limb is the sum of its lanes.
@@ -32,40 +32,48 @@ var (
 
 const maxLimbs, maxLanes = 16, 8
 
-// Moments are the sums of [field.Moments] over the items added so far.
+// Moments are the sums of [field.Moments] over the items added so far. An item is a leaf w,
+// and an address whose encryption is r.
 type Moments struct {
-	kernel Kernel
+	cipher *Cipher
 	limbs  [maxLimbs]field.Element // the total of each limb that the kernel's loop stores
 	rest   [3]field.Element        // the sums over all other items
-	stored [maxLimbs * maxLanes]uint64
+
+	stored [8 * maxLimbs * maxLanes]byte
+	r      [maxMoments]spec.Block
 }
 
 // NewMoments returns the sums over no items.
-func (k Kernel) NewMoments() *Moments { return &Moments{kernel: k} }
+func (c *Cipher) NewMoments() *Moments { return &Moments{cipher: c} }
 
-// Add adds at most MaxMoments items. Meanwhile it has the processor fetch what follows the
-// MaxMoments blocks at source. That is where the caller's next r will come from.
-func (s *Moments) Add(w, r []spec.Block, source *spec.Block) {
-	if len(w) > MaxMoments || len(r) < len(w) {
-		panic("kernel: the lists do not fit the sums")
+// Add adds an item for each leaf.
+func (s *Moments) Add(leaves, addresses []spec.Block) {
+	if len(addresses) != len(leaves) {
+		panic("kernel: there are not as many addresses as leaves")
 	}
-	whole := 0
-	if k := s.kernel; !k.portable() && k.moments != nil && len(w) >= k.layout.items {
-		whole = len(w) - len(w)%k.layout.items
-		k.moments((*byte)(unsafe.Pointer(&s.stored)), &w[0][0], &r[0][0], &source[0], whole)
-		s.takeStored(&k.layout)
-	}
-	if whole < len(w) {
-		m, c1, c2 := field.Moments(w[whole:], r[whole:])
-		s.addRest([3]field.Element{m, c1, c2})
+	k := s.cipher.kernel
+	for len(leaves) > 0 {
+		n := min(len(leaves), maxMoments)
+		s.cipher.Encrypt(s.r[:], addresses[:n])
+		whole := 0
+		if !k.portable() && k.moments != nil && n >= k.layout.items {
+			whole = n - n%k.layout.items
+			k.moments(&s.stored[0], &leaves[0][0], &s.r[0][0], &addresses[0][0], whole)
+			s.takeStored(&k.layout)
+		}
+		if whole < n {
+			m, c1, c2 := field.Moments(leaves[whole:n], s.r[whole:])
+			s.addRest([3]field.Element{m, c1, c2})
+		}
+		leaves, addresses = leaves[n:], addresses[n:]
 	}
 }
 
 func (s *Moments) takeStored(l *layout) {
 	for i := range l.limbs[0] + l.limbs[1] + l.limbs[2] {
 		var limb uint64
-		for _, lane := range s.stored[i*l.lanes:][:l.lanes] {
-			limb += lane
+		for lanes := s.stored[8*i*l.lanes:][:8*l.lanes]; len(lanes) >= 8; lanes = lanes[8:] {
+			limb += binary.LittleEndian.Uint64(lanes)
 		}
 		if l.signed {
 			s.limbs[i] = s.limbs[i].Add(field.Signed(int64(limb)))
@@ -87,12 +95,12 @@ func (s *Moments) Merge(other *Moments) { s.addRest(other.Sums()) }
 // Sums returns Σ w, Σ w·r and Σ w·r·r.
 func (s *Moments) Sums() [3]field.Element {
 	sums, limbs := s.rest, s.limbs[:]
-	if s.kernel.portable() {
+	if s.cipher.kernel.portable() {
 		return sums
 	}
 	var radix spec.Block
-	s.kernel.layout.radix.Store(&radix)
-	for i, n := range s.kernel.layout.limbs {
+	s.cipher.kernel.layout.radix.Store(&radix)
+	for i, n := range s.cipher.kernel.layout.limbs {
 		var sum field.Element
 		for _, limb := range slices.Backward(limbs[:n]) { // Horner's rule
 			sum = sum.Mul(field.Reduce(radix)).Add(limb)

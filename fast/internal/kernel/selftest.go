@@ -9,7 +9,7 @@ import (
 )
 
 // knownAnswer is the portable kernel's answer.
-const knownAnswer = "d6cada4421e111ee94bd6a68b445b12aeb3e520e58be9e67b86175e6c4148416"
+const knownAnswer = "ed14595a68b871a884fbb825be1f42bd190f9af3bf53f00b37fb66e7a4653e12"
 
 // miscomputes reports whether k fails the known-answer test. QEMU 7.2 announces
 // VAES and gets its upper lane wrong, and a server that used it would turn every
@@ -52,7 +52,7 @@ func (k Kernel) answer() string {
 		c.AddPayloads(rows, blocks[:2], rows[len(rows)-2*shortRow+1:])
 		digest.Write(rows)
 
-		// The assembly takes parents in groups of three sizes. These counts need each.
+		// The assembly takes parents in groups of three sizes. These two counts need all three.
 		levels, children := c.NewLevels(corrections[:2]), make([]spec.Block, 2*35)
 		for level := range 2 {
 			for _, parents := range []int{35, 17} {
@@ -61,8 +61,8 @@ func (k Kernel) answer() string {
 			}
 		}
 
-		moments := k.NewMoments()
-		moments.Add(blocks[1:], blocks[:n-1], &blocks[0])
+		moments := c.NewMoments()
+		moments.Add(blocks[1:], blocks[:n-1])
 		for _, sum := range moments.Sums() {
 			sum := sum.Spec().Block()
 			digest.Write(sum[:])

@@ -8,13 +8,13 @@ import (
 
 // momentsMULX, momentsFMA and momentsIFMA compute the integers Σ w, Σ w·r and Σ w·r·r, up to multiples
 // of the prime. ../moments.go says how they store them, and bounds n.
-const momentsType = "func(sums, w, r, source *byte, n int)"
+const momentsType = "func(sums, w, r, addresses *byte, n int)"
 
-// fetchAhead requests the next call's share of so many bytes of source. The
-// arithmetic here is slow enough to hide the wait for memory, and the AES that reads source is not.
-func fetchAhead(source Mem, bytes int) {
+// fetchAhead requests so many bytes of the next call's addresses. The arithmetic here is
+// slow enough to hide the wait for memory, and the AES that reads them is not.
+func fetchAhead(addresses Mem, bytes int) {
 	for line := 0; line < bytes; line += 64 {
-		PREFETCHT1(source.Offset(tileBytes + line))
+		PREFETCHT1(addresses.Offset(tileBytes + line))
 	}
 }
 
@@ -95,8 +95,8 @@ func momentsMULX() {
 		MOVQ(z[1], product.Offset(8))
 		add(sum, z[0], z[1])
 	})
-	pass("third", "source", 5, func(sum []Register, source, r, product Mem) {
-		fetchAhead(source, 16)
+	pass("third", "addresses", 5, func(sum []Register, addresses, r, product Mem) {
+		fetchAhead(addresses, 16)
 		z := multiply(product, r)
 		add(sum, z[0], z[1], z[2], z[3])
 	})
@@ -138,7 +138,7 @@ func momentsIFMA() {
 		}
 	}
 
-	w, r, source, n := pointer("w"), pointer("r"), pointer("source"), integer("n")
+	w, r, addresses, n := pointer("w"), pointer("r"), pointer("addresses"), integer("n")
 	zero(regs[:16])
 	while("items", n, 8, func() {
 		split(ws, w)
@@ -157,8 +157,8 @@ func momentsIFMA() {
 			VPADDQ(temp, product[i+1], product[i+1])
 		}
 		mulAdd(c2, product, rs)
-		fetchAhead(source, 128)
-		advance(128, w, r, source)
+		fetchAhead(addresses, 128)
+		advance(128, w, r, addresses)
 	})
 	out := pointer("sums")
 	for i, limb := range regs[:16] {

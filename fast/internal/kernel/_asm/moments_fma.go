@@ -11,7 +11,7 @@ import (
 // AVX2 multiplies integers of only 32 bits, but floating-point numbers of 53. So
 // momentsFMA holds a block as three limbs of 43, 43 and 42 bits, each in a float64, and
 // works on four items at once. Nothing that is rounded off is lost: see multiplyAdd. Every
-// value is an integer, so none is subnormal, which is where a processor's time can vary.
+// result is an integer, so none is subnormal, which is where a processor's time can vary.
 //
 // The bounds below are in units of B = 2^43, the radix.
 const (
@@ -64,7 +64,7 @@ const mLimbs, c1Limbs, c2Limbs, allLimbs = 0, 3, 7, 13
 func momentsFMA() {
 	TEXT("momentsFMA", 0, momentsType)
 	f := fmaSummer{isa{lanes: 2, vex: true}, pointer("sums"), scratch(32 * stepLimbs * fmaSteps)}
-	w, r, source, n := pointer("w"), pointer("r"), pointer("source"), integer("n")
+	w, r, addresses, n := pointer("w"), pointer("r"), pointer("addresses"), integer("n")
 	f.xor(Y0, Y0, Y0)
 	for i := range allLimbs {
 		f.move(f.sums.Offset(32*i), Y0)
@@ -72,7 +72,7 @@ func momentsFMA() {
 	while("items", n, 4*fmaSteps, func() {
 		f.split(w, r)
 		f.multiply()
-		f.multiplyAgain(source)
+		f.multiplyAgain(addresses)
 	})
 	f.ret()
 }
@@ -195,10 +195,10 @@ func (f fmaSummer) multiply() {
 	}
 }
 
-// multiplyAgain sums t·r, without wrapping. A step adds from -4·B² to 959·B² to a column,
-// so that eight stay within the range of squareBias, which is 16 times that of limbBias. Each of
-// the 16 rests in a pair is at most 8·B in size.
-func (f fmaSummer) multiplyAgain(source Mem) {
+// multiplyAgain sums t·r, without wrapping, and fetches addresses meanwhile. A step adds
+// from -5·B² to 959·B² to a column, and squareBias has room for -256·B² to 7,936·B², so
+// eight steps fit. A pair gets at most 16 rests, each of at most 8·B in size.
+func (f fmaSummer) multiplyAgain(addresses Mem) {
 	regs := f.regs(16)
 	hi, lo, t, temp := regs[:6], regs[6:12], regs[12], regs[13]
 	// The middle column has two pairs, or each step would wait for the one before.
@@ -208,8 +208,8 @@ func (f fmaSummer) multiplyAgain(source Mem) {
 		f.move(lo[pair], float(signedBias))
 	}
 	f.pass("again", func(limb func(int) Mem) {
-		fetchAhead(source, 64)
-		advance(64, source)
+		fetchAhead(addresses, 64)
+		advance(64, addresses)
 		f.move(regs[14], limb(rLimbs))
 		f.move(regs[15], limb(rLimbs+1))
 		for i := range 3 {
