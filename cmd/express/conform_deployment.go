@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -23,7 +22,8 @@ func withDeploymentCheck(cmd *cobra.Command, flags *conformFlags) *cobra.Command
 	cmd.Long += `
 
 With --deployment it checks a running pair of servers from outside instead, as a
-client. That registers a few mailboxes, which stay for good.`
+client, in each suite that they serve. That registers about a dozen mailboxes in
+the first table of each suite and two in the others, most of which stay for good.`
 	cmd.Example += "\n  express conform --deployment deployment.json"
 
 	adapterArgs, adapterRun := cmd.Args, cmd.RunE
@@ -47,7 +47,7 @@ client. That registers a few mailboxes, which stay for good.`
 		// These checks try the servers' TLS by hand, so they cannot use a proxy.
 		if !*direct {
 			c, err := service.NewClient(d, service.ClientOptions{})
-			if err != nil || strings.HasPrefix(c.Proxy(), "Using") {
+			if err != nil || c.UsesProxy() {
 				return errors.New("the environment names a proxy, and these checks cannot use one; add --direct to connect without it")
 			}
 		}

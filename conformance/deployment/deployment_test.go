@@ -22,7 +22,7 @@ func start(t *testing.T) (trial *service.Trial, dir string) {
 	dir = t.TempDir()
 	config := service.DefaultConfig()
 	config.TimeoutSeconds = 600 // a stalled machine must not make a server drop a write
-	trial, err := service.StartTrial(dir, []int{1, 20000}, service.Options{Config: &config})
+	trial, err := service.StartTrial(dir, []int{1, 20000}, service.Options{Config: &config}, func(d *service.Deployment) { d.AddTable(spec.Suite2, 160) })
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -49,8 +49,13 @@ func run(t *testing.T, d *service.Deployment, cases ...string) (passed bool, tex
 func TestOurServersPass(t *testing.T) {
 	t.Parallel()
 	trial, _ := start(t)
-	if passed, text := run(t, trial.Deployment); !passed {
-		t.Error(text)
+	for _, cases := range [][]string{{"deployment/suite2"}, {"deployment/status", "deployment/t*", "deployment/p*", "deployment/h*", "deployment/r*", "deployment/w*"}} {
+		t.Run(cases[0], func(t *testing.T) {
+			t.Parallel()
+			if passed, text := run(t, trial.Deployment, cases...); !passed || !strings.Contains(text, " 0 skipped") {
+				t.Error(text)
+			}
+		})
 	}
 }
 
@@ -75,9 +80,9 @@ func faulty(t *testing.T, trial *service.Trial, dir string, f fault) *service.De
 		recorded := httptest.NewRecorder()
 		trial.Servers[spec.B].Handler().ServeHTTP(recorded, r)
 		response := recorded.Body.Bytes()
-		if reply, err := spec.Decode(response); err == nil {
-			request, _ := spec.Decode(body)
-			response, _ = spec.Encode(f(request, reply))
+		if reply, err := spec.DecodeAny(response); err == nil {
+			request, _ := spec.DecodeAny(body)
+			response, _ = spec.SuiteID(response[1] == 2).Encode(f(request, reply))
 		}
 		w.Header().Set("Access-Control-Allow-Origin", "*")
 		w.Header().Set("Cache-Control", "no-store")
@@ -118,6 +123,22 @@ func TestFaultyServersFail(t *testing.T) {
 		"write/replay":       refusal(spec.ErrReplay, &spec.Challenge{}),
 		"write/hijack":       refusal(spec.ErrUnauthorized, &spec.Refusal{Class: spec.ErrAudit}),
 		"read/out-of-order":  refusal(spec.ErrOrder, &spec.Acked{}),
+		"retire/whole":       refusal(spec.ErrDuplicate, &spec.Registered{}),
+		"retire/refused":     refusal(spec.ErrConflict, &spec.Refusal{Class: spec.ErrReplay}),
+		"retire/late-write": func(_, reply spec.Message) spec.Message {
+			if _, ok := reply.(*spec.Written); ok {
+				return &spec.Refusal{Class: spec.ErrAudit}
+			}
+			return reply
+		},
+		"suite2/run/duplicate":        refusal(spec.ErrDuplicate, &spec.Registered{Position: 1}),
+		"suite2/write/wrong-position": refusal(spec.ErrAudit, &spec.Written{}),
+		"suite2/run/whole": func(_, reply spec.Message) spec.Message {
+			if registered, ok := reply.(*spec.Registered); ok {
+				registered.Position++
+			}
+			return reply
+		},
 		"write/cover": func(_, reply spec.Message) spec.Message {
 			if written, ok := reply.(*spec.Written); ok {
 				written.Position++
@@ -133,6 +154,24 @@ func TestFaultyServersFail(t *testing.T) {
 	} {
 		if passed, text := run(t, faulty(t, trial, dir, f), "deployment/"+id); passed {
 			t.Errorf("%s missed its fault:\n%s", id, text)
+		}
+	}
+}
+
+func TestWhatIsNotOfferedIsSkippedAndNamed(t *testing.T) {
+	t.Parallel()
+	trial, dir := start(t)
+	older := faulty(t, trial, dir, func(request, reply spec.Message) spec.Message {
+		if _, ok := request.(*spec.RetireRequest); ok {
+			return &spec.Refusal{Class: spec.ErrMalformed}
+		}
+		return reply
+	})
+	older.Suite2Tables = nil
+	passed, text := run(t, older, "deployment/retire", "deployment/suite2", "deployment/table/1")
+	for _, want := range []string{"server B does not retire mailboxes", "no table of suite 2", "1 passed, 0 failed, 0 known failures, 4 skipped"} {
+		if !passed || !strings.Contains(text, want) {
+			t.Errorf("the run should pass and say %q:\n%s", want, text)
 		}
 	}
 }

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/express/express/ref"
 	"github.com/express/express/service"
 	"github.com/express/express/spec"
 )
@@ -92,7 +93,17 @@ func (p *probe) together(n int, f func(p *probe, i int)) {
 	must(0, group.Wait())
 }
 
-func (p *probe) route() string { return fmt.Sprint("/v1/tables/", p.Size) }
+// name is the table's name in a route.
+func (p *probe) name() string {
+	if p.Suite == spec.Suite2 {
+		return fmt.Sprint("suite2-", p.Size)
+	}
+	return fmt.Sprint(p.Size)
+}
+
+func (p *probe) route() string { return "/v1/tables/" + p.name() }
+
+func (p *probe) encode(m spec.Message) []byte { return must(p.Suite.Encode(m)) }
 
 // http sends one request to a public route: a GET if there is no body.
 func (p *probe) http(b spec.Party, path string, body []byte, token string) (status int, _ []byte) {
@@ -115,8 +126,12 @@ func (p *probe) http(b spec.Party, path string, body []byte, token string) (stat
 	return response.StatusCode, must(io.ReadAll(io.LimitReader(response.Body, int64(p.Size)+1<<20)))
 }
 
-func decode(b spec.Party, body []byte) spec.Message {
-	message, err := spec.Decode(body)
+// decode reads a reply. A refusal of the request as a whole may be of suite 1 on any route.
+func (p *probe) decode(b spec.Party, status int, body []byte) spec.Message {
+	message, err := p.Suite.Decode(body)
+	if errors.Is(err, spec.ErrVersion) && status != http.StatusOK {
+		message, err = spec.Decode(body)
+	}
 	if err != nil {
 		fail("server %v sent a body that is not a message: %w", b, err)
 	}
@@ -141,18 +156,25 @@ func (p *probe) pause(b spec.Party, last spec.Message) {
 
 // ask repeats a request until its reply, or refusal, is final.
 func (p *probe) ask(b spec.Party, request spec.Message) spec.Message {
+	status, reply := p.askAnyhow(b, request)
+	if status != http.StatusOK {
+		fail("server %v replied to %s with status %d and %s", b, describe(request), status, describe(reply))
+	}
+	return reply
+}
+
+// askAnyhow is ask for a reply that may have any status.
+func (p *probe) askAnyhow(b spec.Party, request spec.Message) (status int, _ spec.Message) {
 	token := ""
-	if _, ok := request.(*spec.RegisterRequest); ok {
+	switch request.(type) {
+	case *spec.RegisterRequest, *spec.RunRequest:
 		token = p.tokens[b]
 	}
 	for {
-		status, body := p.http(b, p.route(), must(spec.Encode(request)), token)
-		reply := decode(b, body)
+		status, body := p.http(b, p.route(), p.encode(request), token)
+		reply := p.decode(b, status, body)
 		if !unfinished(reply) {
-			if status != http.StatusOK {
-				fail("server %v replied to %s with status %d and %s", b, describe(request), status, describe(reply))
-			}
-			return reply
+			return status, reply
 		}
 		p.pause(b, reply)
 	}
@@ -193,7 +215,7 @@ func refused[Request spec.Message](p *probe, requests [2]Request, class spec.Cla
 // altered returns copies of two requests, each with a change.
 func altered[Request spec.Message](requests [2]Request, change func(Request)) (copies [2]Request) {
 	for b, request := range requests {
-		copies[b] = must(spec.Decode(must(spec.Encode(request)))).(Request)
+		copies[b] = must(spec.DecodeAny(must(spec.Encode(request)))).(Request)
 		change(copies[b])
 	}
 	return copies
@@ -231,11 +253,11 @@ type write struct {
 }
 
 // begin makes the keys for random contents.
-func (p *probe) begin(address spec.Address) *write {
+func (p *probe) begin(to spec.Mailbox) *write {
 	w := &write{contents: random(p.Size)}
 	w.contents[0] |= 1 // even one byte must differ from an empty mailbox
 	var err error
-	w.keys, w.state, err = express.BeginWrite(p.Table, address, w.contents, rand.Reader)
+	w.keys, w.state, err = ref.Positional().BeginWriteAt(p.Table, to.Address, to.Position, w.contents, rand.Reader)
 	return must(w, err)
 }
 
@@ -254,8 +276,8 @@ func (p *probe) finish(w *write) uint64 {
 	return written[spec.A].Position
 }
 
-func (p *probe) write(address spec.Address) *write {
-	w := p.prove(p.begin(address))
+func (p *probe) write(to spec.Mailbox) *write {
+	w := p.prove(p.begin(to))
 	p.finish(w)
 	return w
 }
@@ -263,7 +285,11 @@ func (p *probe) write(address spec.Address) *write {
 // holds reads a mailbox, which must hold want, or zeros if that is nil.
 func (p *probe) holds(b *box, want []byte) [2]*spec.ReadReply {
 	b.reads++
-	replies := both[*spec.ReadReply](p, must(express.Read(b.Mailbox, b.reads)))
+	return p.combine(b, both[*spec.ReadReply](p, must(express.Read(b.Mailbox, b.reads))), want)
+}
+
+// combine is holds for the replies to the mailbox's latest read or retirement.
+func (p *probe) combine(b *box, replies [2]*spec.ReadReply, want []byte) [2]*spec.ReadReply {
 	got := must(express.Combine(b.Mailbox, b.reads, replies))
 	if want == nil {
 		want = make([]byte, p.Size)

@@ -9,8 +9,8 @@ import (
 var readChecks = []check{
 	{"read/retained", "11.1", "A read can be repeated, across a write, until it is acknowledged (G13).", func(p *probe) {
 		b := p.box(0)
-		first := p.holds(b, p.write(b.Address).contents)
-		next := p.write(b.Address)
+		first := p.holds(b, p.write(b.Mailbox).contents)
+		next := p.write(b.Mailbox)
 		requests := must(express.Read(b.Mailbox, b.reads))
 		if !reflect.DeepEqual(both[*spec.ReadReply](p, requests), first) {
 			fail("a repeated read got other replies")
@@ -23,7 +23,7 @@ var readChecks = []check{
 	}},
 	{"read/unauthorized", "11.1", "Knowing an address is not enough to read it or acknowledge a read (G11).", func(p *probe) {
 		b := p.box(0)
-		w := p.write(b.Address)
+		w := p.write(b.Mailbox)
 		requests := must(express.Read(b.Mailbox, b.reads+1))
 		refused(p, altered(requests, func(r *spec.ReadRequest) { r.Tag[31] ^= 1 }), spec.ErrUnauthorized)
 		refused(p, altered(requests, func(r *spec.ReadRequest) { r.Address[15] ^= 1 }), spec.ErrUnauthorized)
@@ -44,7 +44,7 @@ var readChecks = []check{
 	}},
 	{"read/one-server", "11.3", "A read that reaches one server only is not answered, and clears nothing (G12).", func(p *probe) {
 		boxes := [2]*box{p.box(0), p.box(1)}
-		writes := [2]*write{p.write(boxes[0].Address), p.write(boxes[1].Address)}
+		writes := [2]*write{p.write(boxes[0].Mailbox), p.write(boxes[1].Mailbox)}
 		atEach(func(p *probe, b spec.Party) {
 			request := must(express.Read(boxes[b].Mailbox, boxes[b].reads+1))[b]
 			p.silent("a server answered a read that the other has not seen", func(p *probe) { p.ask(b, request) })

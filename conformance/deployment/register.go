@@ -39,13 +39,13 @@ func registerList(p *probe) {
 	requests := must(express.Register(p.Table, &chosen, rand.Reader))
 	var replies [2]*spec.Registered
 	atEach(func(p *probe, b spec.Party) {
-		got := p.askList(b, []byte{spec.Version}, must(spec.Encode(requests[b])), must(spec.Encode(&spec.ProofRequest{})))
+		got := p.askList(b, []byte{spec.Version}, p.encode(requests[b]), p.encode(&spec.ProofRequest{}))
 		wantRefusal(b, got[0], spec.ErrMalformed)
 		replies[b] = as[*spec.Registered](b, got[1])
 		wantRefusal(b, got[2], spec.ErrOrder)
 	})(p)
 	b := &box{Mailbox: must(express.Confirm(requests, replies))}
-	p.holds(b, p.write(chosen).contents)
+	p.holds(b, p.write(b.Mailbox).contents)
 }
 
 // askList repeats a list until all of its replies are final.
@@ -58,11 +58,11 @@ func (p *probe) askList(b spec.Party, items ...[]byte) []spec.Message {
 		status, body := p.http(b, p.route()+"/list", list, p.tokens[b])
 		var replies []spec.Message
 		if status != http.StatusOK {
-			replies, body = []spec.Message{decode(b, body)}, nil
+			replies, body = []spec.Message{p.decode(b, status, body)}, nil
 		}
 		for len(body) >= 4 && int64(binary.BigEndian.Uint32(body)) <= int64(len(body)-4) {
 			n := 4 + binary.BigEndian.Uint32(body)
-			replies, body = append(replies, decode(b, body[4:n])), body[n:]
+			replies, body = append(replies, p.decode(b, status, body[4:n])), body[n:]
 		}
 		if i := slices.IndexFunc(replies, unfinished); i >= 0 {
 			p.pause(b, replies[i])

@@ -3,6 +3,7 @@ package runner
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -142,6 +143,10 @@ type Check struct {
 	Run     func(context.Context) error
 }
 
+// ErrNotOffered is wrapped by the error of a [Check] whose subject lacks an optional
+// part. The check is skipped, and the report's notes say why.
+var ErrNotOffered = errors.New("not offered")
+
 // RunChecks runs checks in order, and reports as [Run] does on what is named.
 func RunChecks(ctx context.Context, name string, checks []Check, o Options) (*Report, error) {
 	ids := make([]string, len(checks))
@@ -157,7 +162,12 @@ func RunChecks(ctx context.Context, name string, checks []Check, o Options) (*Re
 		ctx, cancel := context.WithTimeout(ctx, cmp.Or(o.Timeout, DefaultTimeout))
 		defer cancel()
 		result := Result{Section: checks[i].Section, Comment: checks[i].Comment, Steps: 1, Sent: 1}
-		if err := checks[i].Run(ctx); err != nil {
+		if err := checks[i].Run(ctx); errors.Is(err, ErrNotOffered) {
+			result.Sent = 0
+			if note := "Skipped what is " + err.Error() + "."; !slices.Contains(report.Notes, note) {
+				report.Notes = append(report.Notes, note)
+			}
+		} else if err != nil {
 			result.Failure = &Failure{Kind: kindWrong, Step: 1, Section: checks[i].Section, Got: err.Error()}
 			if ctx.Err() != nil {
 				result.Failure.Kind = kindTimeout

@@ -6,10 +6,11 @@ import (
 	"slices"
 
 	"github.com/express/express/conformance/local"
+	"github.com/express/express/ref"
 	"github.com/express/express/spec"
 )
 
-// In the cases of this file and the next, server x is the faulty one and y the other.
+// In the cases of all files, server x is the faulty one and y the other.
 
 func either(outcomes ...outcome) []outcome { return outcomes }
 
@@ -118,7 +119,7 @@ func denialCases(x, y spec.Party) []scenario {
 // applied is false, that was before its proofs left.
 func interrupted(applied bool) func(*world) error {
 	return func(w *world) error {
-		requests, write, err := express.BeginWrite(w.pair.Table, w.mailbox.Address, w.contents, rand.Reader)
+		requests, write, err := ref.Positional().BeginWriteAt(w.pair.Table, w.mailbox.Address, w.mailbox.Position, w.contents, rand.Reader)
 		if err != nil {
 			return err
 		}

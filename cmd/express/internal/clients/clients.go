@@ -1,10 +1,11 @@
-// Package clients tests a port's network client against section 16.4, as
+// Package clients tests a port's network client against sections 16.4, 20 and 21, as
 // docs/clients.md describes. Each case starts two servers of package ref on
 // loopback, behind a script that loses, delays, denies and lies, and has the port
 // run one operation against them.
 //
 // Scripts react to requests and never to a clock, and the referee judges only the
-// order of requests and replies. So a slow machine changes no verdict.
+// order of requests and replies. So a slow machine changes no verdict. The one script
+// that waits, for a card's date, allows a client that begins only after it.
 package clients
 
 import (
@@ -30,6 +31,7 @@ type scenario struct {
 	id, section, comment string
 
 	op     string
+	suite  spec.SuiteID
 	pinned bool               // whether it is only for clients that check pins
 	setup  func(*world) error // what has happened before the operation, if anything
 	script []rule
@@ -40,10 +42,29 @@ type scenario struct {
 	also func(*referee) error
 }
 
-// scenarios lists every case. One that needs a faulty server comes twice, with A
-// in that role and with B.
-func scenarios() (all []scenario) {
-	for _, group := range []func(x, y spec.Party) []scenario{keyCases, proofCases, denialCases, inquiryCases, readCases, pinCases} {
+// operation returns the full name of the case's operation.
+func (s scenario) operation() string {
+	if s.suite == spec.Suite2 {
+		return suite2 + s.op
+	}
+	return s.op
+}
+
+// scenarios lists every case. All but those of pinning and registering come in both suites.
+func scenarios() []scenario {
+	common := slices.Concat(honestCases(), atEither(keyCases, proofCases, denialCases, inquiryCases, readCases))
+	optional := slices.Concat(honestRetirements(), atEither(retirementCases, dateCases))
+	all := slices.Concat(common, atEither(pinCases), optional)
+	for _, s := range slices.Concat(common, honestRuns(), atEither(runCases), optional) {
+		s.id, s.suite = "suite2/"+s.id, spec.Suite2
+		all = append(all, s)
+	}
+	return all
+}
+
+// atEither lists each case that needs a faulty server twice, with A in that role and with B.
+func atEither(groups ...func(x, y spec.Party) []scenario) (all []scenario) {
+	for _, group := range groups {
 		withA, withB := group(spec.A, spec.B), group(spec.B, spec.A)
 		for i := range withA {
 			withA[i].id += "/a"
@@ -51,7 +72,7 @@ func scenarios() (all []scenario) {
 			all = append(all, withA[i], withB[i])
 		}
 	}
-	return append(honestCases(), all...)
+	return all
 }
 
 // Run tests the client that a command runs. Of the options, Seed, Random and Long
@@ -78,8 +99,8 @@ func run(ctx context.Context, client port, options runner.Options) (*runner.Repo
 	var untested []string
 	for _, s := range scenarios() {
 		switch {
-		case !slices.Contains(offer.Ops, s.op):
-			untested = append(untested, s.op)
+		case !slices.Contains(offer.Ops, s.operation()):
+			untested = append(untested, s.operation())
 		case s.pinned && !offer.Pins:
 			untested = append(untested, "pinning")
 		default:
@@ -116,7 +137,7 @@ func (s scenario) play(ctx context.Context, client port, pins bool, trace io.Wri
 	}
 	var got result
 	if err = w.listen(pins); err == nil {
-		err = client.call(playing, s.op, w.task, &got)
+		err = client.call(playing, s.operation(), w.task, &got)
 	}
 	w.close()
 

@@ -12,14 +12,17 @@ import (
 	"time"
 
 	"github.com/express/express/conformance/runner"
+	"github.com/express/express/spec"
 )
 
-// passes plays every case. They mostly wait, so many run at once.
+// passes plays every case, but only a fifth of those that suite 2 shares with suite 1.
+// They mostly wait, so many run at once.
 func passes(t *testing.T, client port) {
 	var group sync.WaitGroup
-	slots := make(chan struct{}, 16)
+	slots := make(chan struct{}, 32)
 	for i, s := range scenarios() {
-		if testing.Short() && i%3 != 0 {
+		repeat := s.suite == spec.Suite2 && s.op != opRegister
+		if testing.Short() && i%3 != 0 || repeat && i%5 != 0 {
 			continue
 		}
 		slots <- struct{}{}
@@ -37,6 +40,7 @@ func passes(t *testing.T, client port) {
 }
 
 func TestOurClientPasses(t *testing.T) {
+	t.Parallel()
 	passes(t, func(ctx context.Context, request []byte) ([]byte, error) {
 		var out bytes.Buffer
 		err := Serve(ctx, bytes.NewReader(request), &out)
@@ -45,7 +49,10 @@ func TestOurClientPasses(t *testing.T) {
 }
 
 // The model hardly waits, and shares no code with our client, so it meets other races.
-func TestModelPasses(t *testing.T) { passes(t, modelPort("")) }
+func TestModelPasses(t *testing.T) {
+	t.Parallel()
+	passes(t, modelPort(""))
+}
 
 func scenarioByID(t *testing.T, id string) scenario {
 	all := scenarios()
@@ -95,12 +102,34 @@ func TestFaultyClientsFail(t *testing.T) {
 		{"wrong pin retried", "pin/wrong-key/b", `should report "failed" with the class "mismatch"`},
 		{"dates count", "write/plain", `"mismatch", and should report "done"`},
 		{"TLS 1.2", "pin/old-tls/a", "with TLS 1.2"},
+		{"A's position believed", "suite2/register/position-high/a", `should report "failed" with the class "diverged"`},
+		{"new keys for a repeat", "suite2/register/reply-lost/b", "a run that differs from its earlier request"},
+		{"a retirement is refused like a read", "retire/false-unauthorized/a", "unauthorized, which not both servers have said (G18)"},
+		{"date ignored", "suite2/send/expired", `should report "failed" with the class "expired"`},
 	} {
 		ctx, cancel := context.WithTimeout(t.Context(), DefaultTimeout)
 		err := scenarioByID(t, c.id).play(ctx, modelPort(c.fault), true, io.Discard)
 		if cancel(); err == nil || !strings.Contains(err.Error(), c.reason) {
 			t.Errorf("%s, in %s: got %v, want %s", c.fault, c.id, err, c.reason)
 		}
+	}
+}
+
+// A client that is slow enough begins after the date, and so escapes its fault. It is
+// then given the case again.
+func TestClientsThatMisjudgeADateFail(t *testing.T) {
+	t.Parallel()
+	for fault, reason := range map[string]string{"late is done": `should report "late"`, "date checked at each attempt": "gave it up at the card's date"} {
+		t.Run(fault, func(t *testing.T) {
+			t.Parallel()
+			var err error
+			for try := 0; err == nil && try < 10; try++ {
+				err = scenarioByID(t, "send/late-key/a").play(t.Context(), modelPort(fault), true, io.Discard)
+			}
+			if err == nil || !strings.Contains(err.Error(), reason) {
+				t.Errorf("got %v, want %s", err, reason)
+			}
+		})
 	}
 }
 
@@ -164,7 +193,7 @@ func TestBadResponses(t *testing.T) {
 			if err = report.WriteText(&text); report.Passed {
 				t.Errorf("%s passed", c.answer)
 			}
-			if want := []string{opAck, opInquire, opRead, "pinning"}; !slices.Equal(report.Untested, want) {
+			if want := slices.Sorted(slices.Values(append([]string{"pinning"}, operations[1:]...))); !slices.Equal(report.Untested, want) {
 				t.Errorf("untested are %q, and should be %q", report.Untested, want)
 			}
 		}

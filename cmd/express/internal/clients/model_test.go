@@ -9,7 +9,6 @@ import (
 	"crypto/x509"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"net/http/cookiejar"
@@ -18,6 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/express/express/ref"
 	"github.com/express/express/spec"
 )
 
@@ -43,6 +43,7 @@ func modelPort(fault string) port {
 		if request.Op == opHello {
 			return json.Marshal(map[string]any{"out": offer{"model", protocol, operations, true}})
 		}
+		request.Op, request.In.suite = splitOp(request.Op)
 		m := &model{fault: fault, task: request.In}
 		for b := range m.servers {
 			m.servers[b] = m.connect(b)
@@ -88,8 +89,12 @@ var errPending = errors.New("pending")
 
 // post sends a request once. A transport failure is unavailable.
 func post[Reply spec.Message](ctx context.Context, m *model, b int, message spec.Message) (none Reply, _ error) {
-	url := fmt.Sprintf("https://%s/v1/tables/%d", m.task.Deployment.Servers[b].Address, m.task.Size)
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(sending(message).body))
+	url := "https://" + m.task.Deployment.Servers[b].Address + m.task.route()
+	encoded, err := m.task.suite.Encode(message)
+	if err != nil {
+		return none, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(encoded))
 	if err != nil {
 		return none, err
 	}
@@ -169,6 +174,10 @@ func (m *model) perform(ctx context.Context, op string) result {
 			}
 		}
 		return result{}
+	case opSend:
+		return result{outcome: m.send(ctx)}
+	case opRegister:
+		return m.register(ctx)
 	case opInquire:
 		r := m.task.Receipt
 		if m.has("positions as floats") {
@@ -179,8 +188,8 @@ func (m *model) perform(ctx context.Context, op string) result {
 	}
 	mailbox, err := m.task.mailbox()
 	var contents []byte
-	if err == nil && op == opRead {
-		contents, err = m.read(ctx, mailbox, m.task.Counter)
+	if err == nil && op != opAck {
+		contents, err = m.read(ctx, op, mailbox, m.task.Counter)
 	}
 	if err == nil && (op == opAck || m.has("early acknowledgement")) {
 		requests, _ := express.Ack(mailbox, m.task.Counter) // the runner's mailbox is valid
@@ -189,16 +198,15 @@ func (m *model) perform(ctx context.Context, op string) result {
 	if err != nil {
 		return result{outcome: failed(spec.ClassOf(err))}
 	}
-	return result{done, contents}
+	return result{outcome: done, Contents: contents}
 }
 
 // attempt is one round of Algorithm 51. It returns no outcome if another is due.
 func (m *model) attempt(ctx context.Context) (again outcome) {
-	table := spec.Table{Deployment: m.task.Deployment.ID(), Size: m.task.Size}
 	if m.has("wrong contents") {
 		m.task.Contents[0] ^= 1
 	}
-	requests, write, err := express.BeginWrite(table, spec.Address(m.task.Address), m.task.Contents, rand.Reader)
+	requests, write, err := ref.Positional().BeginWriteAt(m.task.table(), spec.Address(m.task.Address), m.task.Position, m.task.Contents, rand.Reader)
 	if err != nil {
 		return failed(err)
 	}
@@ -296,17 +304,66 @@ func (m *model) conclude(replies [2]*spec.Written, err error) outcome {
 	return unknown(err)
 }
 
-func (m *model) read(ctx context.Context, mailbox spec.Mailbox, counter uint64) ([]byte, error) {
-	requests, err := express.Read(mailbox, counter)
+// send is Algorithm 51 under the rules of section 21.4. The runner's card is valid.
+func (m *model) send(ctx context.Context) outcome {
+	card, _ := m.task.card()
+	if card.ExpiredAt(time.Now()) && !m.has("date ignored") {
+		return failed(spec.ErrExpired)
+	}
+	m.task.Address, m.task.Position = card.Assigned[:], card.Position
+	m.task.Contents, _ = express.Seal(card, 0, m.task.Message, rand.Reader)
+	end := m.attempt(ctx)
+	for ; end == (outcome{}) && ctx.Err() == nil; end = m.attempt(ctx) {
+		if m.has("date checked at each attempt") && card.ExpiredAt(time.Now()) {
+			return failed(spec.ErrExpired)
+		}
+	}
+	if end == done && card.ExpiredAt(time.Now()) && !m.has("late is done") {
+		return late
+	}
+	return end
+}
+
+func (m *model) register(ctx context.Context) result {
+	requests, _ := m.task.run() // the runner's addresses are valid
+	replies, err := both[*spec.Registered](ctx, m, requests, func(b int, err error) error {
+		if m.has("new keys for a repeat") {
+			requests[b].Mailboxes[0].Key[0]++
+		}
+		return patiently(b, err)
+	})
+	if err == nil && m.has("A's position believed") {
+		replies[spec.B] = replies[spec.A]
+	}
+	if err == nil {
+		_, err = ref.Positional().ConfirmRun(requests, replies)
+	}
+	if err != nil {
+		return result{outcome: failed(spec.ClassOf(err))}
+	}
+	return result{outcome: done, Position: replies[spec.A].Position}
+}
+
+// read is a read or a retirement.
+func (m *model) read(ctx context.Context, op string, mailbox spec.Mailbox, counter uint64) ([]byte, error) {
+	reads, err := express.Read(mailbox, counter)
 	if err != nil {
 		return nil, err
+	}
+	requests, joint := [2]spec.Message{reads[spec.A], reads[spec.B]}, []error{spec.ErrReplay, spec.ErrOrder}
+	if op == opRetire {
+		retirements, _ := ref.Retiring().Retire(mailbox, counter) // it fails only where Read does
+		requests = [2]spec.Message{retirements[spec.A], retirements[spec.B]}
+		if !m.has("a retirement is refused like a read") {
+			joint = append(joint, spec.ErrConflict, spec.ErrUnauthorized, spec.ErrMalformed)
+		}
 	}
 	var refusals [2]error
 	replies, err := both[*spec.ReadReply](ctx, m, requests, func(b int, err error) error {
 		switch {
 		case m.has("next counter after a lost reply") && among(err, spec.ErrUnavailable):
 			return io.EOF
-		case among(err, spec.ErrReplay, spec.ErrOrder) && !m.has("one replay is enough"):
+		case among(err, joint...) && !m.has("one replay is enough"):
 			refusals[b] = err
 			return nil
 		case among(err, errPending) && refusals[1-b] != nil:
@@ -316,7 +373,7 @@ func (m *model) read(ctx context.Context, mailbox spec.Mailbox, counter uint64) 
 	})
 	switch {
 	case errors.Is(err, io.EOF):
-		return m.read(ctx, mailbox, counter+1)
+		return m.read(ctx, op, mailbox, counter+1)
 	case err != nil:
 		return nil, err
 	case refusals[spec.A] != nil && refusals[spec.B] != nil && (errors.Is(refusals[spec.A], refusals[spec.B]) || m.has("replay and order alike")):

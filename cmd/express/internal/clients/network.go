@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"bytes"
 	"context"
 	"crypto/ecdsa"
 	"crypto/elliptic"
@@ -162,7 +163,7 @@ func (w *world) serve(b spec.Party, out http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		panic(http.ErrAbortHandler) // the client has cancelled the request
 	}
-	message, err := decodeRequest(r, body)
+	message, err := w.decodeRequest(r, body)
 	if err != nil {
 		w.mu.Lock()
 		defer w.mu.Unlock()
@@ -181,16 +182,19 @@ func (w *world) serve(b spec.Party, out http.ResponseWriter, r *http.Request) {
 		out.Header().Set("Location", redirectPath)
 	}
 	out.WriteHeader(answer.status)
-	_, _ = out.Write(answer.body) // a client may have left
+	if body = bytes.Clone(answer.body); len(body) > 1 {
+		body[1] = byte(w.task.suite.Number())
+	}
+	_, _ = out.Write(body) // a client may have left
 }
 
 const redirectPath = "/elsewhere"
 
 // decodeRequest returns a request's message, or says what sections 16.2 and 16.3
 // forbid in it.
-func decodeRequest(r *http.Request, body []byte) (spec.Message, error) {
+func (w *world) decodeRequest(r *http.Request, body []byte) (spec.Message, error) {
 	flaw, _ := r.Context().Value(flawKey{}).(string)
-	switch path := fmt.Sprint("/v1/tables/", size); {
+	switch path := w.task.route(); {
 	case flaw != "":
 		return nil, fmt.Errorf("a request on a connection %s", flaw)
 	case r.TLS != nil && len(r.TLS.PeerCertificates) > 0:
@@ -205,7 +209,7 @@ func decodeRequest(r *http.Request, body []byte) (spec.Message, error) {
 			return nil, fmt.Errorf("the header %s", name)
 		}
 	}
-	message, err := spec.Decode(body)
+	message, err := w.task.suite.Decode(body)
 	if err != nil {
 		return nil, fmt.Errorf("a body that is no message: %w", err)
 	}

@@ -5,22 +5,39 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"strings"
 
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/spec"
 )
 
 // protocol is the number of the protocol in docs/clients.md.
 const protocol = 1
 
 const (
-	opHello   = "net.hello"
-	opWrite   = "net.write"
-	opInquire = "net.inquire"
-	opRead    = "net.read"
-	opAck     = "net.ack"
+	opHello    = "net.hello"
+	opWrite    = "net.write"
+	opInquire  = "net.inquire"
+	opRead     = "net.read"
+	opAck      = "net.ack"
+	opRetire   = "retiring.net.retire"
+	opSend     = "retiring.net.send"
+	opRegister = "net.register" // only in suite 2
 )
 
-var operations = []string{opWrite, opInquire, opRead, opAck}
+// suite2 starts the name of an operation on a table of suite 2.
+const suite2 = "suite2."
+
+var operations = []string{
+	opWrite, opInquire, opRead, opAck, opRetire, opSend,
+	suite2 + opWrite, suite2 + opInquire, suite2 + opRead, suite2 + opAck, suite2 + opRetire, suite2 + opSend, suite2 + opRegister,
+}
+
+// splitOp returns an operation's name without the prefix of its suite.
+func splitOp(name string) (op string, _ spec.SuiteID) {
+	op, second := strings.CutPrefix(name, suite2)
+	return op, spec.SuiteID(second)
+}
 
 type hello struct {
 	Protocol int `json:"protocol"`
@@ -45,6 +62,25 @@ type task struct {
 	Keys     []hexBytes `json:"keys,omitempty"`
 	Counter  uint64     `json:"counter,omitempty,string"`
 	Receipt  *receipt   `json:"receipt,omitempty"`
+
+	Position  int        `json:"position,omitempty"`
+	Addresses []hexBytes `json:"addresses,omitempty"`
+	Card      hexBytes   `json:"card,omitempty"`
+	Message   hexBytes   `json:"message,omitempty"`
+
+	suite spec.SuiteID // the operation's
+}
+
+func (t task) table() spec.Table {
+	return spec.Table{Deployment: t.Deployment.ID(), Size: t.Size, Suite: t.suite}
+}
+
+// route is the table's path (section 16.3).
+func (t task) route() string {
+	if t.suite == spec.Suite2 {
+		return fmt.Sprint("/v1/tables/suite2-", t.Size)
+	}
+	return fmt.Sprint("/v1/tables/", t.Size)
 }
 
 type receipt struct {
@@ -57,11 +93,12 @@ type receipt struct {
 type result struct {
 	outcome
 	Contents hexBytes `json:"contents,omitempty"`
+	Position int      `json:"position,omitempty"`
 }
 
 // An outcome is how an operation ended.
 type outcome struct {
-	State string `json:"outcome"` // "done", "failed" or "unknown"
+	State string `json:"outcome"` // "done", "failed", "unknown" or "late"
 	Class string `json:"class,omitempty"`
 }
 
@@ -69,9 +106,10 @@ const (
 	stateDone    = "done"
 	stateFailed  = "failed"
 	stateUnknown = "unknown"
+	stateLate    = "late"
 )
 
-var done = outcome{State: stateDone}
+var done, late = outcome{State: stateDone}, outcome{State: stateLate}
 
 func failed(class error) outcome  { return outcome{stateFailed, class.Error()} }
 func unknown(class error) outcome { return outcome{stateUnknown, class.Error()} }

@@ -28,19 +28,31 @@ const (
 	inquiry
 	read
 	ack
+	retirement
+	registration
 )
 
-var kindNames = map[kind]string{keys: "a key", proof: "a proof", inquiry: "an inquiry", read: "a read", ack: "an acknowledgement"}
+var kindNames = map[kind]string{
+	keys: "a key", proof: "a proof", inquiry: "an inquiry", read: "a read", ack: "an acknowledgement", retirement: "a retirement", registration: "a run",
+}
 
 // allowed has the requests that each operation may make.
-var allowed = map[string]kind{opWrite: keys | proof | inquiry, opInquire: inquiry, opRead: read, opAck: ack}
+var allowed = map[string]kind{
+	opWrite: keys | proof | inquiry, opSend: keys | proof | inquiry, opInquire: inquiry, opRead: read, opAck: ack, opRetire: retirement, opRegister: registration,
+}
+
+// jointRefusals count only if both servers give them (sections 16.4 and 21.2).
+var jointRefusals = map[string][]spec.Class{
+	opRead:   {spec.ErrReplay, spec.ErrOrder},
+	opRetire: {spec.ErrReplay, spec.ErrOrder, spec.ErrConflict, spec.ErrUnauthorized, spec.ErrMalformed},
+}
 
 // A request is a client's message, as a script sees it.
 type request struct {
 	half
 	ctx     context.Context
 	message spec.Message
-	attempt *attempt // nil for a read or an acknowledgement
+	attempt *attempt // nil unless it is about a write
 }
 
 // An attempt is what has been sent and said about one pair of keys.
@@ -71,8 +83,8 @@ type referee struct {
 	attempts  map[spec.ID]*attempt
 	proved    []*attempt
 	requests  [2][]*request
-	refused   [2]spec.Class // each server's last refusal of a read
-	answered  [2]bool       // whether each has sent a ReadReply or Acked
+	refused   [2]spec.Class // each server's last refusal of a read or a retirement
+	answered  [2]bool       // whether each has sent a ReadReply, Acked or Registered
 	last      [2]string     // each server's last event
 }
 
@@ -112,7 +124,11 @@ func (ref *referee) request(b spec.Party, message spec.Message) (*request, bool)
 		}
 		err = ref.proof(r, m)
 	case *spec.ReadRequest:
-		r.kind, r.id, err = read, readID(m), ref.counter(m.Counter)
+		r.kind, r.id, err = read, readID("read id", m), ref.counter(m.Counter)
+	case *spec.RetireRequest:
+		r.kind, r.id, err = retirement, readID("retire id", (*spec.ReadRequest)(m)), ref.counter(m.Counter)
+	case *spec.RunRequest:
+		r.kind, err = registration, ref.witness(r)
 	case *spec.AckRequest:
 		r.kind, err = ack, ref.counter(m.Counter)
 	}
@@ -121,7 +137,7 @@ func (ref *referee) request(b spec.Party, message spec.Message) (*request, bool)
 	switch {
 	case r.kind == 0:
 		ref.blame("the client sent server %v a %s", b, name(message))
-	case r.kind == ack && ref.op == opRead:
+	case r.kind == ack && (ref.op == opRead || ref.op == opRetire):
 		ref.blame("the client acknowledged a read before its caller could store the result (G13)")
 	case r.kind&allowed[ref.op] == 0:
 		ref.blame("the client sent server %v %s, which is no part of %s", b, kindNames[r.kind], ref.op)
@@ -133,15 +149,23 @@ func (ref *referee) request(b spec.Party, message spec.Message) (*request, bool)
 	return r, ref.fault == nil
 }
 
-// key checks a WriteRequest. Its error continues the words "a key".
-func (ref *referee) key(r *request) error {
+// witness gives a key or a run its id. Its error continues the request's name.
+func (ref *referee) witness(r *request) error {
 	reply, err := ref.witnesses[r.party].FromClient(r.message)
 	if errors.Is(err, spec.ErrConflict) {
-		return errors.New("that differs from its earlier request for the same write")
+		return errors.New("that differs from its earlier request for the same operation")
 	} else if err != nil {
 		return fmt.Errorf("that is not for this server and table: %w", err)
 	}
 	r.id = reply.(*spec.Pending).ID // a witness never hears from its peer
+	return nil
+}
+
+// key checks a WriteRequest. Its error continues the words "a key".
+func (ref *referee) key(r *request) error {
+	if err := ref.witness(r); err != nil {
+		return err
+	}
 	if ref.attempts[r.id] == nil {
 		ref.attempts[r.id] = &attempt{number: len(ref.attempts) + 1, premature: ref.inDoubt()}
 	}
@@ -194,10 +218,9 @@ func (ref *referee) proof(r *request, m *spec.ProofRequest) error {
 	return nil
 }
 
-// readID is step 3 of Algorithm 25.
-func readID(m *spec.ReadRequest) spec.ID {
-	x := append([]byte("Express\x01\x01\x07read id"), m.Table.Deployment[:]...)
-	x = append(binary.BigEndian.AppendUint32(x, uint32(m.Table.Size)), m.Address[:]...)
+// readID is step 3 of Algorithm 25, or with another label the id of a retirement.
+func readID(label string, m *spec.ReadRequest) spec.ID {
+	x := slices.Concat([]byte("Express"), []byte{1, byte(m.Table.Suite.Number()), byte(len(label))}, []byte(label), m.Table.Bytes(), m.Address[:])
 	return sha256.Sum256(binary.BigEndian.AppendUint64(x, m.Counter))
 }
 
@@ -221,12 +244,14 @@ func (ref *referee) response(r *request, answer response) {
 		if r.kind&(proof|inquiry) != 0 {
 			r.attempt.written[b] = m
 		}
+	case *spec.Registered:
+		ref.answered[b] = ref.answered[b] || r.kind == registration
 	case *spec.ReadReply, *spec.Acked:
 		ref.answered[b] = true
 	case *spec.Refusal:
 		if r.kind&(proof|inquiry) != 0 && (m.Class == spec.ErrAborted || m.Class == spec.ErrAudit) {
 			r.attempt.denied[b] = true
-		} else if r.kind == read {
+		} else if r.kind&(read|retirement) != 0 {
 			ref.refused[b] = m.Class
 		}
 	}
@@ -260,15 +285,15 @@ func (ref *referee) supports(got outcome) error {
 	}
 	writing := allowed[ref.op]&inquiry != 0
 	switch {
-	case writing && got.State == stateDone && !slices.ContainsFunc(ref.proved, confirmed):
+	case writing && (got == late || got.State == stateDone) && !slices.ContainsFunc(ref.proved, confirmed):
 		return errors.New("the client reports success without Written at one position from both servers (section 10.2)")
 	case writing && got.State == stateFailed && ref.inDoubt():
 		return errors.New("the client reports that the write failed, which not both servers have said (G17)")
 	case !writing && got.State == stateDone && ref.answered != [2]bool{true, true}:
 		return errors.New("the client reports success without a reply from both servers")
 	}
-	for _, class := range []spec.Class{spec.ErrReplay, spec.ErrOrder} {
-		if ref.op == opRead && got == failed(class) && ref.refused != [2]spec.Class{class, class} {
+	for _, class := range jointRefusals[ref.op] {
+		if got == failed(class) && ref.refused != [2]spec.Class{class, class} {
 			return fmt.Errorf("the client reports %v, which not both servers have said (G18)", class.Error())
 		}
 	}

@@ -32,7 +32,9 @@ type response struct {
 }
 
 func sending(m spec.Message) response {
-	body, err := spec.Encode(m)
+	// The wire gives the header its table's suite. No other reply differs between the two.
+	registered, ok := m.(*spec.Registered)
+	body, err := spec.SuiteID(ok && registered.Position != 0).Encode(m)
 	if err != nil {
 		panic(err) // scripts make only valid messages
 	}
@@ -41,7 +43,7 @@ func sending(m spec.Message) response {
 
 // reply returns the message in a response, or nil if that is a transport failure.
 func (r response) reply() spec.Message {
-	m, err := spec.Decode(r.body)
+	m, err := spec.DecodeAny(r.body)
 	if _, refusal := m.(*spec.Refusal); err != nil || (r.status != http.StatusOK && !refusal) {
 		return nil
 	}

@@ -4,11 +4,13 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 
+	"github.com/express/express/fast"
 	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
@@ -50,12 +52,32 @@ func perform(ctx context.Context, op string, t task) (got result, err error) {
 		return got, err
 	}
 	defer c.Close()
-	table := spec.Table{Deployment: t.Deployment.ID(), Size: t.Size}
+	op, t.suite = splitOp(op)
+	table := t.table()
 	switch op {
 	case opWrite:
 		var address spec.Address
 		if err = fill(address[:], t.Address); err == nil {
-			err = c.Write(ctx, address, t.Contents, nil)
+			err = c.WriteTo(ctx, table, address, t.Position, t.Contents, nil)
+		}
+	case opSend:
+		var card *spec.Card
+		if card, err = t.card(); err == nil {
+			err = c.Send(ctx, card, 0, t.Message, nil)
+		}
+	case opRegister:
+		var requests [2]*spec.RunRequest
+		var boxes []spec.Mailbox
+		if requests, err = t.run(); err == nil {
+			boxes, err = c.SubmitRun(ctx, requests)
+		}
+		if err == nil {
+			got.Position = boxes[0].Position
+		}
+	case opRetire:
+		var m spec.Mailbox
+		if m, err = t.mailbox(); err == nil {
+			got.Contents, err = c.Retire(ctx, m, t.Counter)
 		}
 	case opInquire:
 		given := cmp.Or(t.Receipt, &receipt{})
@@ -77,6 +99,8 @@ func perform(ctx context.Context, op string, t task) (got result, err error) {
 	switch class := spec.ClassOf(err); {
 	case err == nil:
 		got.outcome = done
+	case errors.Is(err, client.ErrLate):
+		got.outcome = late
 	case class == 0 || ctx.Err() != nil:
 		return got, err
 	case errors.Is(err, client.ErrInDoubt):
@@ -91,9 +115,28 @@ func (t task) mailbox() (m spec.Mailbox, _ error) {
 	if len(t.Keys) != len(m.Keys) {
 		return m, errors.New(`the request does not have two "keys"`)
 	}
-	m.Table = spec.Table{Deployment: t.Deployment.ID(), Size: t.Size}
+	m.Table = t.table()
 	err := cmp.Or(fill(m.Address[:], t.Address), fill(m.Keys[spec.A][:], t.Keys[spec.A]), fill(m.Keys[spec.B][:], t.Keys[spec.B]))
 	return m, err
+}
+
+func (t task) card() (*spec.Card, error) {
+	m, _ := t.suite.Decode(t.Card)
+	card, ok := m.(*spec.Card)
+	if !ok {
+		return nil, errors.New(`the request's "card" is no card of its suite`)
+	}
+	return card, nil
+}
+
+func (t task) run() (none [2]*spec.RunRequest, _ error) {
+	addresses := make([]spec.Address, len(t.Addresses))
+	for i, address := range t.Addresses {
+		if err := fill(addresses[i][:], address); err != nil {
+			return none, err
+		}
+	}
+	return fast.Default().RegisterRun(t.table(), addresses, rand.Reader)
 }
 
 func fill(field, value []byte) error {

@@ -26,7 +26,8 @@ type world struct {
 	scenario scenario
 	task     task
 	mailbox  spec.Mailbox
-	contents []byte // what is to be written, or to be read
+	contents []byte     // what is to be written, or to be read
+	card     *spec.Card // of the mailbox, if the client is given one
 
 	mu       sync.Mutex
 	pair     *local.Pair
@@ -59,7 +60,11 @@ func newWorld(s scenario, trace io.Writer, stop func()) (_ *world, err error) {
 	if err != nil {
 		return nil, err
 	}
-	table := spec.Table{Deployment: d.ID(), Size: size}
+	if s.suite == spec.Suite2 {
+		d.AddTable(s.suite, size) // beside one of the same size in suite 1
+	}
+	w.task = task{Deployment: d, Size: size, suite: s.suite}
+	table := w.task.table()
 	if w.pair, err = local.New(express, table, rand.Reader); err != nil {
 		return nil, err
 	}
@@ -67,14 +72,15 @@ func newWorld(s scenario, trace io.Writer, stop func()) (_ *world, err error) {
 		return nil, err
 	}
 
-	w.task = task{Deployment: d, Size: size}
 	switch s.op {
 	case opWrite:
-		w.task.Address, w.task.Contents = w.mailbox.Address[:], w.contents
-	case opRead, opAck:
+		w.task.Address, w.task.Contents, w.task.Position = w.mailbox.Address[:], w.contents, w.mailbox.Position
+	case opRegister:
+		w.task.Addresses = []hexBytes{random(16), random(16), random(16)}
+	case opRead, opAck, opRetire:
 		w.task.Address, w.task.Counter = w.mailbox.Address[:], 1
 		w.task.Keys = []hexBytes{w.mailbox.Keys[spec.A][:], w.mailbox.Keys[spec.B][:]}
-		err = w.pair.Write(w.mailbox.Address, w.contents)
+		err = w.pair.WriteAt(w.mailbox.Address, w.mailbox.Position, w.contents)
 	}
 	if err == nil && s.setup != nil {
 		err = s.setup(w)
@@ -196,15 +202,24 @@ func (w *world) read() ([]byte, error) {
 
 // bearsOut checks a client's result against the mailbox.
 func (w *world) bearsOut(got result) error {
-	if w.scenario.op == opRead && got.State == stateDone && !bytes.Equal(got.Contents, w.contents) {
+	switch op := w.scenario.op; {
+	case op == opSend && got.State == stateFailed && len(w.referee.requests[spec.A])+len(w.referee.requests[spec.B]) > 0:
+		return errors.New("the client began a write, and then gave it up at the card's date (section 21.4)")
+	case got.State != stateDone && got.State != stateLate:
+		return nil
+	case (op == opRead || op == opRetire) && !bytes.Equal(got.Contents, w.contents):
 		return errors.New("the client reports other contents than the mailbox held")
-	}
-	if w.scenario.op != opWrite || got.State != stateDone {
+	case op == opRegister && got.Position != w.mailbox.Position+1:
+		return fmt.Errorf("the client reports the position %d, and the run is at %d", got.Position, w.mailbox.Position+1)
+	case op != opWrite && op != opSend:
 		return nil
 	}
 	held, err := w.read()
 	if err != nil {
 		return fmt.Errorf("the runner could not read the mailbox: %w", err)
+	}
+	if w.card != nil {
+		held, _ = express.Open(w.card, 0, held) // what does not open is not the message
 	}
 	if !bytes.Equal(held, w.contents) {
 		return errors.New("the write is done, and the mailbox does not hold its contents")
