@@ -9,7 +9,7 @@ import (
 )
 
 // knownAnswer is the portable kernel's answer.
-const knownAnswer = "ed14595a68b871a884fbb825be1f42bd190f9af3bf53f00b37fb66e7a4653e12"
+const knownAnswer = "e10bccd9f9796a0fb6612291695e1fe182269465321bd7cfeaa1fb5c567dd4ff"
 
 // miscomputes reports whether k fails the known-answer test. QEMU 7.2 announces
 // VAES and gets its upper lane wrong, and a server that used it would turn every
@@ -50,6 +50,8 @@ func (k Kernel) answer() string {
 		// of each length, in both the columns loop and the payloads loop.
 		c.AddPayloads(rows, blocks[:columnRows+1], leaves[:shortRow-1])
 		c.AddPayloads(rows, blocks[:2], rows[len(rows)-2*shortRow+1:])
+		// With more rows, each place in a group meets both values of the control bit.
+		c.AddPayloads(rows, blocks, leaves[:128])
 		digest.Write(rows)
 
 		// The assembly takes parents in groups of three sizes. These two counts need all three.
@@ -61,8 +63,9 @@ func (k Kernel) answer() string {
 			}
 		}
 
+		// These are enough items for each loop to come round again.
 		moments := c.NewMoments()
-		moments.Add(blocks[1:], blocks[:n-1])
+		moments.Add(children[1:], children[:len(children)-1])
 		for _, sum := range moments.Sums() {
 			sum := sum.Spec().Block()
 			digest.Write(sum[:])
