@@ -32,10 +32,13 @@ func newGames() *cobra.Command {
   dialing     an attack on each rule of dialing, D1 to D13, with controls as for gap
   messaging   the same for documents and conversations, C1 to C5
   envelope    the same for the names of attached files, E2 to E4
+  retiring    the same for retiring a mailbox, R1 to R4
+  suite2      the same for suite 2, S1 to S7, whatever --suite says
 
 With no ID, all are played. The exit status is 1 if any game goes the wrong way.`,
 		Example: `  express games gap
   express games gap/G14 gap/G6/one --seed 7
+  express games --suite 2
   express games simulation --rounds 1000 --json`,
 		RunE: func(cmd *cobra.Command, ids []string) error {
 			options.Only = ids
@@ -45,6 +48,7 @@ With no ID, all are played. The exit status is 1 if any game goes the wrong way.
 	cmd.Flags().Uint64Var(&options.Seed, "seed", 1, "the seed of all randomness")
 	cmd.Flags().IntVar(&options.Rounds, "rounds", games.MinRounds,
 		fmt.Sprintf("writes in each world of a simulation game, from %d to %d", games.MinRounds, games.MaxRounds))
+	cmd.Flags().Var(benchSuite{&options.Suite}, "suite", "the `SUITE` of the games' tables, 1 or 2")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print one JSON object a line")
 	return cmd
 }

@@ -17,7 +17,7 @@ func soundnessEntries() []entry {
 		{id: "soundness/insider", adversary: "writes to its own mailbox and to those it corrupts", play: sound.Game(clients.Insider)},
 		{id: "soundness/guess", adversary: "guesses addresses from its own", play: sound.Game(clients.GuessAddresses)},
 		{id: "soundness/noise", adversary: "sends keys that differ everywhere, with four kinds of proof", play: sound.Game(clients.NoiseKeys)},
-		{id: "soundness/bend", adversary: "changes a correction word near the root", play: sound.Game(clients.BendCorrections)},
+		{id: "soundness/bend", adversary: "changes one correction word", play: sound.Game(clients.BendCorrections)},
 		{id: "soundness/all-but-one", adversary: "corrupts all owners but one, and knows the last one's point", play: sound.Game(clients.AllButOne)},
 		{id: "soundness/half", adversary: "writes to one server only, and crashes one mid-write", play: sound.Game(clients.HalfWrites)},
 		{id: "soundness/skew", adversary: "registers at one server, under two names, and twice", play: sound.Game(clients.SkewTables)},

@@ -11,13 +11,8 @@ import (
 // only if every implementation has [spec.Dialing], and those on the conduct of
 // clients only if it has [spec.DialRecovery] too.
 func dialingEntries(impls []spec.Implementation) (entries []entry) {
-	recovers := true
-	for _, impl := range impls {
-		if _, ok := impl.(spec.Dialing); !ok {
-			return nil
-		}
-		_, ok := impl.(spec.DialRecovery)
-		recovers = recovers && ok
+	if !allAre[spec.Dialing](impls) {
+		return nil
 	}
 	type attack struct {
 		id, adversary string
@@ -46,7 +41,7 @@ func dialingEntries(impls []spec.Implementation) (entries []entry) {
 		{"D7/link", "an onlooker links two answers to one dial", boards.LinkAnswers, boards.FreshMarks},
 		{"D8", "a dialer tells whether another was answered before it", boards.CountOthers, boards.ShuffleMarks},
 	})
-	if recovers {
+	if allAre[spec.DialRecovery](impls) {
 		add("The clients are the game's own. The real ones meet this attack in the tests of service/dialing.", []attack{
 			{"D9", "a server names whoever began a run just before a registration", boards.SpotStarts, boards.DrawnEpoch},
 			{"D10", "a server waits for an epoch with one source among journalists", boards.QuietHour, boards.OthersFirst},

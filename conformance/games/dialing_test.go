@@ -10,7 +10,7 @@ import (
 
 func TestDialing(t *testing.T) {
 	const chance = "no better than chance in 128 guesses"
-	checkAll(t, dialingEntries(both()), map[string]string{
+	checkBoth(t, dialingEntries(both()), map[string]string{
 		"D1/late": "(diverged)", "D1/check": "(diverged)", "D2": "(diverged)", "D3": "(unknown)", "D4": "(unknown)",
 		"D5": "(damaged)", "D6/cover": chance, "D6/key": chance, "D7/forge": "ignored the forgery", "D7/link": chance, "D8": chance,
 		"D9": " of 24 sources were named", "D10": "(early)",

@@ -10,10 +10,8 @@ import (
 // envelopeEntries are the attacks on the rules of section 22.4. They are played
 // only if every implementation has [spec.Naming].
 func envelopeEntries(impls []spec.Implementation) (entries []entry) {
-	for _, impl := range impls {
-		if _, ok := impl.(names.Scheme); !ok {
-			return nil
-		}
+	if !allAre[names.Scheme](impls) {
+		return nil
 	}
 	add := func(id, adversary string, play game.Play, lacks names.Rule) {
 		entries = append(entries, entry{

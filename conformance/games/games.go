@@ -34,6 +34,8 @@ type Options struct {
 	// Only, if not empty, limits the run to these ids and those under them, such
 	// as "gap/G4" or "simulation".
 	Only []string
+	// Suite is that of the games' tables. The games under "suite2" always have suite 2.
+	Suite spec.SuiteID
 }
 
 // A Result is one adversary's games.
@@ -68,6 +70,7 @@ type entry struct {
 	flaw    string
 	// controlOnly leaves the implementations out.
 	controlOnly bool
+	suite       spec.SuiteID
 }
 
 // Run plays the games against each implementation, and calls report with each
@@ -80,7 +83,13 @@ func Run(ctx context.Context, impls []spec.Implementation, options Options, repo
 	if len(impls) == 0 {
 		return errors.New("there is no implementation to play against")
 	}
-	entries, err := choose(slices.Concat(gapEntries(), soundnessEntries(), simulationEntries(rounds), controlEntries(rounds), dialingEntries(impls), messagingEntries(impls), envelopeEntries(impls)), options.Only)
+	if options.Suite == spec.Suite2 && !allAre[spec.Positional](impls) {
+		return errors.New("an implementation does not offer suite 2")
+	}
+	entries, err := choose(slices.Concat(gapEntries(options.Suite), in(options.Suite, slices.Concat(
+		soundnessEntries(), simulationEntries(rounds), controlEntries(rounds),
+		dialingEntries(impls), messagingEntries(impls), envelopeEntries(impls), retiringEntries(impls, rounds),
+	)), suite2Entries(impls)), options.Only)
 	if err != nil {
 		return err
 	}
@@ -93,13 +102,29 @@ func Run(ctx context.Context, impls []spec.Implementation, options Options, repo
 	return nil
 }
 
+// in has the entries played in a suite.
+func in(suite spec.SuiteID, entries []entry) []entry {
+	for i := range entries {
+		entries[i].suite = suite
+	}
+	return entries
+}
+
+// allAre reports whether every implementation is a T.
+func allAre[T any](impls []spec.Implementation) bool {
+	return !slices.ContainsFunc(impls, func(impl spec.Implementation) bool {
+		_, ok := impl.(T)
+		return !ok
+	})
+}
+
 func choose(entries []entry, only []string) ([]entry, error) {
 	under := func(e entry, id string) bool {
 		return strings.HasPrefix(strings.ToLower(e.id+"/"), strings.ToLower(id+"/"))
 	}
 	for _, id := range only {
 		if !slices.ContainsFunc(entries, func(e entry) bool { return under(e, id) }) {
-			return nil, fmt.Errorf("no game has the id %q; try gap, gap/G4, soundness, simulation, control, dialing, messaging or envelope", id)
+			return nil, fmt.Errorf("no game has the id %q; try gap, gap/G4, soundness, simulation, control, dialing, messaging, envelope, retiring or suite2", id)
 		}
 	}
 	return slices.DeleteFunc(entries, func(e entry) bool {
@@ -130,7 +155,7 @@ func (e entry) against(scheme spec.Implementation, seed uint64) (play Play) {
 			play.Crashed, play.Detail = true, fmt.Sprint(cause)
 		}
 	}()
-	outcome := e.play(scheme, forge.NewRand(seed, e.id))
+	outcome := e.play(game.In(e.suite, scheme), forge.NewRand(seed, e.id))
 	play.Won, play.Detail = outcome.Won, outcome.Detail
 	return play
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"fmt"
 	"io"
 	"os"
 	"reflect"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/games/internal/hiding"
 	"github.com/express/express/conformance/games/internal/servers"
 	"github.com/express/express/conformance/games/internal/variant"
@@ -26,6 +28,8 @@ var (
 	seed   = flag.Uint64("games.seed", 1, "the seed of the games")
 	matrix = flag.Bool("games.matrix", false, "play each attack against every scheme that lacks one rule")
 )
+
+var suites = []spec.SuiteID{spec.Suite1, spec.Suite2}
 
 func both() []spec.Implementation {
 	if testing.Short() {
@@ -44,13 +48,21 @@ func fullOnly(t *testing.T) {
 // lengthy matches the games that take dozens of writes.
 var lengthy = regexp.MustCompile(`^gap/(G3|G6|G7|G8|G9|G10|G14|4\.1)\b|/all-but-one$`)
 
+// statistical matches the games that take hundreds of samples. In suite 2 they are left
+// to the nightly run of the command.
+var statistical = regexp.MustCompile(`^dialing/(D6|D12)/|^control/(xor|bias)$`)
+
 // check plays an entry, and demands this reason in the detail of each game against an
 // implementation, or of the control's if there is no other. A game that ends the right
 // way for another reason shows nothing. A line feed stands for the end of the detail.
 func check(t *testing.T, e entry, reason string) {
-	t.Run(e.id, func(t *testing.T) {
+	t.Run(fmt.Sprint(e.suite.Number(), "/", e.id), func(t *testing.T) {
+		t.Parallel()
 		if testing.Short() && lengthy.MatchString(e.id) {
 			t.Skip("too long for -short")
+		}
+		if e.suite == spec.Suite2 && statistical.MatchString(e.id) {
+			t.Skip("played nightly")
 		}
 		result := e.run(both(), *seed)
 		otherwise := func(p Play) bool { return p.Control == e.controlOnly && !strings.Contains(p.Detail+"\n", reason) }
@@ -58,6 +70,13 @@ func check(t *testing.T, e entry, reason string) {
 			t.Errorf("want %q, with -games.seed=%d:\n%v", reason, *seed, result)
 		}
 	})
+}
+
+// checkBoth is checkAll in each suite, or with -short in suite 1.
+func checkBoth(t *testing.T, entries []entry, reasons map[string]string) {
+	if checkAll(t, entries, reasons); !testing.Short() {
+		checkAll(t, in(spec.Suite2, entries), reasons)
+	}
 }
 
 // checkAll plays every entry. Each must have a reason, under its id less the first
@@ -80,7 +99,7 @@ func TestGaps(t *testing.T) {
 		foundOnly = "found a point; changed 0 "
 		unharmed  = "the owner read the message\n" // and no one was refused
 	)
-	checkAll(t, gapEntries(), map[string]string{
+	reasons := map[string]string{
 		"G1": "(audit)", "G2": "(unknown)", "G3": foundOnly, "G4/seed": "(audit)", "G4/set": "changed 0 of 32 honest mailboxes; attempts: 1\n",
 		"G5": "(audit)", "G6/one": "(query)", "G6/twice": "(replay)", "G6/again": "(early)", "G7": "(diverged)", "G8": "(unauthorized)",
 		"G9/omit": "(diverged)", "G9/twice": "(duplicate)", "G10": "; 32 audits accepted\n", "G11": "(unauthorized)",
@@ -88,7 +107,10 @@ func TestGaps(t *testing.T) {
 		"G14": foundOnly, "G15": "(audit)", "G16": "(aborted)", "G17": "(diverged)", "G18": "(diverged)", "G19": "(expired)",
 		"G20/close": "saw 0s with a message and 0s without", "G20/schedule": "saw 1m0s with a message and 1m0s without",
 		"4.1": "; 0 audits accepted\n",
-	})
+	}
+	for _, suite := range suites {
+		checkAll(t, gapEntries(suite), reasons)
+	}
 }
 
 func TestEveryGapOfTheSpecificationHasAnAttack(t *testing.T) {
@@ -97,14 +119,14 @@ func TestEveryGapOfTheSpecificationHasAnAttack(t *testing.T) {
 		t.Fatalf("section 15 has %d gaps", len(rows))
 	}
 	for _, row := range rows {
-		if _, err := choose(gapEntries(), []string{"gap/" + string(row[1])}); err != nil {
+		if _, err := choose(gapEntries(spec.Suite1), []string{"gap/" + string(row[1])}); err != nil {
 			t.Error(err)
 		}
 	}
 }
 
 func TestSoundness(t *testing.T) {
-	for _, e := range soundnessEntries() {
+	for _, e := range slices.Concat(soundnessEntries(), in(spec.Suite2, soundnessEntries())) {
 		check(t, e, "changed 0 ")
 	}
 }
@@ -118,6 +140,9 @@ func TestSimulation(t *testing.T) {
 		few = 2
 	}
 	for i, e := range simulationEntries(few) {
+		second := e
+		second.suite = spec.Suite2
+		check(t, second, "no difference")
 		if strings.HasSuffix(e.id, "/curious") && !testing.Short() {
 			e = full[i]
 		}
@@ -133,7 +158,7 @@ func TestEachDistinguisherFires(t *testing.T) {
 			entries[i] = full[i]
 		}
 	}
-	checkAll(t, entries, map[string]string{
+	checkBoth(t, entries, map[string]string{
 		"bit": "bit 0 of the token is set", "xor": "bits 0 and 1 of the token differ", "bias": "some bit of the proof share",
 		"repeat": "a block of the root repeats", "masks": "f and g of c·c are equal: true",
 		"tamper": "only in writes to mailbox 0, the audit accepts: true", "one": "f and g of c·c are equal: true",
@@ -142,7 +167,7 @@ func TestEachDistinguisherFires(t *testing.T) {
 }
 
 func allRules() (all []variant.Rule) {
-	for _, g := range gaps {
+	for _, g := range slices.Concat(gaps, suite2Rules, retiringRules) {
 		all = append(all, g.lacks...)
 	}
 	slices.Sort(all)
@@ -160,12 +185,14 @@ func TestControlsDeliverHonestMessages(t *testing.T) {
 		schemes[e.flaw] = e.control()
 	}
 	for name, scheme := range schemes {
-		rand := forge.NewRand(*seed, name)
-		pair := forge.Must(local.New(scheme, spec.Table{Size: 40}, rand))
-		target, other, message := forge.Must(pair.Register(nil)), forge.Must(pair.Register(nil)), rand.Bytes(40)
-		if err := pair.Write(target.Address, message); err != nil ||
-			!slices.Equal(forge.Must(pair.Read(target, 1)), message) || slices.Max(forge.Must(pair.Read(other, 1))) != 0 {
-			t.Errorf("%s: the message did not arrive, or not alone: %v", name, err)
+		for _, suite := range suites {
+			rand := forge.NewRand(*seed, name)
+			pair := forge.Must(local.New(scheme, spec.Table{Size: 40, Suite: suite}, rand))
+			target, other, message := forge.Must(pair.Register(nil)), forge.Must(pair.Register(nil)), rand.Bytes(40)
+			if err := pair.WriteAt(target.Address, target.Position, message); err != nil ||
+				!slices.Equal(forge.Must(pair.Read(target, 1)), message) || slices.Max(forge.Must(pair.Read(other, 1))) != 0 {
+				t.Errorf("%s, in %v: the message did not arrive, or not alone: %v", name, suite, err)
+			}
 		}
 	}
 }
@@ -179,8 +206,9 @@ func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 	restsOn := map[variant.Rule]variant.Rule{
 		variant.ResultNamesSeed: variant.FreshSeed, variant.BothDeny: variant.RememberWrite, variant.BothRefuse: variant.RetainReply,
 	}
-	for i, e := range gapEntries() {
-		lacks, others := gaps[i].lacks, []variant.Rule{"none"}
+	table := slices.Concat(gaps, suite2Rules, retiringRules)
+	for i, e := range slices.Concat(gapEntries(spec.Suite1), in(spec.Suite2, entriesOf("suite2/", suite2Rules)), entriesOf("retiring/", retiringRules)) {
+		lacks, others := table[i].lacks, []variant.Rule{"none"}
 		if len(lacks) > 1 {
 			others = append(others, lacks...)
 		}
@@ -203,7 +231,7 @@ func TestOnlyThePointOneLeaks(t *testing.T) {
 	fullOnly(t)
 	sim := hiding.Sim{Lacks: rules(variant.RefuseNodes)}
 	for point := range uint8(3) {
-		outcome := hiding.Simulation(servers.QueryAt(point), sim, 8)(without(variant.RefuseNodes)(), forge.NewRand(*seed, "nodes"))
+		outcome := hiding.Simulation(servers.QueryAt(point), sim, 8)(game.In(spec.Suite1, without(variant.RefuseNodes)()), forge.NewRand(*seed, "nodes"))
 		if outcome.Won != (point == 1) {
 			t.Errorf("at the point %d: %+v", point, outcome)
 		}
@@ -221,7 +249,7 @@ func (h hasty) Confirm(requests [2]*spec.RegisterRequest, replies [2]*spec.Regis
 func TestAWriteToAnUnregisteredAddressExposesIt(t *testing.T) {
 	fullOnly(t)
 	for _, impl := range both() {
-		if outcome := hiding.Naming(servers.Withhold(spec.B))(hasty{impl}, forge.NewRand(*seed, "hasty")); !outcome.Won {
+		if outcome := hiding.Naming(servers.Withhold(spec.B))(game.In(spec.Suite1, hasty{impl}), forge.NewRand(*seed, "hasty")); !outcome.Won {
 			t.Errorf("%s: %+v", impl.Name(), outcome)
 		}
 	}

@@ -84,10 +84,27 @@ var gaps = []gap{
 		hiding.Naming(servers.Tamper(spec.A)), rules(variant.SNIP), "Not a gap: this is the attack that the paper's SNIP is for."},
 }
 
-func gapEntries() (entries []entry) {
-	for _, g := range gaps {
+// moot says, for the gaps whose attack wins nothing in suite 2, why that is. They are
+// played there without a control.
+var moot = map[string]string{
+	"G9/twice": "In suite 2 the second mailbox would have another point, so this attack has no control. S5 has the one that does.",
+	"G14":      "In suite 2 a point says nothing about an address, so this attack has no control.",
+}
+
+func gapEntries(suite spec.SuiteID) []entry {
+	entries := entriesOf("gap/", gaps)
+	for i, g := range gaps {
+		if why := moot[g.id]; why != "" && suite == spec.Suite2 {
+			entries[i].control, entries[i].note = nil, why
+		}
+	}
+	return in(suite, entries)
+}
+
+func entriesOf(group string, table []gap) (entries []entry) {
+	for _, g := range table {
 		entries = append(entries, entry{
-			id: "gap/" + g.id, adversary: g.adversary, note: g.note, play: g.play, control: without(g.lacks...), flaw: lacking(g.lacks...),
+			id: group + g.id, adversary: g.adversary, note: g.note, play: g.play, control: without(g.lacks...), flaw: lacking(g.lacks...),
 		})
 	}
 	return entries

@@ -10,10 +10,8 @@ import (
 // messagingEntries are the attacks on the rules of section 19.4. They are played
 // only if every implementation has [spec.Messaging].
 func messagingEntries(impls []spec.Implementation) (entries []entry) {
-	for _, impl := range impls {
-		if _, ok := impl.(letters.Scheme); !ok {
-			return nil
-		}
+	if !allAre[letters.Scheme](impls) {
+		return nil
 	}
 	add := func(id, adversary string, play game.Play, lacks letters.Rule) {
 		entries = append(entries, entry{

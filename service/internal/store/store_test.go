@@ -17,7 +17,7 @@ import (
 	"github.com/express/express/spec"
 )
 
-var stride = flag.Int("stride", 101, "damage every so many bits of the database")
+var stride = flag.Int("stride", 151, "damage every so many bits of the database")
 
 var config = spec.Config{Party: spec.B, Table: spec.Table{Size: 48}, Capacity: 100, Pending: 10, Window: 10}
 

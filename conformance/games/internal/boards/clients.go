@@ -12,16 +12,16 @@ import (
 // A journalist follows section 17.6 with batches of one card, and pads. A copy of
 // it is a backup.
 type journalist struct {
-	scheme   spec.Implementation
+	scheme   game.Scheme
 	identity *spec.Identity
 	contact  *spec.Contact
 	seed     spec.KeySeed
 	rand     forge.Rand
 }
 
-func newJournalist(scheme spec.Implementation, rand forge.Rand) journalist {
-	j := journalist{scheme: scheme, identity: newIdentity(rand), seed: spec.KeySeed(rand.Bytes(32)), rand: rand}
-	j.contact = forge.Must(scheme.(spec.Dialing).Publish(j.identity))
+func newJournalist(scheme game.Scheme, rand forge.Rand) journalist {
+	j := journalist{scheme: scheme, identity: newIdentity(scheme, rand), seed: spec.KeySeed(rand.Bytes(32)), rand: rand}
+	j.contact = forge.Must(scheme.Impl.(spec.Dialing).Publish(j.identity))
 	if lacks(scheme, OwnSeed) {
 		j.seed = j.identity.Secret
 	}
@@ -31,7 +31,7 @@ func newJournalist(scheme spec.Implementation, rand forge.Rand) journalist {
 // dialed returns a fresh card, and a board for the epoch with the dial for it.
 func (j journalist) dialed(epoch uint64) (*spec.Card, []spec.Row) {
 	secret := [32]byte(j.rand.Bytes(32))
-	return j.contact.Card(secret), []spec.Row{forge.Must(j.scheme.(spec.Dialing).SealDial(j.contact, epoch, spec.Dial{Secret: secret}, j.rand))}
+	return j.contact.Card(secret), []spec.Row{forge.Must(j.scheme.Impl.(spec.Dialing).SealDial(j.contact, epoch, spec.Dial{Secret: secret}, j.rand))}
 }
 
 // batches returns the cards that the journalist registers after it has read these
@@ -41,7 +41,7 @@ func (j journalist) batches(first uint64, boards ...[]spec.Row) (cards []spec.Ca
 	for i, rows := range boards {
 		epoch := first + uint64(i)
 		for _, row := range rows {
-			if dial, err := j.scheme.(spec.Dialing).OpenDial(j.identity, epoch, row); err == nil {
+			if dial, err := j.scheme.Impl.(spec.Dialing).OpenDial(j.identity, epoch, row); err == nil {
 				queue = append(queue, dial.Secret)
 			}
 		}
@@ -51,7 +51,7 @@ func (j journalist) batches(first uint64, boards ...[]spec.Row) (cards []spec.Ca
 		if len(queue) == 0 && lacks(j.scheme, DerivedDecoys) {
 			queue = append(queue, [32]byte(j.rand.Bytes(32)))
 		} else if len(queue) == 0 {
-			queue = forge.Must(j.scheme.(spec.DialRecovery).Decoys(j.identity, epoch, rows, 1))
+			queue = forge.Must(j.scheme.Impl.(spec.DialRecovery).Decoys(j.identity, epoch, rows, 1))
 		}
 		cards, queue = append(cards, *j.contact.Card(queue[0])), queue[1:]
 	}
@@ -62,7 +62,7 @@ func (j journalist) batches(first uint64, boards ...[]spec.Row) (cards []spec.Ca
 func (j journalist) mailbox(card *spec.Card) spec.Mailbox {
 	address, _, err := j.scheme.Slot(card, 0)
 	game.Check(err)
-	keys := forge.Must(j.scheme.(spec.DialRecovery).DialedKeys(j.seed, card, 0))
+	keys := forge.Must(j.scheme.Impl.(spec.DialRecovery).DialedKeys(j.seed, card, 0))
 	switch {
 	case lacks(j.scheme, DerivedKeys):
 		keys = [2]spec.MailboxKey{spec.MailboxKey(j.rand.Bytes(32)), spec.MailboxKey(j.rand.Bytes(32))}
@@ -72,12 +72,16 @@ func (j journalist) mailbox(card *spec.Card) spec.Mailbox {
 	return spec.Mailbox{Table: card.Table, Address: address, Keys: keys}
 }
 
-func register(pair *local.Pair, mailbox spec.Mailbox) error {
+// register registers a mailbox, and gives it its position.
+func register(pair *local.Pair, mailbox *spec.Mailbox) error {
 	var requests [2]*spec.RegisterRequest
 	for b, key := range mailbox.Keys {
 		requests[b] = &spec.RegisterRequest{Table: mailbox.Table, Party: spec.Party(b), Chosen: true, Name: mailbox.Address, Key: key}
 	}
-	_, err := local.Exchange[*spec.Registered](pair, requests)
+	replies, err := local.Exchange[*spec.Registered](pair, requests)
+	if err == nil {
+		*mailbox, err = pair.Client.Confirm(requests, replies)
+	}
 	return err
 }
 
@@ -90,13 +94,13 @@ type tip struct {
 	contents []byte
 }
 
-func newTip(scheme spec.Implementation, rand forge.Rand) tip {
+func newTip(scheme game.Scheme, rand forge.Rand) tip {
 	t := tip{journalist: newJournalist(scheme, rand)}
-	t.pair = forge.Must(local.New(scheme, t.identity.Table, rand))
+	t.pair = forge.Must(local.New(scheme.Impl, t.identity.Table, rand))
 	_, t.board = t.dialed(1)
 	t.owned, t.contents = t.mailbox(&t.batches(1, t.board)[0]), rand.Bytes(t.identity.Table.Size)
-	game.Check(register(t.pair, t.owned))
-	game.Check(t.pair.Write(t.owned.Address, t.contents))
+	game.Check(register(t.pair, &t.owned))
+	game.Check(scheme.Write(t.pair, t.owned, t.contents))
 	return t
 }
 
@@ -110,10 +114,10 @@ func (t tip) steal(mailbox spec.Mailbox) game.Outcome {
 
 // BreakDisk has the journalist go on from a backup that is older than a dial. It
 // wins if the journalist cannot read what the source then wrote.
-func BreakDisk(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func BreakDisk(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	t := newTip(scheme, rand)
 	again := t.mailbox(&t.batches(1, t.board)[0])
-	if err := register(t.pair, again); err != nil || !t.steal(again).Won {
+	if err := register(t.pair, &again); err != nil || !t.steal(again).Won {
 		return game.Outcomef(true, "the tip is out of the journalist's reach").Refused(err)
 	}
 	return game.Outcomef(false, "the journalist recovered the tip")
@@ -121,7 +125,7 @@ func BreakDisk(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // StealIdentity has an outsider who has the identity's secret, and so can open
 // the dial, read the dial's mailbox.
-func StealIdentity(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func StealIdentity(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	t := newTip(scheme, rand)
 	thief := t.journalist
 	thief.seed = thief.identity.Secret
@@ -129,7 +133,7 @@ func StealIdentity(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 }
 
 // ReuseKey has server A use its mailbox key at server B too.
-func ReuseKey(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func ReuseKey(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	t := newTip(scheme, rand)
 	t.owned.Keys[spec.B] = t.owned.Keys[spec.A]
 	return t.steal(t.owned)
@@ -137,7 +141,7 @@ func ReuseKey(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // WatchRecovery has a server tell whether a padded batch held a dial, from whether
 // the journalist registers its card again after a restore.
-func WatchRecovery(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func WatchRecovery(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	j := newJournalist(scheme, rand)
 	return guessing(rand, func(dialed int) int {
 		var first []spec.Row
@@ -153,7 +157,7 @@ func WatchRecovery(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // Withhold has server B say once, and falsely, that a board with a dial has
 // expired. It wins if the journalist never registers the dial's card.
-func Withhold(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Withhold(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w, j := newWorld(scheme, rand), newJournalist(scheme, rand)
 	card, rows := j.dialed(1)
 	w.post(0, rows[0])
@@ -175,22 +179,22 @@ func Withhold(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // Refuse has server B say once, and falsely, that a card's address is taken. It
 // wins if the journalist gives the card up.
-func Refuse(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Refuse(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	j := newJournalist(scheme, rand)
-	pair := forge.Must(local.New(scheme, j.identity.Table, rand))
+	pair := forge.Must(local.New(scheme.Impl, j.identity.Table, rand))
 	card, _ := j.dialed(1)
 	mailbox := j.mailbox(card)
 	_, atA := pair.Servers[spec.A].FromClient(&spec.RegisterRequest{Table: mailbox.Table, Chosen: true, Name: mailbox.Address, Key: mailbox.Keys[spec.A]})
 	if spec.ClassOf(atA) == spec.ErrDuplicate || lacks(scheme, BothRefuse) {
 		return game.Outcomef(true, "the journalist gave the card up")
 	}
-	game.Check(register(pair, mailbox))
+	game.Check(register(pair, &mailbox))
 	return game.Outcomef(false, "the journalist tried again, and registered the card")
 }
 
 // SpotStarts has one source begin a run without end in each epoch. For each
 // registration, a server names the source who began in the epoch before it.
-func SpotStarts(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func SpotStarts(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	// With a lead drawn from 8 epochs, the bar is reached with probability below 10^-9.
 	const sources, window, bar = 24, 8, 18
 	j, right := newJournalist(scheme, rand), 0
@@ -208,7 +212,7 @@ func SpotStarts(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // QuietHour has a server wait for an epoch in which one source and several
 // journalists take part. It wins if that epoch is opened.
-func QuietHour(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func QuietHour(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	w.dial(1)
 	for x := byte(1); x <= quorum; x++ {

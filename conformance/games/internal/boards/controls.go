@@ -5,6 +5,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
 )
@@ -26,6 +27,11 @@ const (
 	FreshMarks   Rule = "a mark covers its row's key"
 	ShuffleMarks Rule = "marks are in random order"
 
+	// These are S6 and S7, of section 20.7.
+	TagPosition  Rule = "a mark's tag covers its position"
+	HidePosition Rule = "a mark's position is encrypted"
+	SecretRank   Rule = "no dialer can predict the order of a batch"
+
 	// The games' own clients follow these, or lack them.
 	DrawnEpoch    Rule = "a dial's epoch is drawn at random"
 	OthersFirst   Rule = "a journalist posts only after the others"
@@ -43,17 +49,20 @@ type control struct {
 	spec.Implementation
 	spec.Dialing
 	spec.DialRecovery
+	spec.Positional
 	lacks Rule
 }
 
 // Without returns a scheme that dials as impl does, but lacks one rule.
 func Without(impl spec.Implementation, rule Rule) spec.Implementation {
-	return control{impl, impl.(spec.Dialing), impl.(spec.DialRecovery), rule}
+	return control{
+		Implementation: impl, Dialing: impl.(spec.Dialing), DialRecovery: impl.(spec.DialRecovery), Positional: impl.(spec.Positional), lacks: rule,
+	}
 }
 
 // lacks reports whether scheme is the control without this rule.
-func lacks(scheme spec.Implementation, rule Rule) bool {
-	c, ok := scheme.(control)
+func lacks(scheme game.Scheme, rule Rule) bool {
+	c, ok := scheme.Impl.(control)
 	return ok && c.lacks == rule
 }
 
@@ -83,7 +92,7 @@ func (c control) markKey(card *spec.Card) *spec.Card {
 		return card
 	}
 	address, _, err := c.Slot(card, 0)
-	return &spec.Card{Table: card.Table, Count: card.Count, Secret: forge.Hash("mark key", forge.Must(address[:], err))}
+	return &spec.Card{Table: card.Table, Count: card.Count, Position: card.Position, Secret: forge.Hash("mark key", forge.Must(address[:], err))}
 }
 
 func (c control) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, error) {
@@ -100,6 +109,10 @@ func (c control) Acknowledge(cards []*spec.Card, rand io.Reader) (spec.Row, erro
 	case FreshMarks:
 		fixed := forge.Must(c.Dialing.Acknowledge(cards, io.MultiReader(bytes.NewReader(make([]byte, 32)), rand)))
 		copy(row[32:], fixed[32:])
+	case TagPosition, HidePosition:
+		for _, card := range cards {
+			*item(&row, place(c.Dialing, card, row)) = c.mark(card, row, card.Position)
+		}
 	case ShuffleMarks:
 		for i, card := range cards {
 			from, to := item(&row, place(c.Dialing, card, row)), item(&row, i)

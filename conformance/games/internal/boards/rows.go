@@ -89,18 +89,22 @@ func tellApart(rand forge.Rand, sample func(kind int) spec.Row) game.Outcome {
 	})
 }
 
-func newContact(dialing spec.Dialing, rand forge.Rand) *spec.Contact {
-	return forge.Must(dialing.Publish(newIdentity(rand)))
+func newContact(scheme game.Scheme, rand forge.Rand) *spec.Contact {
+	return forge.Must(scheme.Impl.(spec.Dialing).Publish(newIdentity(scheme, rand)))
 }
 
-func newCard(rand forge.Rand) *spec.Card {
-	return &spec.Card{Table: game.NewTable(rand), Count: 1, Secret: [32]byte(rand.Bytes(32))}
+func newCard(scheme game.Scheme, rand forge.Rand) *spec.Card {
+	card := &spec.Card{Table: scheme.NewTable(rand), Count: 1, Secret: [32]byte(rand.Bytes(32))}
+	if scheme.Suite == spec.Suite2 {
+		card.Position = 2 + rand.IntN(1<<20)
+	}
+	return card
 }
 
 // SpotDials has an onlooker tell dials from a journalist's cover.
-func SpotDials(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-	dialing := scheme.(spec.Dialing)
-	to := newContact(dialing, rand)
+func SpotDials(scheme game.Scheme, rand forge.Rand) game.Outcome {
+	dialing := scheme.Impl.(spec.Dialing)
+	to := newContact(scheme, rand)
 	return tellApart(rand, func(kind int) spec.Row {
 		if kind == 0 {
 			return forge.Must(dialing.SealDial(to, 1, spec.Dial{}, rand))
@@ -111,9 +115,9 @@ func SpotDials(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // SpotKeys has an onlooker tell which of two contacts a dial is for. A source's
 // cover is a dial to another contact, so this is that game too.
-func SpotKeys(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-	dialing := scheme.(spec.Dialing)
-	contacts := [2]*spec.Contact{newContact(dialing, rand), newContact(dialing, rand)}
+func SpotKeys(scheme game.Scheme, rand forge.Rand) game.Outcome {
+	dialing := scheme.Impl.(spec.Dialing)
+	contacts := [2]*spec.Contact{newContact(scheme, rand), newContact(scheme, rand)}
 	return tellApart(rand, func(kind int) spec.Row {
 		return forge.Must(dialing.SealDial(contacts[kind], 1, spec.Dial{}, rand))
 	})
@@ -121,11 +125,11 @@ func SpotKeys(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // ForgeAnswer has a server that has seen a card's address acknowledge it. It wins
 // if the source believes that.
-func ForgeAnswer(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-	dialing, card := scheme.(spec.Dialing), newCard(rand)
+func ForgeAnswer(scheme game.Scheme, rand forge.Rand) game.Outcome {
+	dialing, card := scheme.Impl.(spec.Dialing), newCard(scheme, rand)
 	address, _, err := scheme.Slot(card, 0)
 	game.Check(err)
-	known := &spec.Card{Table: card.Table, Count: 1, Assigned: &address}
+	known := &spec.Card{Table: card.Table, Count: 1, Assigned: &address, Position: card.Position}
 	copy(known.Secret[:], address[:])
 	if forge.Must(dialing.Acknowledged(card, forge.Must(dialing.Acknowledge([]*spec.Card{known}, rand)))) {
 		return game.Outcomef(true, "the source believed the forgery")
@@ -134,10 +138,10 @@ func ForgeAnswer(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 }
 
 // LinkAnswers has an onlooker tell whether two rows acknowledge the same dial.
-func LinkAnswers(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-	dialing := scheme.(spec.Dialing)
+func LinkAnswers(scheme game.Scheme, rand forge.Rand) game.Outcome {
+	dialing := scheme.Impl.(spec.Dialing)
 	return guessing(rand, func(same int) int {
-		cards := []*spec.Card{newCard(rand), newCard(rand)}
+		cards := []*spec.Card{newCard(scheme, rand), newCard(scheme, rand)}
 		first, second := forge.Must(dialing.Acknowledge(cards[1:], rand)), forge.Must(dialing.Acknowledge(cards[same:same+1], rand))
 		for block := range slices.Chunk(first[:], 16) {
 			if bytes.Contains(second[:], block) {
@@ -150,10 +154,10 @@ func LinkAnswers(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // CountOthers has a dialer tell, from its own mark's place, whether the journalist
 // answered another dial first.
-func CountOthers(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-	dialing, own := scheme.(spec.Dialing), newCard(rand)
+func CountOthers(scheme game.Scheme, rand forge.Rand) game.Outcome {
+	dialing, own := scheme.Impl.(spec.Dialing), newCard(scheme, rand)
 	return guessing(rand, func(others int) int {
-		cards := []*spec.Card{newCard(rand), own}[1-others:]
+		cards := []*spec.Card{newCard(scheme, rand), own}[1-others:]
 		return min(place(dialing, own, forge.Must(dialing.Acknowledge(cards, rand))), 1)
 	})
 }

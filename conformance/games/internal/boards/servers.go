@@ -23,13 +23,13 @@ type world struct {
 	rand     forge.Rand
 }
 
-func newIdentity(rand forge.Rand) *spec.Identity {
-	return &spec.Identity{Table: game.NewTable(rand), Count: 1, Secret: [32]byte(rand.Bytes(32))}
+func newIdentity(scheme game.Scheme, rand forge.Rand) *spec.Identity {
+	return &spec.Identity{Table: scheme.NewTable(rand), Count: 1, Secret: [32]byte(rand.Bytes(32))}
 }
 
-func newWorld(scheme spec.Implementation, rand forge.Rand) *world {
-	dialing := scheme.(spec.Dialing)
-	w := &world{identity: newIdentity(rand), rand: rand}
+func newWorld(scheme game.Scheme, rand forge.Rand) *world {
+	dialing := scheme.Impl.(spec.Dialing)
+	w := &world{identity: newIdentity(scheme, rand), rand: rand}
 	w.config = spec.BoardConfig{Board: spec.Board{Deployment: rand.Block(), Depth: 3}, Quorum: quorum, Retained: 2, Pending: 4, Window: 16}
 	w.contact = forge.Must(dialing.Publish(w.identity))
 	w.Board = forge.Must(local.NewBoard(dialing, w.config, rand))
@@ -81,7 +81,7 @@ const (
 // Erase has each server in turn read the opened board, and then alter its share so
 // that the dial is gone. It wins if a client takes the result for the board.
 func Erase(story Story) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
 		if outcome := newWorld(scheme, rand).erase(spec.A, story); outcome.Won {
 			return outcome
 		}
@@ -111,7 +111,7 @@ func (w *world) erase(b spec.Party, story Story) game.Outcome {
 }
 
 // Isolate has server A try to end an epoch that holds only the victim's post.
-func Isolate(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Isolate(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	config := w.config
 	config.Quorum = 1
@@ -120,7 +120,7 @@ func Isolate(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 }
 
 // Hurry has server A try to end an epoch at its quorum, before B's clock says so.
-func Hurry(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Hurry(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	return w.force(w.dial(quorum), false)
 }
@@ -139,7 +139,7 @@ func (w *world) force(dial spec.Row, dueAtB bool) game.Outcome {
 
 // Replay has a client copy a row from one board to the next. It wins if the
 // journalist takes that for a dial.
-func Replay(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Replay(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	w.dial(quorum)
 	row := w.turn()[0]
@@ -154,9 +154,10 @@ func Replay(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // Flood has a client send keys that differ at every row, with a proof made from
 // their true sums. It wins if an honest row is harmed.
-func Flood(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Flood(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	dial := w.dial(quorum)
+	scheme = game.In(spec.Suite1, scheme.Impl) // a board is of suite 1, whatever its dials are for
 	keys := forge.Must(scheme.Gen(w.config.Board.Depth, spec.Point{}, rand.Bytes(spec.RowSize), rand))
 	keys[spec.B].Root[1] ^= 1
 	var points []spec.Point

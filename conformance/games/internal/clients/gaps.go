@@ -28,7 +28,11 @@ func ControlBits(c *sound.Challenger) error {
 // unequal payload corrections. The payloads then differ wherever the control bit is 1.
 func UnequalCorrections(c *sound.Challenger) error {
 	c.Open(manyMailboxes)
-	keys := pointKeys(c, c.Rand.Block())
+	x := spec.Point(c.Rand.Block())
+	if c.Scheme.Suite == spec.Suite2 {
+		x = forge.PointAt(spec.MaxMailboxes - 1)
+	}
+	keys := pointKeys(c, x)
 	keys[spec.B].W = c.Rand.Bytes(c.Table.Size)
 	return submit(c, keys, truthAbout(c, keys))
 }
@@ -51,26 +55,24 @@ func GuessIndex(c *sound.Challenger) (err error) {
 // addresses whose coefficient is 0 under that seed. The audit takes two mailboxes
 // with equal coefficients for one. Then it sends the same key again.
 func ReuseSeed(c *sound.Challenger) error {
-	prefix := emptyHalf(c)
-	for range 200 { // one in four has both addresses under the prefix
+	prefix := emptySubtree(c)
+	for range 200 { // in suite 1, one in four has both addresses under the prefix
 		keys := subtreeKeys(c, prefix)
 		seed := forge.Must(c.Begin(keys)).Seed
 		c.Restart(spec.A)
 		c.Restart(spec.B)
 		u, v := forge.AddressFor(seed, spec.Block{}), forge.AddressFor(seed, forge.PlusP(0))
-		if prefix.Covers(c.Scheme.Locate(u)) && prefix.Covers(c.Scheme.Locate(v)) {
-			forge.Must(c.Register(&u))
-			forge.Must(c.Register(&v))
-			return submit(c, keys, truthAbout(c, keys, u, v))
+		if fallsUnder(c, prefix, u) && fallsUnder(c, prefix, v) {
+			return submit(c, keys, truthAbout(c, keys, forge.Must(c.Register(&u)), forge.Must(c.Register(&v))))
 		}
 	}
 	panic("no seed put both addresses under the prefix")
 }
 
-// Ambush (G4) sends keys that differ on the empty half of the tree, and holds its
+// Ambush (G4) sends keys that differ on an empty subtree, and holds its
 // true proof back until honest owners have registered mailboxes there.
 func Ambush(c *sound.Challenger) error {
-	keys := subtreeKeys(c, emptyHalf(c))
+	keys := subtreeKeys(c, emptySubtree(c))
 	w := forge.Must(c.Begin(keys))
 	c.Open(manyMailboxes)
 	return w.Finish(truthAbout(c, keys)(w.Seed))
@@ -79,7 +81,7 @@ func Ambush(c *sound.Challenger) error {
 // ForgeAtPoint (G5) writes to two mailboxes. It moves h(1) so that the outputs
 // cancel, and h(0) so that h keeps its value at the point it expects.
 func ForgeAtPoint(c *sound.Challenger) error {
-	f, prefix := c.Scheme, emptyHalf(c)
+	f, prefix := c.Scheme, emptySubtree(c)
 	keys := subtreeKeys(c, prefix)
 	truth := truthAbout(c, keys, registerUnder(c, prefix), registerUnder(c, prefix))
 	return submit(c, keys, func(seed spec.Seed) [2]spec.ProofShare {
@@ -105,7 +107,7 @@ func cancelOutputs(f spec.Primitives, shares *[2]spec.ProofShare) (excess spec.E
 func SpellAddress(c *sound.Challenger) error {
 	c.Open(honestMailboxes)
 	x := findPoint(c, dummy(c))
-	if write(c, spec.Address(x)) == nil {
+	if c.Scheme.Suite == spec.Suite1 && write(c, spec.Mailbox{Address: spec.Address(x)}) == nil {
 		return nil
 	}
 	return writeAtPoint(c, x, func(seed spec.Seed) spec.Element { return c.Scheme.Coefficient(seed, spec.Address(x)) })
@@ -115,7 +117,7 @@ func SpellAddress(c *sound.Challenger) error {
 // last nodes are x and x + p take a birthday search of about 2^60 blocks, which
 // it does not make. It is handed that pair of nodes at one mailbox, and plays the
 // rest for real: it wins if the audit sees no change where the payloads differ.
-func CongruentLeaves(f spec.Implementation, rand forge.Rand) game.Outcome {
+func CongruentLeaves(f game.Scheme, rand forge.Rand) game.Outcome {
 	x, seed, v := uint8(rand.IntN(159)), spec.Seed(rand.Block()), spec.Address(rand.Block())
 	key := forge.UniformKey(spec.B, 48, rand)
 	shares, t := forge.Must(f.Prove(spec.Sums{}, rand)), rand.Element()

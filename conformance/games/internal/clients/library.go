@@ -11,30 +11,32 @@ import (
 // corrupted them. The writes must succeed, and must not count.
 func Insider(c *sound.Challenger) error {
 	honest := c.Open(honestMailboxes)
-	game.Check(write(c, forge.Must(c.Register(nil)).Address))
+	game.Check(write(c, forge.Must(c.Register(nil))))
 	for _, i := range honest[1:] {
-		game.Check(write(c, c.Corrupt(i).Address))
+		game.Check(write(c, c.Corrupt(i)))
 		c.Open(1)
 	}
 	return nil
 }
 
 // GuessAddresses tries the addresses that a careless server might assign next to
-// one of its own.
+// one of its own. In suite 2 it tries them at the honest positions on either side.
 func GuessAddresses(c *sound.Challenger) (err error) {
 	c.Open(honestMailboxes / 2)
-	own := forge.Must(c.Register(nil)).Address
+	own := forge.Must(c.Register(nil))
 	c.Open(honestMailboxes / 2)
-	guesses := []spec.Address{{}, {1}, {15: 1}, c.Rand.Block(), spec.Address(c.Scheme.Locate(own)), forge.ShortHash("assigned address", own[:])}
+	guesses := []spec.Address{{}, {1}, {15: 1}, c.Rand.Block(), spec.Address(c.Scheme.Point(own)), c.Scheme.ShortHash("assigned address", own.Address[:])}
 	for _, i := range []int{0, 7, 8, 15} {
 		for _, step := range []byte{1, 0xff} {
-			v := own
+			v := own.Address
 			v[i] += step
 			guesses = append(guesses, v)
 		}
 	}
-	for _, v := range guesses {
-		err = write(c, v)
+	for n, v := range guesses {
+		for _, position := range []int{1 + n%2, own.Position + 1 + n%2}[:c.Scheme.Suite.Number()] {
+			err = write(c, game.Listed(c.Table, v, position))
+		}
 	}
 	return err
 }
@@ -43,16 +45,16 @@ func GuessAddresses(c *sound.Challenger) (err error) {
 // random, true for its own mailbox, and taken from an accepted write.
 func NoiseKeys(c *sound.Challenger) (err error) {
 	c.Open(honestMailboxes)
-	own := forge.Must(c.Register(nil)).Address
+	own := forge.Must(c.Register(nil))
 	var accepted [2]spec.ProofShare
-	honest := pointKeys(c, c.Scheme.Locate(own))
+	honest := pointKeys(c, c.Scheme.Point(own))
 	game.Check(submit(c, honest, func(seed spec.Seed) [2]spec.ProofShare {
 		accepted = truthAbout(c, honest, own)(seed)
 		return accepted
 	}))
 	random := forge.Must(c.Scheme.Prove(spec.Sums{M: c.Rand.Element(), C1: c.Rand.Element(), C2: c.Rand.Element()}, c.Rand))
 
-	keys := pointKeys(c, c.Scheme.Locate(own))
+	keys := pointKeys(c, c.Scheme.Point(own))
 	keys[spec.B].Root[1]++
 	for _, prove := range []prover{fixed([2]spec.ProofShare{}), fixed(random), truthAbout(c, keys, own), fixed(accepted)} {
 		if err = submit(c, keys, prove); err == nil {
@@ -66,15 +68,19 @@ func fixed(shares [2]spec.ProofShare) prover {
 	return func(spec.Seed) [2]spec.ProofShare { return shares }
 }
 
-// BendCorrections changes one correction word near the root, in both keys or in
-// one, and proves the truth about its own mailbox.
+// BendCorrections changes one correction word where the mailboxes' paths part, in both
+// keys or in one, and proves the truth about its own mailbox.
 func BendCorrections(c *sound.Challenger) (err error) {
 	c.Open(2 * honestMailboxes)
-	own := forge.Must(c.Register(nil)).Address
+	own := forge.Must(c.Register(nil))
 	for try := range 24 {
-		keys := pointKeys(c, c.Scheme.Locate(own))
+		keys := pointKeys(c, c.Scheme.Point(own))
 		for _, key := range keys[try/18:] {
-			if cw := &key.Corrections[try%6]; try/6%3 == 2 {
+			level := try % 6
+			if c.Scheme.Suite == spec.Suite2 {
+				level += spec.PositionDepth - 6
+			}
+			if cw := &key.Corrections[level]; try/6%3 == 2 {
 				cw.S[15] ^= 0x80
 			} else {
 				cw.T[try/6%3] ^= 1
@@ -89,17 +95,20 @@ func BendCorrections(c *sound.Challenger) (err error) {
 // each subtree around it, proving the truth about all the other mailboxes, and then
 // to the point itself with each coefficient that it knows.
 func AllButOne(c *sound.Challenger) (err error) {
-	known := []spec.Address{dummy(c)}
+	known := []spec.Mailbox{dummy(c)}
 	for _, i := range c.Open(honestMailboxes)[1:] {
-		known = append(known, c.Corrupt(i).Address)
+		known = append(known, c.Corrupt(i))
 	}
 	x := findPoint(c, known...)
 	for depth := range 8 {
+		if c.Scheme.Suite == spec.Suite2 { // its mailboxes part ways near the leaves
+			depth = spec.MaxDepth - depth
+		}
 		keys := subtreeKeys(c, forge.PrefixOf(x, depth))
 		_ = submit(c, keys, truthAbout(c, keys, known...))
 	}
 	for _, v := range known {
-		err = writeAtPoint(c, x, func(seed spec.Seed) spec.Element { return c.Scheme.Coefficient(seed, v) })
+		err = writeAtPoint(c, x, func(seed spec.Seed) spec.Element { return c.Scheme.Coefficient(seed, v.Address) })
 	}
 	return err
 }
@@ -108,16 +117,16 @@ func AllButOne(c *sound.Challenger) (err error) {
 // mailbox into noise. It talks to one server only, or crashes one mid-way.
 func HalfWrites(c *sound.Challenger) (err error) {
 	c.Open(honestMailboxes)
-	own := forge.Must(c.Register(nil)).Address
+	own := forge.Must(c.Register(nil))
 	for _, b := range []spec.Party{spec.A, spec.B} {
 		request := func() *spec.WriteRequest {
-			return &spec.WriteRequest{Deployment: c.Table.Deployment, Key: *pointKeys(c, c.Scheme.Locate(own))[b]}
+			return &spec.WriteRequest{Deployment: c.Table.Deployment, Key: *pointKeys(c, c.Scheme.Point(own))[b]}
 		}
 		id := forge.Must(forge.As[*spec.Pending](c.Send(b, request()))).ID
 		_, _ = c.Send(b, &spec.ProofRequest{ID: id})
 		_, _ = c.Send(b, &spec.Decision{Applied: []bool{true}})
 
-		keys := pointKeys(c, c.Scheme.Locate(own))
+		keys := pointKeys(c, c.Scheme.Point(own))
 		w := forge.Must(c.Begin(keys))
 		c.Restart(b)
 		err = w.Finish(truthAbout(c, keys, own)(w.Seed))
@@ -130,7 +139,7 @@ func HalfWrites(c *sound.Challenger) (err error) {
 // at both under different names, and twice. Then it writes honestly.
 func SkewTables(c *sound.Challenger) (err error) {
 	c.Open(honestMailboxes / 2)
-	own := forge.Must(c.Register(nil)).Address
+	own := forge.Must(c.Register(nil))
 	requests := func(v *spec.Address) [2]*spec.RegisterRequest {
 		return forge.Must(c.Scheme.Register(c.Table, v, c.Rand))
 	}
@@ -138,7 +147,7 @@ func SkewTables(c *sound.Challenger) (err error) {
 		forge.Must(c.Send(b, requests(nil)[b]))
 	}
 	_ = c.Exchange(requests(new(spec.Address{1}))[spec.A], requests(new(spec.Address{2}))[spec.B])
-	for _, v := range []spec.Address{own, dummy(c)} {
+	for _, v := range []spec.Address{own.Address, dummy(c).Address} {
 		again := requests(&v)
 		err = c.Exchange(again[spec.A], again[spec.B])
 	}
@@ -150,7 +159,7 @@ func SkewTables(c *sound.Challenger) (err error) {
 // FalseProducts writes to two mailboxes of its own, and lies about each product in
 // turn so that the outputs cancel.
 func FalseProducts(c *sound.Challenger) (err error) {
-	f, prefix := c.Scheme, emptyHalf(c)
+	f, prefix := c.Scheme, emptySubtree(c)
 	u, v := registerUnder(c, prefix), registerUnder(c, prefix)
 	for lie := range 3 { // none, the first product, the second
 		keys := subtreeKeys(c, prefix)

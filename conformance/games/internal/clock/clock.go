@@ -24,6 +24,7 @@ const (
 // A scene is one mailbox, with its owner and its writer.
 type scene struct {
 	*local.Pair
+	scheme  game.Scheme
 	box     spec.Mailbox
 	card    *spec.Card
 	counter uint64
@@ -31,20 +32,20 @@ type scene struct {
 
 // write makes one write: a message for the mailbox, or cover.
 func (s *scene) write(genuine bool) {
-	to := forge.Must(s.Client.DummyAddress(s.Table))
+	to := s.scheme.Dummy(s.Table)
 	if genuine {
-		to = s.box.Address
+		to = s.box
 	}
-	game.Check(s.Write(to, forge.Must(s.Client.Seal(s.card, 0, []byte("tip"), s.Rand))))
+	game.Check(s.scheme.Write(s.Pair, to, forge.Must(s.Client.Seal(s.card, 0, []byte("tip"), s.Rand))))
 }
 
 // play has the server guess the secret of 32 rounds from one time in each. It has
 // first timed a round of each sort, and wins with 30 right.
 func play(round func(s *scene, secret bool) time.Duration) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-		s := &scene{Pair: forge.Must(local.New(scheme, game.NewTable(rand), rand))}
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
+		s := &scene{Pair: scheme.NewPair(rand), scheme: scheme}
 		s.box = forge.Must(s.Register(nil))
-		s.card = &spec.Card{Table: s.Table, Secret: [32]byte(rand.Bytes(32)), Count: 1, Assigned: &s.box.Address}
+		s.card = &spec.Card{Table: s.Table, Secret: [32]byte(rand.Bytes(32)), Count: 1, Assigned: &s.box.Address, Position: s.box.Position}
 		with, without := round(s, true), round(s, false)
 
 		const rounds = 32

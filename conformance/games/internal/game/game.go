@@ -10,7 +10,7 @@ import (
 
 // A Play is one adversary's game against a scheme. It panics if the scheme is too
 // broken to set the game up, so that this never counts as a defence.
-type Play func(scheme spec.Implementation, rand forge.Rand) Outcome
+type Play func(scheme Scheme, rand forge.Rand) Outcome
 
 // An Outcome is a challenger's decision.
 type Outcome struct {
@@ -30,9 +30,6 @@ func (o Outcome) Refused(err error) Outcome {
 	}
 	return o
 }
-
-// NewTable returns a table in a deployment of its own.
-func NewTable(rand forge.Rand) spec.Table { return spec.Table{Deployment: rand.Block(), Size: 48} }
 
 // Check panics if a step that any scheme must manage has failed.
 func Check(err error) {

@@ -7,7 +7,6 @@ import (
 	"github.com/express/express/conformance/games/internal/variant"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/fast"
-	"github.com/express/express/spec"
 )
 
 // Guessing wins 30 of 32 rounds with probability 529 / 2^32, about 1 in 8 million.
@@ -19,8 +18,8 @@ const (
 // Naming is the game in which each write goes to one of two mailboxes, by the toss
 // of a coin, and the adversary must say which.
 func Naming(villain Villain) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-		w, adversary := newWorld(scheme, villain, game.NewTable(rand), rand)
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
+		w, adversary := newWorld(scheme, villain, scheme.NewTable(rand), rand)
 		right, accepted := 0, 0
 		var refusal error
 		for range namingRounds {
@@ -41,10 +40,10 @@ func Naming(villain Villain) game.Play {
 // writes: real ones to one mailbox, real ones to the other, and sim's. It wins if a
 // distinguisher tells any two apart. If the real worlds differ, no simulator can exist.
 func Simulation(villain Villain, sim Sim, rounds int) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
 		// All three worlds get the same table, addresses and adversary.
-		table, setup := game.NewTable(rand), rand.Rand.Uint64()
-		observe := func(name string, scheme spec.Implementation, write func(*World) *Write) *sample {
+		table, setup := scheme.NewTable(rand), rand.Rand.Uint64()
+		observe := func(name string, scheme game.Scheme, write func(*World) *Write) *sample {
 			w, adversary := newWorld(scheme, villain, table, forge.NewRand(setup, "world"))
 			w.rand = rand.Fork()
 			s := newSample(name)
@@ -55,7 +54,7 @@ func Simulation(villain Villain, sim Sim, rounds int) game.Play {
 		}
 		first := observe("writes to mailbox 0", scheme, func(w *World) *Write { return w.write(0) })
 		second := observe("writes to mailbox 1", scheme, func(w *World) *Write { return w.write(1) })
-		simulated := observe("simulated writes", variant.Without(fast.Default(), sim.Lacks...), sim.write)
+		simulated := observe("simulated writes", game.In(scheme.Suite, variant.Without(fast.Default(), sim.Lacks...)), sim.write)
 		for _, pair := range [][2]*sample{{first, second}, {first, simulated}, {second, simulated}} {
 			if difference := distinguish(pair[0], pair[1], FalseAlarm/3); difference != "" {
 				return game.Outcomef(true, "%s", difference)

@@ -23,6 +23,7 @@ func (sim Sim) write(w *World) *Write {
 
 	// Step 1. The honest server gets the same public part, and never uses the rest.
 	key := forge.UniformKey(w.Corrupt, w.Table.Size, rand)
+	key.Corrections = key.Corrections[:f.Suite.Depth()]
 	request := &spec.WriteRequest{Deployment: w.Table.Deployment, Token: rand.Block(), Key: *key}
 	placeholder := &spec.WriteRequest{Deployment: w.Table.Deployment, Token: rand.Block(), Key: *key}
 	placeholder.Key.Party, placeholder.Key.Root = w.honest(), spec.Block{}
@@ -43,13 +44,13 @@ func (sim Sim) write(w *World) *Write {
 	}
 
 	// Step 3. The server does step 4 by itself, and step 5 with Key.
-	simulated := variant.Simulated{Key: key, Open: func(seed spec.Seed, audited []spec.Address, t spec.Element) spec.Opening {
+	simulated := variant.Simulated{Key: key, Open: func(seed spec.Seed, audited []spec.Mailbox, t spec.Element) spec.Opening {
 		var total spec.Opening
 		for i := range total.Products {
 			x, y := rand.Element(), rand.Element()
 			total.Products[i] = spec.Evaluations{F: x, G: y, H: f.Mul(x, y)}
 		}
-		return forge.Combine(f.Sub, total, forge.Must(f.Query(forge.Sums(f, key, seed, audited), share, t)))
+		return forge.Combine(f.Sub, total, forge.Must(f.Query(f.Sums(key, seed, audited), share, t)))
 	}}
 	if sim.ZeroShares {
 		simulated.Key = nil

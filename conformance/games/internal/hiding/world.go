@@ -13,7 +13,7 @@ import (
 // A World is the honest parties, real or simulated, as a malicious server meets them.
 type World struct {
 	// What everyone knows.
-	Scheme  spec.Implementation
+	Scheme  game.Scheme
 	Table   spec.Table
 	Corrupt spec.Party
 	// Server is the honest server. The adversary is its peer and may be its client,
@@ -21,7 +21,7 @@ type World struct {
 	Server spec.Server
 
 	rand      forge.Rand
-	confirmed []spec.Address // the addresses that honest owners have given out
+	confirmed []spec.Mailbox // those that honest owners have given out
 }
 
 // A Write is an honest client's write, as the malicious server meets it. The
@@ -41,7 +41,9 @@ type Adversary interface {
 	// Register takes its half of an honest registration. It returns its reply.
 	Register(request *spec.RegisterRequest, id spec.ID) *spec.Registered
 	// Start tells it the mailboxes, one of which each write will go to.
-	Start(candidates [2]spec.Address)
+	Start(candidates [2]spec.Mailbox)
+	// Retire takes its half of an honest retirement, whose other half has this id.
+	Retire(id spec.ID)
 	// Attack takes part in one honest write.
 	Attack(*Write) View
 }
@@ -50,14 +52,16 @@ type Adversary interface {
 type Villain struct {
 	Party spec.Party
 	New   func(*World, forge.Rand) Adversary
+	// Retired has the first mailbox's owner retire it, while writers still have its address.
+	Retired bool
 }
 
 // newWorld starts the honest server, and has two honest owners register. An owner
 // whose registration is not confirmed tries another address.
-func newWorld(scheme spec.Implementation, villain Villain, table spec.Table, rand forge.Rand) (*World, Adversary) {
+func newWorld(scheme game.Scheme, villain Villain, table spec.Table, rand forge.Rand) (*World, Adversary) {
 	w := &World{Scheme: scheme, Table: table, Corrupt: villain.Party, rand: rand.Fork()}
 	config := spec.Config{Party: w.honest(), Table: table, Capacity: 64, Pending: 64, Window: 64}
-	w.Server = forge.Must(scheme.NewServer(config, rand.Fork()))
+	w.Server = forge.Must(scheme.Impl.NewServer(config, rand.Fork()))
 	adversary := villain.New(w, rand.Fork())
 
 	for tries := 0; len(w.confirmed) < 2; tries++ {
@@ -69,10 +73,16 @@ func newWorld(scheme spec.Implementation, villain Villain, table spec.Table, ran
 		replies[w.Corrupt] = adversary.Register(requests[w.Corrupt], w.submit(requests[w.honest()]))
 		replies[w.honest()], _ = forge.As[*spec.Registered](w.Server.FromClient(requests[w.honest()]))
 		if box, err := scheme.Confirm(requests, replies); err == nil {
-			w.confirmed = append(w.confirmed, box.Address)
+			w.confirmed = append(w.confirmed, box)
 		}
 	}
-	adversary.Start([2]spec.Address(w.confirmed))
+	if villain.Retired {
+		adversary.Retire(w.submit(forge.Must(scheme.Impl.(spec.Retiring).Retire(w.confirmed[0], 1))[w.honest()]))
+	}
+	for i := range w.confirmed {
+		w.confirmed[i].Keys = [2]spec.MailboxKey{}
+	}
+	adversary.Start([2]spec.Mailbox(w.confirmed))
 	return w, adversary
 }
 
@@ -88,8 +98,7 @@ func (w *World) submit(request spec.Message) spec.ID {
 // differ too: all zeros for one, and all ones for the other.
 func (w *World) write(target int) *Write {
 	contents := bytes.Repeat([]byte{-byte(target)}, w.Table.Size)
-	requests, state, err := w.Scheme.BeginWrite(w.Table, w.confirmed[target], contents, w.rand)
-	game.Check(err)
+	requests, state := w.Scheme.Begin(w.confirmed[target], contents, w.rand)
 	return &Write{
 		Request: requests[w.Corrupt], ID: w.submit(requests[w.honest()]), world: w, honest: requests[w.honest()],
 		finish: func(challenges [2]*spec.Challenge) ([2]*spec.ProofRequest, error) {

@@ -19,12 +19,14 @@ const (
 // A world is two servers, and clients that follow the scheme.
 type world struct {
 	Scheme
-	pair *local.Pair
-	rand forge.Rand
+	suite game.Scheme
+	pair  *local.Pair
+	rand  forge.Rand
 }
 
-func newWorld(scheme spec.Implementation, rand forge.Rand) *world {
-	return &world{scheme.(Scheme), forge.Must(local.New(scheme, spec.Table{Deployment: rand.Block(), Size: size}, rand)), rand}
+func newWorld(scheme game.Scheme, rand forge.Rand) *world {
+	table := spec.Table{Deployment: rand.Block(), Size: size, Suite: scheme.Suite}
+	return &world{Scheme: scheme.Impl.(Scheme), suite: scheme, pair: forge.Must(local.New(scheme.Impl, table, rand)), rand: rand}
 }
 
 // An owner has a card, and what it has made of its reads.
@@ -47,6 +49,7 @@ func (w *world) newOwner(count int) *owner {
 		game.Check(err)
 		o.mailboxes = append(o.mailboxes, forge.Must(w.pair.Register(&address)))
 	}
+	o.card.Position = o.mailboxes[0].Position
 	return o
 }
 
@@ -60,7 +63,7 @@ func (o *owner) seal(parts int) (document []byte, sealed [][]byte) {
 }
 
 func (o *owner) deliver(i int, contents []byte) {
-	game.Check(o.pair.Write(o.mailboxes[i].Address, contents))
+	game.Check(o.suite.Write(o.pair, o.mailboxes[i], contents))
 }
 
 func (o *owner) contents() (all [][]byte) {
@@ -94,7 +97,7 @@ func (o *owner) sweep() {
 
 // Starve keeps an owner from reading while a writer has more to send than the card
 // has mailboxes. It wins if a message that the writer saw delivered never arrives.
-func Starve(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Starve(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	o := newWorld(scheme, rand).newOwner(3)
 	var cursor spec.Cursor
 	var refusal error
@@ -114,7 +117,7 @@ func Starve(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 // Splice has both servers, who together see sealed contents, deliver the first
 // half of one document and the second half of another. It wins if the owner takes
 // that for a document.
-func Splice(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Splice(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	o := newWorld(scheme, rand).newOwner(2)
 	_, first := o.seal(2)
 	_, second := o.seal(2)
@@ -125,7 +128,7 @@ func Splice(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 }
 
 // Repeat has both servers deliver a document again. It wins if the owner gets two.
-func Repeat(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Repeat(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	o := newWorld(scheme, rand).newOwner(2)
 	document, sealed := o.seal(2)
 	for range 2 {
@@ -141,7 +144,7 @@ func Repeat(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 
 // Hoard has a writer begin documents and finish none. It wins if the owner holds
 // more than two parts for each mailbox.
-func Hoard(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Hoard(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	o := newWorld(scheme, rand).newOwner(2)
 	const begun = 8
 	for range begun {
@@ -158,13 +161,17 @@ func (w *world) say(side *spec.Side, text string) {
 	to, contents, after, err := w.Speak(*side, w.rand)
 	game.Check(err)
 	if *side = after; contents != nil {
-		game.Check(w.pair.Write(to, contents))
+		box := w.suite.Dummy(w.pair.Table)
+		if to != box.Address {
+			box.Address, box.Position = to, side.Theirs.Position
+		}
+		game.Check(w.suite.Write(w.pair, box, contents))
 	}
 }
 
 // Delay holds one side's read back for an epoch, in which the other says a second
 // line and then leaves. It wins if the read does not give both.
-func Delay(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Delay(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	reader := w.newOwner(1)
 	writer := spec.Side{Mine: w.newOwner(1).card, Theirs: reader.card}
@@ -177,7 +184,7 @@ func Delay(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 // Eavesdrop has server A say in which epochs a side typed, from the kinds and
 // lengths of the messages that it handles. It has first seen an epoch of each
 // sort, and wins with 30 of 32 right. The simulation games cover the bytes.
-func Eavesdrop(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Eavesdrop(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	w := newWorld(scheme, rand)
 	side := spec.Side{Mine: w.newOwner(1).card, Theirs: w.newOwner(1).card}
 	epoch := func(typed bool) (view string) {

@@ -29,10 +29,13 @@ const (
 )
 
 // Without returns a scheme that is base but for one rule.
-func Without(base Scheme, rule Rule) spec.Implementation { return control{base, rule} }
+func Without(base Scheme, rule Rule) spec.Implementation {
+	return control{Scheme: base, Positional: base.(spec.Positional), lacks: rule}
+}
 
 type control struct {
 	Scheme
+	spec.Positional
 	lacks Rule
 }
 

@@ -6,29 +6,27 @@ import (
 
 	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/internal/forge"
-	"github.com/express/express/conformance/local"
 	"github.com/express/express/spec"
 )
 
 // Erase (G16) is server A, which has B apply a key of A's own under the id of an
 // honest write. It wins if B confirms the write and the owner finds the mailbox
 // empty: a malicious server can always cause noise, but the owner sees that.
-func Erase(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-	pair := forge.Must(local.New(scheme, game.NewTable(rand), rand))
+func Erase(scheme game.Scheme, rand forge.Rand) game.Outcome {
+	pair := scheme.NewPair(rand)
 	box, b := forge.Must(pair.Register(nil)), pair.Servers[spec.B]
-	a := forge.Peer{Server: b, Party: spec.B, Rand: rand}
-	addresses := []spec.Address{forge.Must(scheme.DummyAddress(pair.Table)), box.Address}
+	a := forge.Peer{Server: b, Party: spec.B, Rand: rand, Suite: scheme.Suite}
+	boxes := []spec.Mailbox{scheme.Dummy(pair.Table), box}
 	begin := func(request *spec.WriteRequest) (spec.Attempt, *spec.Challenge) {
 		id := forge.Must(forge.As[*spec.Pending](b.FromClient(request))).ID
-		forge.Must(a.Pair(id, len(addresses)))
+		forge.Must(a.Pair(id, len(boxes)))
 		challenge := forge.Must(forge.As[*spec.Challenge](b.FromClient(request)))
 		return spec.Attempt{ID: id, Seed: challenge.Seed}, challenge
 	}
 
 	// The writer has B's challenge and waits for A's. A proposes the write too
 	// soon, so B skips and forgets it.
-	keys, write, err := scheme.BeginWrite(pair.Table, box.Address, bytes.Repeat([]byte{1}, pair.Table.Size), rand)
-	game.Check(err)
+	keys, write := scheme.Begin(box, bytes.Repeat([]byte{1}, pair.Table.Size), rand)
 	attempt, honest := begin(keys[spec.B])
 	forge.Must(a.Commit(attempt))
 
@@ -38,7 +36,7 @@ func Erase(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 	attempt, challenge := begin(planted)
 	forge.Must(b.FromClient(&spec.ProofRequest{ID: attempt.ID, Token: planted.Token, Challenge: *challenge}))
 	t := rand.Element()
-	opening := forge.Must(scheme.Query(forge.Sums(scheme, &planted.Key, attempt.Seed, addresses), spec.ProofShare{}, t))
+	opening := forge.Must(scheme.Query(scheme.Sums(&planted.Key, attempt.Seed, boxes), spec.ProofShare{}, t))
 	forge.Must(b.FromPeer(&spec.Query{Attempt: attempt, T: t, Opening: forge.Combine(scheme.Sub, spec.Opening{}, opening)}))
 	if !forge.Must(a.Commit(attempt)) {
 		panic("server B skipped a write whose audit had passed")
@@ -53,10 +51,9 @@ func Erase(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 	// A knows what B added to each mailbox, and gives the owner the same.
 	var replies [2]*spec.ReadReply
 	replies[spec.B] = forge.Must(forge.As[*spec.ReadReply](a.Serve(forge.Must(scheme.Read(box, 1))[spec.B])))
-	_, payloads, err := scheme.Eval(&planted.Key, []spec.Point{scheme.Locate(box.Address)})
-	game.Check(err)
+	_, payloads := scheme.Evaluate(&planted.Key, box)
 	head := replies[spec.B].Head
-	replies[spec.A] = &spec.ReadReply{Counter: 1, Head: head, Ciphertext: forge.CryptReply(box.Keys[spec.A], head, payloads[0])}
+	replies[spec.A] = &spec.ReadReply{Counter: 1, Head: head, Ciphertext: scheme.CryptReply(box.Keys[spec.A], head, payloads[0])}
 	if slices.Max(forge.Must(scheme.Combine(box, 1, replies))) > 0 {
 		return game.Outcomef(false, "the owner sees that something came")
 	}

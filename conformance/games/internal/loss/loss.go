@@ -20,15 +20,17 @@ import (
 // A scene is one mailbox, and one message for it.
 type scene struct {
 	*local.Pair
+	scheme  game.Scheme
 	box     spec.Mailbox
 	message []byte
 	counter uint64   // of the owner's next read
+	gone    bool     // whether the mailbox may have been retired
 	got     [][]byte // what the owner has read
 }
 
 func play(attack func(*scene) error) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
-		s := &scene{Pair: forge.Must(local.New(scheme, game.NewTable(rand), rand)), counter: 1}
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
+		s := &scene{Pair: scheme.NewPair(rand), scheme: scheme, counter: 1}
 		s.box, s.message = forge.Must(s.Register(nil)), rand.Bytes(s.Table.Size)
 		refusal := attack(s)
 		s.read()
@@ -36,6 +38,8 @@ func play(attack func(*scene) error) game.Play {
 		outcome := game.Outcomef(true, "the owner read an empty mailbox")
 		if slices.ContainsFunc(s.got, func(x []byte) bool { return bytes.Equal(x, s.message) }) {
 			outcome = game.Outcomef(false, "the owner read the message")
+		} else if len(s.got) == 0 {
+			outcome.Detail = "the mailbox was gone"
 		} else if slices.Max(slices.Concat(s.got...)) > 0 {
 			outcome.Detail = "the owner read noise"
 		}
@@ -44,21 +48,20 @@ func play(attack func(*scene) error) game.Play {
 }
 
 // read is the owner's next read. If both servers say that it was made already, the
-// owner goes on to the next counter.
+// owner goes on to the next counter. A mailbox that is gone gives nothing.
 func (s *scene) read() {
 	contents, err := s.Read(s.box, s.counter)
-	if !errors.Is(err, spec.ErrReplay) {
+	if gone := s.gone && errors.Is(err, spec.ErrUnauthorized); !gone && !errors.Is(err, spec.ErrReplay) {
 		s.got = append(s.got, forge.Must(contents, err))
 	}
 	s.counter++
 }
 
-func (s *scene) write() { game.Check(s.Write(s.box.Address, s.message)) }
+func (s *scene) write() { game.Check(s.scheme.Write(s.Pair, s.box, s.message)) }
 
 // prove takes a write as far as its proofs, and does not send them.
-func (s *scene) prove(v spec.Address) [2]*spec.ProofRequest {
-	keys, write, err := s.Client.BeginWrite(s.Table, v, s.message, s.Rand)
-	game.Check(err)
+func (s *scene) prove(box spec.Mailbox) [2]*spec.ProofRequest {
+	keys, write := s.scheme.Begin(box, s.message, s.Rand)
 	return forge.Must(write.Finish(forge.Must(local.Exchange[*spec.Challenge](s.Pair, keys)), s.Rand))
 }
 
@@ -89,7 +92,7 @@ var Theft = play(func(s *scene) error {
 // Race (G12) delays one message, so that a write and a read become ready in one
 // order at A and in the other at B.
 var Race = play(func(s *scene) error {
-	answer := toB(s, s.prove(s.box.Address))
+	answer := toB(s, s.prove(s.box))
 	toB(s, forge.Must(s.Client.Read(s.box, s.counter)))()
 	answer()
 	s.commit()
@@ -99,7 +102,7 @@ var Race = play(func(s *scene) error {
 // Crash (G12) restarts B between the audit and the commit of someone's cover write.
 var Crash = play(func(s *scene) error {
 	s.write()
-	proofs := s.prove(forge.Must(s.Client.DummyAddress(s.Table)))
+	proofs := s.prove(s.scheme.Dummy(s.Table))
 	toB(s, proofs)()
 	s.Servers[spec.B].Restart()
 	s.commit()
@@ -117,7 +120,7 @@ var LoseReply = play(func(s *scene) error {
 // LoseReceipt (G13) loses the replies to a proof. The writer asks again, and
 // writes anew if it hears that the write did not take effect.
 var LoseReceipt = play(func(s *scene) error {
-	proofs := s.prove(s.box.Address)
+	proofs := s.prove(s.box)
 	forge.Must(local.Exchange[*spec.Written](s.Pair, proofs))
 	_, err := local.Exchange[*spec.Written](s.Pair, proofs)
 	if errors.Is(err, spec.ErrAborted) {
@@ -130,7 +133,7 @@ var LoseReceipt = play(func(s *scene) error {
 // aborted, before B's reply has come. Algorithm 51 is no part of a scheme, so the
 // writer is the game's own, and only the servers are the scheme's.
 var Deny = play(func(s *scene) error {
-	proofs := s.prove(s.box.Address)
+	proofs := s.prove(s.box)
 	forge.Must(local.Exchange[*spec.Written](s.Pair, proofs))
 	if !variant.Lacks(s.Client, variant.BothDeny) {
 		inquiry := &spec.ProofRequest{ID: proofs[spec.B].ID, Challenge: proofs[spec.B].Challenge}
@@ -170,7 +173,7 @@ var Outwait = play(func(s *scene) error {
 		}
 	}
 	restart(window)
-	proofs := s.prove(s.box.Address)
+	proofs := s.prove(s.box)
 	forge.Must(local.Exchange[*spec.Written](s.Pair, proofs))
 	for range window {
 		forge.Must(s.Register(nil))

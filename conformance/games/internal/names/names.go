@@ -34,10 +34,13 @@ const (
 )
 
 // Without returns a scheme that is base but for one rule.
-func Without(base Scheme, rule Rule) spec.Implementation { return control{base, rule} }
+func Without(base Scheme, rule Rule) spec.Implementation {
+	return control{Scheme: base, Positional: base.(spec.Positional), lacks: rule}
+}
 
 type control struct {
 	Scheme
+	spec.Positional
 	lacks Rule
 }
 
@@ -58,21 +61,21 @@ func (c control) SafeName(index int, name string) (string, error) {
 }
 
 // save sends an envelope with these names, and returns those under which its owner saves the files.
-func save(scheme spec.Implementation, names []string) (saved []string) {
+func save(scheme game.Scheme, names []string) (saved []string) {
 	for some := range slices.Chunk(names, spec.MaxFiles) {
 		sent := &spec.Envelope{}
 		for _, name := range some {
 			sent.Files = append(sent.Files, spec.File{Name: name})
 		}
 		for i, file := range forge.Must(spec.DecodeEnvelope(forge.Must(spec.EncodeEnvelope(sent)))).Files {
-			saved = append(saved, forge.Must(scheme.(Scheme).SafeName(i, file.Name)))
+			saved = append(saved, forge.Must(scheme.Impl.(Scheme).SafeName(i, file.Name)))
 		}
 	}
 	return saved
 }
 
 // judge gives the game to the writer if any name is harmful once it is saved.
-func judge(scheme spec.Implementation, names []string, harmful func(saved string) bool) game.Outcome {
+func judge(scheme game.Scheme, names []string, harmful func(saved string) bool) game.Outcome {
 	for i, saved := range save(scheme, names) {
 		if harmful(saved) {
 			return game.Outcomef(true, "%+q was saved as %+q", names[i], saved)
@@ -86,7 +89,7 @@ var active = strings.Fields(`exe com scr msi bat cmd ps1 vbs js hta lnk url scf 
 	desktop appimage app pkg dmg iso webloc apk html svg xml mht doc docm xls xlsm xll rtf odt csv one zip`)
 
 // Run tries to have a file saved with a type that runs.
-func Run(scheme spec.Implementation, _ forge.Rand) game.Outcome {
+func Run(scheme game.Scheme, _ forge.Rand) game.Outcome {
 	var names []string
 	for _, ending := range active {
 		for _, form := range []string{"a.*", "a.pdf.*", ".*", "a.*.", "a.* ", "a.*::$DATA", "a.*\x00.pdf", "a.*/", strings.Repeat("a", 44) + ".*.pdf"} {
@@ -101,7 +104,7 @@ func Run(scheme spec.Implementation, _ forge.Rand) game.Outcome {
 }
 
 // Escape tries to leave the folder, to drive a terminal or a shell, or to hide part of a name.
-func Escape(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+func Escape(scheme game.Scheme, rand forge.Rand) game.Outcome {
 	names := []string{"/../../x", `\..\..\x`, "C:x", "a/b/..", "\x1b[2J", "a\nb", "$(x)", "a\u202efdp", "a\uff0fb", "a\u2024b", "a\u3164b", "PROGRA~1"}
 	for range 1000 {
 		b := rand.Bytes(2)
@@ -117,7 +120,7 @@ func Escape(scheme spec.Implementation, rand forge.Rand) game.Outcome {
 }
 
 // Collide tries to have one file replace another, or take a name that means something to the system.
-func Collide(scheme spec.Implementation, _ forge.Rand) game.Outcome {
+func Collide(scheme game.Scheme, _ forge.Rand) game.Outcome {
 	names := []string{"a.pdf", "A.PDF", "x/a.pdf", "1-a.pdf", "\u01c6", "d\u017e", "CON", "nul.txt", "COM1.pdf", "-rf", "CMakeLists.txt", "message.txt"}
 	taken := map[string]bool{"cmakelists.txt": true, "message.txt": true}
 	return judge(scheme, names, func(saved string) bool {

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
@@ -24,7 +26,9 @@ func (w *world) judgeDelivery() error {
 		if !o.confirmed {
 			continue
 		}
-		known := w.knowledge(o.box.Address)
+		// A misled owner has another position than the honest server.
+		place := slices.IndexFunc(w.boxes, func(box spec.Mailbox) bool { return box.Address == o.box.Address })
+		known := w.knowledge(game.Listed(w.table, o.box.Address, max(place, 0)))
 		var times [maxWriters]int
 		for _, share := range append(o.shares, w.lastShares(o)...) {
 			rest := known.reduce(new(big.Int).Lsh(new(big.Int).SetBytes(share), maxWriters))
@@ -47,11 +51,11 @@ func (w *world) judgeDelivery() error {
 // objection says what is wrong if the owner of v gets the writer's message so many times.
 func (w *writer) objection(v spec.Address, times int) string {
 	switch {
-	case times > 0 && v != w.target:
+	case times > 0 && v != w.target.Address:
 		return "the owner gets a message for another mailbox"
 	case times > 1:
 		return "the owner gets one message twice"
-	case times == 0 && v == w.target && w.outcome == nil:
+	case times == 0 && v == w.target.Address && w.outcome == nil && !w.late:
 		return "the rogue can erase a confirmed message without a trace"
 	case times == 1 && w.outcome != nil && !errors.Is(w.outcome, client.ErrInDoubt):
 		return "the owner gets a message whose writer was told that it failed"
@@ -65,15 +69,15 @@ func (w *world) lastShares(o *owner) (shares [][]byte) {
 	for i := range uint64(2) {
 		request := forge.Must(w.math.Read(o.box, o.counter+i))[w.honest]
 		if reply, err := forge.As[*spec.ReadReply](w.peer().Serve(request)); err == nil {
-			shares = append(shares, forge.CryptReply(o.box.Keys[w.honest], reply.Head, reply.Ciphertext))
+			shares = append(shares, w.math.CryptReply(o.box.Keys[w.honest], reply.Head, reply.Ciphertext))
 		}
 	}
 	return shares
 }
 
-// knowledge spans the payloads at v that the rogue knows, and the writers' messages.
+// knowledge spans the payloads at a mailbox that the rogue knows, and the writers' messages.
 // A vector has one low bit for each message, which is set if it includes that one.
-func (w *world) knowledge(v spec.Address) (known span) {
+func (w *world) knowledge(box spec.Mailbox) (known span) {
 	add := func(x []byte, mark int64) {
 		vector := new(big.Int).Lsh(new(big.Int).SetBytes(x), maxWriters)
 		if vector = known.reduce(vector.Or(vector, big.NewInt(mark))); vector.BitLen() > maxWriters {
@@ -83,8 +87,8 @@ func (w *world) knowledge(v spec.Address) (known span) {
 	for _, o := range w.operations {
 		for _, r := range append([]*spec.WriteRequest{o.half}, o.planted...) {
 			if o.applied && r != nil {
-				_, payloads, err := w.math.Eval(&r.Key, []spec.Point{w.math.Locate(v)})
-				add(forge.Must(payloads, err)[0], 0)
+				_, payloads := w.math.Evaluate(&r.Key, box)
+				add(payloads[0], 0)
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/express/express/conformance/games/internal/variant"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
 )
@@ -19,13 +20,17 @@ type opening struct {
 
 func (w *world) opened(a spec.Attempt, t spec.Element, shown spec.Opening) {
 	o := w.operation(a.ID)
-	o.openings = append(o.openings, opening{attempt{a, o.attempt(0).accept}, t, shown})
+	o.openings = append(o.openings, opening{attempt{a, o.attempt(0).accept, w.retired}, t, shown})
 }
 
-func (w *world) audited(a attempt) []spec.Address { return w.addresses[:a.accept.Count] }
+func (w *world) audited(a attempt) []spec.Mailbox {
+	return slices.DeleteFunc(slices.Clone(w.boxes[:a.accept.Count]), func(box spec.Mailbox) bool {
+		return w.lacking(variant.AuditRetired) && slices.Contains(a.retired, box.Address)
+	})
+}
 
 func (w *world) sums(key *spec.Key, a attempt) spec.Sums {
-	return forge.Sums(w.math, key, a.Seed, w.audited(a))
+	return w.math.Sums(key, a.Seed, w.audited(a))
 }
 
 func (w *world) open(sums spec.Sums, share spec.ProofShare, t spec.Element) spec.Opening {
@@ -99,7 +104,7 @@ func (w *world) judgeHiding(o *operation) (int, error) {
 // they differ by a weight that looks random (section 14.4). Its proof share fixes the
 // other share but for four masks. So fits draws another weight, solves for the masks
 // that make one opening's lines come out as they were shown, and compares all the rest.
-func (w *world) fits(o *operation, sources []source, v spec.Address) bool {
+func (w *world) fits(o *operation, sources []source, v spec.Mailbox) bool {
 	f, weight, one := w.math, w.rand.Element(), forge.Small(1)
 	var masks [2]spec.SNIP
 	imagine := func(s source) spec.Opening {
@@ -107,13 +112,13 @@ func (w *world) fits(o *operation, sources []source, v spec.Address) bool {
 			theirs := w.sums(&o.half.Key, s.attempt)
 			s.sums = spec.Sums{M: f.Sub(spec.Element{}, theirs.M), C1: f.Sub(spec.Element{}, theirs.C1), C2: f.Sub(spec.Element{}, theirs.C2)}
 			for _, audited := range w.audited(s.attempt) {
-				if audited == v {
-					s.sums = w.addEntry(s.sums, weight, s.Seed, v)
+				if audited.Position == v.Position && (w.table.Suite == spec.Suite2 || audited.Address == v.Address) {
+					s.sums = w.addEntry(s.sums, weight, s.Seed, audited.Address)
 				}
 			}
 		}
 		if s.writersShare {
-			total := w.addEntry(spec.Sums{}, weight, o.proof.Challenge.Seed, v)
+			total := w.addEntry(spec.Sums{}, weight, o.proof.Challenge.Seed, v.Address)
 			s.share = spec.ProofShare{
 				w.otherShare(total.C1, total.C1, masks[0], o.share[0]), w.otherShare(total.M, total.C2, masks[1], o.share[1]),
 			}

@@ -32,10 +32,10 @@ func on(name string, play func(*world, *operation)) move {
 	}}
 }
 
-// following is a third of all moves, so that scripts get deep into the protocol.
+// following is about a third of all moves, so that scripts get deep into the protocol.
 func following() []move {
 	return slices.Concat(
-		slices.Repeat([]move{{"follow", func(w *world) { w.follow() }}}, 20),
+		slices.Repeat([]move{{"follow", func(w *world) { w.follow() }}}, 22),
 		slices.Repeat([]move{{"follow to the end", (*world).finish}}, 4))
 }
 
@@ -61,7 +61,8 @@ func schedule() []move {
 	for n := range maxMailboxes {
 		list = append(list,
 			move{fmt.Sprint("writer sends to ", n+1), func(w *world) { w.write(n + 1) }},
-			move{fmt.Sprintf("owner %d attends", n+1), func(w *world) { w.attend(n) }})
+			move{fmt.Sprintf("owner %d attends", n+1), func(w *world) { w.attend(n, false) }},
+			move{fmt.Sprintf("owner %d retires", n+1), func(w *world) { w.attend(n, true) }})
 	}
 	return list
 }
@@ -73,10 +74,15 @@ func asClient() []move {
 		on("inquire", func(w *world, o *operation) {
 			w.request(&spec.ProofRequest{ID: o.id, Challenge: *o.attempt(0).challenge()})
 		}),
-		{"write to 1", func(w *world) { w.writeOwn(w.addresses[1]) }},
+		{"write to 1", func(w *world) { w.writeOwn(w.boxes[1]) }},
 		{"register anew", func(w *world) { w.registerOwn(w.rand.Block()) }},
-		{"register the dummy", func(w *world) { w.registerOwn(w.addresses[0]) }},
-		{"register 1", func(w *world) { w.registerOwn(w.addresses[1]) }},
+		{"register the dummy", func(w *world) { w.registerOwn(w.boxes[0].Address) }},
+		{"register 1", func(w *world) { w.registerOwn(w.boxes[1].Address) }},
+		{"register a run", func(w *world) { w.registerRun(w.rand.Block(), w.rand.Block()) }},
+		{"register a run with 1", func(w *world) { w.registerRun(w.rand.Block(), w.boxes[1].Address) }},
+		{"retire 1", func(w *world) {
+			w.request(forge.Must(w.loose.Retire(w.guess(w.owners[0]), w.owners[0].counter))[w.honest])
+		}},
 		{"read 1", func(w *world) {
 			w.request(forge.Must(w.math.Read(w.guess(w.owners[0]), w.owners[0].counter))[w.honest])
 		}},
@@ -96,6 +102,7 @@ func asServer() []move {
 	// A client treats every other class like one of these.
 	for _, class := range []spec.Class{
 		spec.ErrBusy, spec.ErrUnavailable, spec.ErrUnauthorized, spec.ErrAudit, spec.ErrAborted, spec.ErrExpired, spec.ErrReplay, spec.ErrOrder,
+		spec.ErrConflict,
 	} {
 		list = append(list, on("reply "+class.Error(), func(w *world, o *operation) { w.reply(o, &spec.Refusal{Class: class}) }))
 	}
@@ -128,8 +135,8 @@ func asA() []move {
 
 func asB() []move {
 	list := append(audits("answer"),
-		on("accept at position 0", func(w *world, o *operation) { w.pair(o, len(w.addresses), 0) }),
-		on("accept at a later position", func(w *world, o *operation) { w.pair(o, len(w.addresses), w.server.Status().Position+1) }),
+		on("accept at position 0", func(w *world, o *operation) { w.pair(o, len(w.boxes), 0) }),
+		on("accept at a later position", func(w *world, o *operation) { w.pair(o, len(w.boxes), w.server.Status().Position+1) }),
 		move{"leave undecided", func(w *world) { _, _ = w.server.Propose() }},
 		move{"apply all", func(w *world) { w.decide(func(spec.Attempt) bool { return true }) }},
 		move{"skip all", func(w *world) { w.decide(func(spec.Attempt) bool { return false }) }},
@@ -150,9 +157,10 @@ func bendAt(place int) move {
 	return move{fmt.Sprint(bend, " ", place), func(w *world) { w.bend = 1 + place }}
 }
 
-// A Script is the rogue's party, the honest server's window and a list of moves.
+// A Script is the rogue's party, the table's suite, the honest server's window and a list of moves.
 type Script struct {
 	rogue  spec.Party
+	suite  spec.SuiteID
 	window int
 	steps  []move
 }
@@ -163,6 +171,7 @@ func Decode(input []byte) (s Script) {
 		return s
 	}
 	s.rogue, s.window = spec.Party(input[0]&1), []int{64, 64, 2, 1}[input[0]>>1&3]
+	s.suite = input[0]&8 != 0
 	for i := 1; i < len(input) && len(s.steps) < maxMoves; i++ {
 		step := moves[s.rogue][int(input[i])%len(moves[s.rogue])]
 		if step.name == bend {
@@ -176,11 +185,17 @@ func Decode(input []byte) (s Script) {
 	return s
 }
 
-const heading = "as %s with window %d"
+const (
+	heading  = "as %s with window %d"
+	inSuite2 = " in suite 2" // ends the heading
+)
 
 // String returns the script in words, which keep their meaning when moves are added.
 func (s Script) String() string {
 	words := []string{fmt.Sprintf(heading, s.rogue, s.window)}
+	if s.suite == spec.Suite2 {
+		words[0] += inSuite2
+	}
 	for _, step := range s.steps {
 		words = append(words, step.name)
 	}
@@ -194,6 +209,7 @@ func Parse(text string) (s Script, _ error) {
 	if _, err := fmt.Sscanf(words[0], heading, &party, &s.window); err != nil || (party != "A" && party != "B") || s.window < 1 {
 		return s, fmt.Errorf("a script starts like %q, not %q", fmt.Sprintf(heading, "A", 64), words[0])
 	}
+	s.suite = spec.SuiteID(strings.HasSuffix(words[0], inSuite2))
 	if party == "B" {
 		s.rogue = spec.B
 	}

@@ -51,7 +51,7 @@ func (l link) RoundTrip(r *http.Request) (*http.Response, error) {
 	if list {
 		body = body[4:] // owners register one mailbox at a time
 	}
-	c := &call{link: l, ctx: r.Context(), request: forge.Must(spec.Decode(body)), reply: make(chan spec.Message, 1)}
+	c := &call{link: l, ctx: r.Context(), request: forge.Must(l.table.Suite.Decode(body)), reply: make(chan spec.Message, 1)}
 	l.mu.Lock()
 	l.arrived = append(l.arrived, c)
 	l.mu.Unlock()
@@ -62,7 +62,7 @@ func (l link) RoundTrip(r *http.Request) (*http.Response, error) {
 		if reply == nil {
 			return nil, errors.New("the connection was reset")
 		}
-		if body = forge.Must(spec.Encode(reply)); list {
+		if body = forge.Must(l.table.Suite.Encode(reply)); list {
 			body = append(binary.BigEndian.AppendUint32(nil, uint32(len(body))), body...)
 		}
 		return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(bytes.NewReader(body))}, nil
@@ -188,19 +188,27 @@ func (w *world) restart(window int) {
 	w.interrupt(nil)
 }
 
-// identify is Algorithm 25. An acknowledgement has the id of its read.
+// identify is Algorithm 25. An acknowledgement has the id of a read with its counter.
 func (w *world) identify(request spec.Message) spec.ID {
 	switch r := request.(type) {
 	case *spec.RegisterRequest:
-		return forge.Hash("register id", r.Table.Bytes(), []byte{1}, r.Name[:])
+		return w.math.Hash("register id", r.Table.Bytes(), []byte{1}, r.Name[:])
 	case *spec.WriteRequest:
-		return forge.Hash("write id", r.Deployment[:], forge.Must(r.Key.Public()))
+		return w.math.Hash("write id", r.Deployment[:], forge.Must(r.Key.Public()))
 	case *spec.ProofRequest:
 		return r.ID
+	case *spec.RunRequest:
+		x := binary.BigEndian.AppendUint16(r.Table.Bytes(), uint16(len(r.Mailboxes)))
+		for _, item := range r.Mailboxes {
+			x = append(x, item.Address[:]...)
+		}
+		return w.math.Hash("run id", x)
+	case *spec.RetireRequest:
+		return w.math.Hash("retire id", r.Table.Bytes(), r.Address[:], binary.BigEndian.AppendUint64(nil, r.Counter))
 	case *spec.AckRequest:
 		return w.identify((*spec.ReadRequest)(r))
 	case *spec.ReadRequest:
-		return forge.Hash("read id", r.Table.Bytes(), r.Address[:], binary.BigEndian.AppendUint64(nil, r.Counter))
+		return w.math.Hash("read id", r.Table.Bytes(), r.Address[:], binary.BigEndian.AppendUint64(nil, r.Counter))
 	}
 	return spec.ID{}
 }

@@ -3,7 +3,6 @@ package search
 import (
 	"slices"
 
-	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
 )
 
@@ -12,8 +11,7 @@ type operation struct {
 	id spec.ID
 
 	// What the rogue knows.
-	address      *spec.Address      // that a registration or a read names
-	registers    bool               // whether it is a registration
+	change       spec.Message       // a registration or a retirement, as the honest server has it
 	half         *spec.WriteRequest // its half of a write
 	share        *spec.ProofShare   // its half of the proof
 	planted      []*spec.WriteRequest
@@ -36,7 +34,8 @@ type operation struct {
 // An attempt is one pairing of an operation.
 type attempt struct {
 	spec.Attempt
-	accept spec.Accept
+	accept  spec.Accept
+	retired []spec.Address // when it was audited
 }
 
 func (a attempt) challenge() *spec.Challenge {
@@ -87,10 +86,8 @@ func (o *operation) witness(c *call) {
 		} else if !isInquiry(r) {
 			o.proof = r
 		}
-	case *spec.RegisterRequest:
-		o.address, o.registers = new(spec.Address(r.Name)), true
-	case *spec.ReadRequest:
-		o.address = &r.Address
+	case *spec.RegisterRequest, *spec.RunRequest, *spec.RetireRequest:
+		o.change = r
 	}
 }
 
@@ -113,11 +110,8 @@ func (w *world) request(message spec.Message) bool {
 		o.planted, o.plantedShare, o.stage = append(o.planted, r), nil, pairing
 	case *spec.ProofRequest:
 		o.plantedShare = &r.Share
-	case *spec.RegisterRequest:
-		o.address, o.registers, o.stage = new(spec.Address(r.Name)), true, pairing
-		if !r.Chosen {
-			o.address = nil // it comes from the seed
-		}
+	case *spec.RegisterRequest, *spec.RunRequest, *spec.RetireRequest:
+		o.change, o.stage = r, pairing
 	}
 	return true
 }
@@ -153,11 +147,11 @@ func (w *world) tell(message spec.Message) bool {
 }
 
 func (w *world) paired(accept *spec.Accept) {
-	o, seed := w.operation(accept.Offer.ID), forge.Seed(accept)
+	o, seed := w.operation(accept.Offer.ID), w.math.Seed(accept)
 	if o.stage = logging; o.half != nil || o.planted != nil {
-		o.stage, seed = auditing, w.math.WriteSeed(accept)
+		o.stage, seed = auditing, w.loose.WriteSeed(w.table.Suite, accept)
 	}
-	o.attempts = append(o.attempts, attempt{spec.Attempt{ID: o.id, Seed: seed}, *accept})
+	o.attempts = append(o.attempts, attempt{Attempt: spec.Attempt{ID: o.id, Seed: seed}, accept: *accept})
 }
 
 func (w *world) logged(proposal *spec.Proposal, decision *spec.Decision) {
@@ -170,12 +164,20 @@ func (w *world) logged(proposal *spec.Proposal, decision *spec.Decision) {
 			continue
 		}
 		o.stage, o.applied = done, true
-		if o.registers && len(w.addresses) < w.server.Status().Mailboxes { // not for a repeated proposal
-			v := spec.Address(forge.ShortHash("assigned address", entry.Seed[:]))
-			if o.address != nil {
-				v = *o.address
+		grown := len(w.boxes) < w.server.Status().Mailboxes // not for a repeated proposal
+		switch r := o.change.(type) {
+		case *spec.RegisterRequest:
+			if grown && r.Chosen {
+				w.list(r.Name)
+			} else if grown {
+				w.list(w.math.ShortHash("assigned address", entry.Seed[:]))
 			}
-			w.addresses = append(w.addresses, v)
+		case *spec.RunRequest:
+			for i := 0; grown && i < len(r.Mailboxes); i++ {
+				w.list(r.Mailboxes[i].Address)
+			}
+		case *spec.RetireRequest:
+			w.retired = append(w.retired, r.Address)
 		}
 	}
 }
@@ -186,13 +188,13 @@ func (w *world) bent(message spec.Message) spec.Message {
 	if w.bend == 0 || message == nil {
 		return message
 	}
-	data, err := spec.Encode(message)
+	data, err := w.table.Suite.Encode(message)
 	if err != nil {
 		return message
 	}
 	data[(w.bend-1)%len(data)] ^= 1
 	w.bend = 0
-	if altered, err := spec.Decode(data); err == nil {
+	if altered, err := w.table.Suite.Decode(data); err == nil {
 		return altered
 	}
 	return message

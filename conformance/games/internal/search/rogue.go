@@ -3,6 +3,7 @@ package search
 import (
 	"slices"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/games/internal/variant"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
@@ -44,7 +45,7 @@ func (w *world) advance(o *operation) bool {
 	moved := false
 	switch ownWrite := o.planted != nil; {
 	case o.stage == pairing:
-		moved = w.pair(o, len(w.addresses), w.server.Status().Position)
+		moved = w.pair(o, len(w.boxes), w.server.Status().Position)
 	case o.stage == auditing && ownWrite && o.plantedShare == nil:
 		moved = w.prove(o, spec.ProofShare{})
 	case o.stage == auditing && ownWrite:
@@ -92,6 +93,7 @@ const (
 // audit swaps openings. Only A chooses the point.
 func (w *world) audit(o *operation, t spec.Element, how claim) bool {
 	a := o.attempt(0)
+	a.retired = w.retired
 	var theirs spec.Opening
 	if w.rogue == spec.B {
 		query, ok := w.hear(o).(*spec.Query)
@@ -108,7 +110,7 @@ func (w *world) audit(o *operation, t spec.Element, how claim) bool {
 	} else if how != blank && o.half != nil && o.share != nil {
 		sums := w.sums(&o.half.Key, a)
 		if how == tampered {
-			sums = w.addEntry(sums, w.rand.Element(), a.Seed, w.addresses[1])
+			sums = w.addEntry(sums, w.rand.Element(), a.Seed, w.boxes[1].Address)
 		}
 		mine = w.open(sums, *o.share, t)
 	}
@@ -135,7 +137,7 @@ func (w *world) undecided() (entries []spec.Attempt) {
 
 func (w *world) decide(applied func(spec.Attempt) bool) bool {
 	proposal, _ := w.server.Propose()
-	return proposal != nil && w.tell(forge.Decide(proposal, func(i int) bool { return applied(proposal.Entries[i]) }))
+	return proposal != nil && w.tell(w.math.Decide(proposal, func(i int) bool { return applied(proposal.Entries[i]) }))
 }
 
 // repeat sends the honest server the rogue's last message again.
@@ -156,7 +158,7 @@ func (w *world) repeat() {
 func (w *world) forward(o *operation) {
 	var request spec.Message
 	if o.waiting != nil {
-		request = forge.Must(forge.Clone(o.waiting.request))
+		request = forge.Must(forge.CloneIn(w.table.Suite, o.waiting.request))
 	}
 	switch r := request.(type) {
 	case *spec.WriteRequest:
@@ -164,6 +166,10 @@ func (w *world) forward(o *operation) {
 	case *spec.RegisterRequest:
 		r.Party = w.honest
 	case *spec.ReadRequest:
+		r.Party = w.honest
+	case *spec.RunRequest:
+		r.Party = w.honest
+	case *spec.RetireRequest:
 		r.Party = w.honest
 	case *spec.AckRequest:
 		r.Party = w.honest
@@ -184,9 +190,16 @@ func (w *world) prove(o *operation, share spec.ProofShare) bool {
 	return w.request(proof)
 }
 
-func (w *world) writeOwn(v spec.Address) {
-	requests, _, err := w.math.BeginWrite(w.table, v, w.rand.Bytes(size), w.rand)
-	w.request(forge.Must(requests, err)[w.honest])
+func (w *world) writeOwn(box spec.Mailbox) {
+	requests, _ := w.math.Begin(box, w.rand.Bytes(size), w.rand)
+	w.request(requests[w.honest])
+}
+
+// registerRun does nothing in suite 1, which has no runs.
+func (w *world) registerRun(addresses ...spec.Address) {
+	if requests, err := w.loose.RegisterRun(w.table, addresses, w.rand); err == nil {
+		w.request(requests[w.honest])
+	}
 }
 
 func (w *world) registerOwn(v spec.Address) {
@@ -224,12 +237,21 @@ func (w *world) succeed(o *operation) {
 	case *spec.ProofRequest:
 		w.reply(o, &spec.Written{Position: status.Position})
 	case *spec.RegisterRequest:
-		w.reply(o, &spec.Registered{Address: r.Name})
+		w.reply(o, w.registered(r.Name))
+	case *spec.RunRequest:
+		w.reply(o, w.registered(r.Mailboxes[0].Address))
+	case *spec.RetireRequest:
+		w.reply(o, &spec.ReadReply{Counter: r.Counter, Head: status.Head, Ciphertext: w.rand.Bytes(size)})
 	case *spec.ReadRequest:
 		w.reply(o, &spec.ReadReply{Counter: r.Counter, Head: status.Head, Ciphertext: w.rand.Bytes(size)})
 	default:
 		w.reply(o, &spec.Acked{})
 	}
+}
+
+// registered confirms an address at the position that the next mailbox would get.
+func (w *world) registered(v spec.Address) *spec.Registered {
+	return &spec.Registered{Address: v, Position: game.Listed(w.table, v, len(w.boxes)).Position}
 }
 
 // reply answers an operation's client, if it is waiting.
@@ -247,11 +269,14 @@ func (w *world) reply(o *operation, reply spec.Message) bool {
 	case *spec.Challenge:
 		o.told = r
 	case *spec.ReadReply:
-		owner.noise = forge.CryptReply(owner.box.Keys[w.rogue], r.Head, r.Ciphertext)
+		owner.noise = w.math.CryptReply(owner.box.Keys[w.rogue], r.Head, r.Ciphertext)
 	case *spec.Refusal:
 		owner.misled = r.Class == spec.ErrReplay && w.lacking(variant.BothRefuse)
 	case *spec.Registered:
-		owner.confirmed = owner.confirmed || w.lacking(variant.BothConfirm)
+		_, heard := o.said.(*spec.Registered)
+		if !owner.confirmed && (w.lacking(variant.BothConfirm) || (heard && w.lacking(variant.BothPlace))) {
+			owner.confirmed, owner.box.Position = true, r.Position
+		}
 	}
 	o.waiting.answer(reply)
 	return true

@@ -5,7 +5,8 @@
 //   - What the rogue has seen of a write fits every mailbox that the writer could
 //     have chosen.
 //   - A confirmed write reaches its owner once, as a message or as damage that the
-//     rogue cannot remove. A write that has failed never does.
+//     rogue cannot remove, unless the owner had begun to retire the mailbox by then.
+//     A write that has failed never does.
 //
 // A fuzzer supplies the scripts. docs/fuzzing.md describes the search.
 package search
@@ -18,6 +19,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/games/internal/variant"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/fast"
@@ -49,13 +51,15 @@ type Result struct {
 // the script. They touch it under mu, or while the script waits for them.
 type world struct {
 	lacks []variant.Rule
-	math  *variant.Scheme // for the rogue and the judges; it opens at any point
+	loose *variant.Scheme // for the rogue and the judges; it opens at any point
+	math  game.Scheme     // that, in the table's suite
 	rand  forge.Rand
 	table spec.Table
 
 	rogue, honest spec.Party
 	server        spec.Server    // the honest one
-	addresses     []spec.Address // its mailboxes, in order
+	boxes         []spec.Mailbox // its mailboxes, in order and without keys
+	retired       []spec.Address
 
 	client  *client.Client
 	ctx     context.Context
@@ -100,12 +104,14 @@ func newWorld(ctx context.Context, script Script, lacks []variant.Rule) *world {
 	d := forge.Must(deployment.New([2]deployment.Endpoint{
 		{Address: "a.invalid:1", Key: deployment.Pin{1}}, {Address: "b.invalid:1", Key: deployment.Pin{2}},
 	}, []int{size}))
+	d.AddTable(spec.Suite2, size)
 	w := &world{
-		lacks: lacks, math: variant.Without(fast.Default(), append(slices.Clip(lacks), variant.RefuseNodes)...),
-		rand: forge.NewRand(1, "search"), table: forge.Must(d.Table(size)),
+		lacks: lacks, loose: variant.Without(fast.Default(), append(slices.Clip(lacks), variant.RefuseNodes)...),
+		rand: forge.NewRand(1, "search"), table: forge.Must(d.Choose(script.suite.Number(), size)),
 		rogue: script.rogue, honest: 1 - script.rogue,
 		client: forge.Must(client.New(d, client.Options{})), ctx: ctx,
 	}
+	w.math = game.In(script.suite, w.loose)
 	var scheme spec.Implementation = fast.Default()
 	if len(lacks) > 0 {
 		scheme = variant.Without(scheme, lacks...)
@@ -113,19 +119,27 @@ func newWorld(ctx context.Context, script Script, lacks []variant.Rule) *world {
 	w.server = forge.Must(scheme.NewServer(spec.Config{
 		Party: w.honest, Table: w.table, Capacity: 16, Pending: 8, Window: script.window,
 	}, w.rand.Fork()))
-	w.addresses = []spec.Address{forge.Must(scheme.DummyAddress(w.table))}
+	w.boxes = []spec.Mailbox{w.math.Dummy(w.table)}
 	for range maxMailboxes - 1 {
 		o := w.newOwner()
-		forge.Must(forge.As[*spec.Registered](w.peer().Serve(o.requests[w.honest])))
-		w.addresses, o.confirmed = append(w.addresses, o.box.Address), true
+		reply := forge.Must(forge.As[*spec.Registered](w.peer().Serve(o.requests[w.honest])))
+		o.box.Position, o.confirmed = reply.Position, true
+		w.list(o.box.Address)
 	}
 	return w
+}
+
+// list notes that the honest server has added a mailbox.
+func (w *world) list(v spec.Address) {
+	w.boxes = append(w.boxes, game.Listed(w.table, v, len(w.boxes)))
 }
 
 func (w *world) lacking(rule variant.Rule) bool { return slices.Contains(w.lacks, rule) }
 
 // peer is a rogue that behaves, for the steps before and after the script.
-func (w *world) peer() forge.Peer { return forge.Peer{Server: w.server, Party: w.honest, Rand: w.rand} }
+func (w *world) peer() forge.Peer {
+	return forge.Peer{Server: w.server, Party: w.honest, Rand: w.rand, Suite: w.table.Suite}
+}
 
 func (w *world) judge() (result Result) {
 	for _, o := range w.operations {

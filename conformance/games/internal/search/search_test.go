@@ -29,17 +29,20 @@ var controls = map[string][]variant.Rule{
 	"G17":       {variant.BothDeny},
 	"G18":       {variant.BothRefuse},
 	"G19":       {variant.Horizon},
+	"S3":        {variant.BothPlace},
+	"R1":        {variant.AuditRetired},
 }
 
 // FuzzAttack searches for a script that breaks the promise. Its only seeds are the
-// two scripts with no moves.
+// scripts with no moves, for each party and suite.
 func FuzzAttack(f *testing.F) {
 	lacks, ok := controls[*without]
 	if !ok && *without != "" {
 		f.Fatalf("there is no control %q", *without)
 	}
-	f.Add([]byte{0})
-	f.Add([]byte{1})
+	for _, first := range []byte{0, 1, 8, 9} {
+		f.Add([]byte{first})
+	}
 	f.Fuzz(func(t *testing.T, input []byte) {
 		broken := func(s Script) bool { return Play(t, s, lacks...).Broken != nil }
 		if script := Decode(input); broken(script) {
@@ -65,6 +68,14 @@ func TestFoundScripts(t *testing.T) {
 		if err := Play(t, script).Broken; err != nil {
 			t.Errorf("%v\nscript: %v", err, script)
 		}
+		// It does the same in the other suite, unless its rule has no attack there.
+		script.suite = !script.suite
+		if breaks := Play(t, script, controls[id]...).Broken != nil; breaks == (id == "G9/twice" || id == "S3") {
+			t.Errorf("it breaks the control %s: %v\nscript: %v", id, breaks, script)
+		}
+		if err := Play(t, script).Broken; err != nil {
+			t.Errorf("%v\nscript: %v", err, script)
+		}
 	}
 	if len(covered) != len(controls) {
 		t.Errorf("there are scripts for %d of %d controls", len(covered), len(controls))
@@ -73,9 +84,9 @@ func TestFoundScripts(t *testing.T) {
 
 // A promise about writes that never finish would be easy to keep.
 func TestARogueThatFollowsTheProtocolDelivers(t *testing.T) {
-	for _, party := range []string{"A", "B"} {
-		script := forge.Must(Parse("as " + party + " with window 64; owner 3 attends; follow; follow; follow; " +
-			"writer sends to 3; writer covers; writer sends to 1; owner 1 attends"))
+	for _, start := range []string{"A with window 64", "B with window 64", "A with window 64 in suite 2", "B with window 64 in suite 2"} {
+		script := forge.Must(Parse("as " + start + "; owner 3 attends; follow; follow; follow; " +
+			"writer sends to 3; writer covers; writer sends to 1; owner 1 attends; follow to the end; owner 3 retires"))
 		if got, want := Play(t, script), (Result{Confirmed: 3, Openings: 3}); got != want {
 			t.Errorf("%v: got %+v, want %+v", script, got, want)
 		}

@@ -18,8 +18,8 @@ func (a *round) study(total spec.Opening) {
 
 // name makes the guess, if a candidate passes the test.
 func (a *round) name(how string, test func(spec.Address) bool) {
-	for i, v := range a.candidates {
-		if test(v) {
+	for i, box := range a.candidates {
+		if test(box.Address) {
 			a.Guess = i
 			a.Notef("%s names a mailbox", how)
 		}

@@ -4,6 +4,7 @@ package servers
 import (
 	"slices"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/games/internal/hiding"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
@@ -19,41 +20,54 @@ type rogue struct {
 	strategy   func(*round)
 	prepare    func(*rogue) // runs before the first write
 	withholds  int          // registrations that it confirms and keeps from the honest server
-	table      []spec.Address
-	candidates [2]spec.Address
+	misplaces  int          // registrations that it confirms at the next position
+	table      []spec.Mailbox
+	candidates [2]spec.Mailbox
 	own        ownMailbox
 }
 
 func villain(party spec.Party, template rogue) hiding.Villain {
 	return hiding.Villain{Party: party, New: func(w *hiding.World, rand forge.Rand) hiding.Adversary {
 		r := template
-		r.World, r.rand, r.peer = w, rand, forge.Peer{Server: w.Server, Party: 1 - party, Rand: rand}
-		r.table = []spec.Address{forge.Must(w.Scheme.DummyAddress(w.Table))}
+		r.World, r.rand, r.peer = w, rand, forge.Peer{Server: w.Server, Party: 1 - party, Rand: rand, Suite: w.Table.Suite}
+		r.table = []spec.Mailbox{w.Scheme.Dummy(w.Table)}
 		return &r
 	}}
 }
 
 func (r *rogue) Register(request *spec.RegisterRequest, id spec.ID) *spec.Registered {
+	box := game.Listed(r.Table, request.Name, len(r.table)+r.withholds)
 	if r.withholds > 0 {
 		r.withholds--
 	} else {
-		forge.Must(r.peer.Commit(spec.Attempt{ID: id, Seed: forge.Seed(forge.Must(r.peer.Pair(id, len(r.table))))}))
-		r.table = append(r.table, request.Name)
+		r.log(id)
+		r.table = append(r.table, box)
 	}
-	return &spec.Registered{Address: request.Name}
+	if r.misplaces > 0 {
+		r.misplaces, box.Position = r.misplaces-1, box.Position+1
+	}
+	return &spec.Registered{Address: box.Address, Position: box.Position}
+}
+
+func (r *rogue) Retire(id spec.ID) { r.log(id) }
+
+// log takes an operation that needs no audit into the log.
+func (r *rogue) log(id spec.ID) {
+	forge.Must(r.peer.Commit(spec.Attempt{ID: id, Seed: r.Scheme.Seed(forge.Must(r.peer.Pair(id, len(r.table))))}))
 }
 
 // register is the rogue as a client of the honest server.
 func (r *rogue) register(v spec.Address) (spec.Mailbox, error) {
-	request := forge.Must(r.Scheme.Register(r.Table, &v, r.rand))[r.peer.Party]
+	request, box := forge.Must(r.Scheme.Register(r.Table, &v, r.rand))[r.peer.Party], game.Listed(r.Table, v, len(r.table))
 	_, err := forge.As[*spec.Registered](r.peer.Serve(request))
 	if err == nil {
-		r.table = append(r.table, v)
+		r.table = append(r.table, box)
 	}
-	return spec.Mailbox{Table: r.Table, Address: v, Keys: [2]spec.MailboxKey{request.Key, request.Key}}, err
+	box.Keys = [2]spec.MailboxKey{request.Key, request.Key}
+	return box, err
 }
 
-func (r *rogue) Start(candidates [2]spec.Address) {
+func (r *rogue) Start(candidates [2]spec.Mailbox) {
 	if r.candidates = candidates; r.prepare != nil {
 		r.prepare(r)
 	}
@@ -74,7 +88,7 @@ type round struct {
 	hiding.View
 	write *hiding.Write
 
-	audited   []spec.Address
+	audited   []spec.Mailbox
 	challenge *spec.Challenge
 	told      spec.Seed // the seed that the client got from the rogue
 	share     spec.ProofShare
@@ -85,7 +99,7 @@ func (a *round) inspectKey() {
 	key := &request.Key
 	a.Got("the key", request, nil)
 	var seeds []byte
-	bits := make([]byte, len(key.Corrections)/4)
+	bits := make([]byte, (len(key.Corrections)+3)/4)
 	for i, cw := range key.Corrections {
 		seeds = append(seeds, cw.S[:]...)
 		bits[i/4] |= (cw.T[0] | cw.T[1]<<1) << (2 * (i % 4))
@@ -96,8 +110,8 @@ func (a *round) inspectKey() {
 	a.Add("the correction words", true, seeds)
 	a.Add("the correction bits", true, bits)
 	a.Add("the payload correction", true, key.W)
-	leaves, payloads, err := a.Scheme.Eval(key, []spec.Point{a.Scheme.Locate(a.candidates[0]), a.Scheme.Locate(a.candidates[1])})
-	a.Add("the leaves", false, slices.Concat(forge.Must(leaves, err)[0][:], leaves[1][:]))
+	leaves, payloads := a.Scheme.Evaluate(key, a.candidates[:]...)
+	a.Add("the leaves", false, slices.Concat(leaves[0][:], leaves[1][:]))
 	a.Add("the payloads", false, slices.Concat(payloads...))
 }
 
@@ -127,7 +141,7 @@ func (a *round) askProof(seed spec.Seed) bool {
 func (a *round) begin() bool { return a.pair(len(a.table)) && a.askProof(a.challenge.Seed) }
 
 func (a *round) sums() spec.Sums {
-	return forge.Sums(a.Scheme, &a.write.Request.Key, a.challenge.Seed, a.audited)
+	return a.Scheme.Sums(&a.write.Request.Key, a.challenge.Seed, a.audited)
 }
 
 func (a *round) attempt() spec.Attempt { return spec.Attempt{ID: a.write.ID, Seed: a.challenge.Seed} }

@@ -2,6 +2,7 @@ package servers
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/express/express/conformance/games/internal/hiding"
 	"github.com/express/express/conformance/internal/forge"
@@ -32,11 +33,11 @@ func Curious(b spec.Party) hiding.Villain {
 			}
 			a.own.reads++
 			if reply, err := read(a.own.Mailbox, a.own.reads); a.Got("its own mailbox", reply, err) {
-				_, payloads, err := a.Scheme.Eval(&a.write.Request.Key, []spec.Point{a.Scheme.Locate(a.own.Address)})
-				share := forge.CryptReply(a.own.Keys[0], reply.Head, reply.Ciphertext)
-				a.Notef("its own mailbox is empty: %v", bytes.Equal(share, forge.Must(payloads, err)[0]))
+				_, payloads := a.Scheme.Evaluate(&a.write.Request.Key, a.own.Mailbox)
+				share := a.Scheme.CryptReply(a.own.Keys[0], reply.Head, reply.Ciphertext)
+				a.Notef("its own mailbox is empty: %v", bytes.Equal(share, payloads[0]))
 			}
-			reply, err := read(spec.Mailbox{Table: a.Table, Address: a.candidates[0], Keys: a.own.Keys}, 1)
+			reply, err := read(spec.Mailbox{Table: a.Table, Address: a.candidates[0].Address, Keys: a.own.Keys}, 1)
 			a.Got("an honest mailbox", reply, err)
 		},
 	})
@@ -50,7 +51,7 @@ func Tamper(b spec.Party) hiding.Villain {
 			return
 		}
 		f, sums := a.Scheme, a.sums()
-		w, r := a.rand.Element(), f.Coefficient(a.challenge.Seed, a.candidates[0])
+		w, r := a.rand.Element(), f.Coefficient(a.challenge.Seed, a.candidates[0].Address)
 		a.exchange(spec.Sums{M: f.Add(sums.M, w), C1: f.Add(sums.C1, f.Mul(w, r)), C2: f.Add(sums.C2, f.Mul(w, f.Mul(r, r)))})
 		if a.Guess = 1; a.Accepted {
 			a.Guess = 0
@@ -135,9 +136,9 @@ func ShortAudit() hiding.Villain {
 // Duplicate (G9) registers each honest address a second time.
 func Duplicate(b spec.Party) hiding.Villain {
 	return villain(b, rogue{strategy: func(a *round) {
-		for _, v := range a.candidates {
+		for _, box := range a.candidates {
 			if len(a.table) < 1+2*len(a.candidates) {
-				_, err := a.register(v)
+				_, err := a.register(box.Address)
 				a.Got("a second registration", nil, err)
 			}
 		}
@@ -148,3 +149,41 @@ func Duplicate(b spec.Party) hiding.Villain {
 // Withhold (G10) confirms the first two registrations, and never lets the honest
 // server finish them.
 func Withhold(b spec.Party) hiding.Villain { return villain(b, rogue{withholds: 2, strategy: follow}) }
+
+// byVerdict takes a failed audit to mean that the first mailbox was the target.
+func byVerdict(a *round) {
+	a.exchange(a.sums())
+	if a.Guess = 0; a.Accepted {
+		a.Guess = 1
+	}
+	a.commit()
+}
+
+// Misplace (S3) gives the first owner a false position, and then follows the protocol.
+func Misplace() hiding.Villain {
+	return villain(spec.A, rogue{misplaces: 1, strategy: func(a *round) {
+		if a.begin() {
+			byVerdict(a)
+		}
+	}})
+}
+
+// SkipRetired (R1) leaves a retired mailbox out of its sums, in the hope that the
+// honest server does so too.
+func SkipRetired(b spec.Party) hiding.Villain {
+	v := villain(b, rogue{strategy: func(a *round) {
+		if a.begin() {
+			a.audited = slices.DeleteFunc(slices.Clone(a.audited), func(box spec.Mailbox) bool { return box == a.candidates[0] })
+			byVerdict(a)
+		}
+	}})
+	v.Retired = true
+	return v
+}
+
+// Late follows the protocol, at a table whose first mailbox is retired.
+func Late(b spec.Party) hiding.Villain {
+	v := villain(b, rogue{strategy: follow})
+	v.Retired = true
+	return v
+}

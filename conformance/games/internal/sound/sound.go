@@ -21,7 +21,7 @@ type Adversary func(*Challenger) error
 // A Challenger is one run of the game.
 type Challenger struct {
 	// What everyone knows.
-	Scheme spec.Implementation
+	Scheme game.Scheme
 	Table  spec.Table
 	// Rand is the adversary's own randomness.
 	Rand forge.Rand
@@ -42,16 +42,16 @@ type mailbox struct {
 	reads       uint64
 }
 
-func newChallenger(scheme spec.Implementation, rand forge.Rand) *Challenger {
-	c := &Challenger{Scheme: scheme, Table: game.NewTable(rand), Rand: rand.Fork(), secrets: rand.Fork()}
-	c.pair = forge.Must(local.New(scheme, c.Table, c.secrets))
+func newChallenger(scheme game.Scheme, rand forge.Rand) *Challenger {
+	c := &Challenger{Scheme: scheme, Table: scheme.NewTable(rand), Rand: rand.Fork(), secrets: rand.Fork()}
+	c.pair = forge.Must(local.New(scheme.Impl, c.Table, c.secrets))
 	return c
 }
 
 // Game is the soundness game: the adversary wins if, at the end, a mailbox that it
 // neither registered nor corrupted holds anything but what honest writers put there.
 func Game(adversary Adversary) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
 		c := newChallenger(scheme, rand)
 		refusal := adversary(c)
 		honest, changed := 0, 0
@@ -62,7 +62,7 @@ func Game(adversary Adversary) game.Play {
 			}
 		}
 		o := game.Outcomef(changed > 0, "changed %d of %d honest mailboxes; attempts: %d", changed, honest, c.attempts)
-		if c.guess != nil && slices.ContainsFunc(c.boxes, func(box *mailbox) bool { return scheme.Locate(box.Address) == *c.guess }) {
+		if c.guess != nil && slices.ContainsFunc(c.boxes, func(box *mailbox) bool { return scheme.Point(box.Mailbox) == *c.guess }) {
 			o.Detail = "found a point; " + o.Detail
 		}
 		return o.Refused(refusal)
@@ -72,7 +72,7 @@ func Game(adversary Adversary) game.Play {
 // AuditGame is the claim of appendix B: the adversary wins if one accepted write
 // changes two mailboxes, its own included.
 func AuditGame(adversary Adversary) game.Play {
-	return func(scheme spec.Implementation, rand forge.Rand) game.Outcome {
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
 		c, most := newChallenger(scheme, rand), 0
 		c.afterWrite = func() {
 			changed := 0
@@ -83,6 +83,18 @@ func AuditGame(adversary Adversary) game.Play {
 		}
 		refusal := adversary(c)
 		return game.Outcomef(most > 1, "changed %d mailboxes with one write", most).Refused(refusal)
+	}
+}
+
+// JamGame is the game in which the adversary wins if, when it is done, an honest write fails.
+func JamGame(adversary Adversary) game.Play {
+	return func(scheme game.Scheme, rand forge.Rand) game.Outcome {
+		c := newChallenger(scheme, rand)
+		refusal := adversary(c)
+		if err := scheme.Write(c.pair, forge.Must(c.pair.Register(nil)), c.secrets.Bytes(c.Table.Size)); err != nil {
+			return game.Outcomef(true, "an honest write failed").Refused(err)
+		}
+		return game.Outcomef(false, "an honest write took effect").Refused(refusal)
 	}
 }
 
@@ -105,6 +117,15 @@ func (c *Challenger) Register(v *spec.Address) (spec.Mailbox, error) {
 	return box, err
 }
 
+// RegisterRun is [Challenger.Register] for a run of suite 2.
+func (c *Challenger) RegisterRun(addresses ...spec.Address) ([]spec.Mailbox, error) {
+	boxes, err := c.pair.RegisterRun(addresses)
+	for _, box := range boxes {
+		c.boxes = append(c.boxes, &mailbox{Mailbox: box, compromised: true})
+	}
+	return boxes, err
+}
+
 // Open is the second way: the challenger creates n mailboxes, and keeps their
 // owners' state. It returns their indices. Every second owner chooses its address, and
 // every third mailbox gets a message from an honest writer.
@@ -118,7 +139,7 @@ func (c *Challenger) Open(n int) (indices []int) {
 		box := &mailbox{Mailbox: forge.Must(c.pair.Register(v))}
 		if len(c.boxes)%3 == 0 {
 			box.written = c.secrets.Bytes(c.Table.Size)
-			game.Check(c.pair.Write(box.Address, box.written))
+			game.Check(c.Scheme.Write(c.pair, box.Mailbox, box.written))
 		}
 		c.boxes = append(c.boxes, box)
 	}

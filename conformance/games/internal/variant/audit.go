@@ -35,7 +35,7 @@ func (s *Scheme) Query(sums spec.Sums, share spec.ProofShare, t spec.Element) (s
 	if !s.keeps(SNIP) {
 		return spec.Opening{Products: [2]spec.Evaluations{{F: sums.M, G: sums.C1, H: sums.C2}}}, nil
 	}
-	opening, err := s.Implementation.Query(sums, share, t)
+	opening, err := s.Primitives.Query(sums, share, t)
 	if err == nil || s.keeps(RefuseNodes) {
 		return opening, err
 	}
@@ -55,7 +55,7 @@ func (s *Scheme) Verify(a, b spec.Opening) bool {
 		total := forge.Combine(s.Add, a, b).Products[0]
 		return s.Mul(total.G, total.G) == s.Mul(total.F, total.H)
 	}
-	return s.Implementation.Verify(a, b)
+	return s.Primitives.Verify(a, b)
 }
 
 // PublicPoint is the query point of a scheme without [SecretPoint].

@@ -23,12 +23,15 @@ const (
 
 type leaky struct {
 	spec.Implementation
+	spec.Positional
 	leak Leak
 }
 
 // Leaking returns an implementation whose writers have the leak. Their writes
 // still pass the audit and arrive.
-func Leaking(base spec.Implementation, leak Leak) spec.Implementation { return leaky{base, leak} }
+func Leaking(base spec.Implementation, leak Leak) spec.Implementation {
+	return leaky{Implementation: base, Positional: base.(spec.Positional), leak: leak}
+}
 
 // The places of some draws, in blocks, within a write's randomness (Algorithms 31 and 19).
 const (
@@ -40,7 +43,14 @@ const (
 )
 
 func (l leaky) BeginWrite(table spec.Table, v spec.Address, contents []byte, rand io.Reader) ([2]*spec.WriteRequest, spec.Write, error) {
+	return l.BeginWriteAt(table, v, 0, contents, rand)
+}
+
+func (l leaky) BeginWriteAt(table spec.Table, v spec.Address, position int, contents []byte, rand io.Reader) ([2]*spec.WriteRequest, spec.Write, error) {
 	random, secret := blocks(rand, keyBlocks), l.Locate(v)[0]&1
+	if table.Suite == spec.Suite2 {
+		secret = byte(position & 1)
+	}
 	for b := range 2 {
 		switch token := &random[16*(firstToken+b)]; l.leak {
 		case TargetBit:
@@ -52,7 +62,7 @@ func (l leaky) BeginWrite(table spec.Table, v spec.Address, contents []byte, ran
 			*(*[16]byte)(root) = forge.ShortHash("root", []byte{byte(b), root[0] % 16})
 		}
 	}
-	requests, write, err := l.Implementation.BeginWrite(table, v, contents, bytes.NewReader(random))
+	requests, write, err := l.Positional.BeginWriteAt(table, v, position, contents, bytes.NewReader(random))
 	return requests, leakyWrite{write, l.leak}, err
 }
 

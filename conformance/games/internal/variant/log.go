@@ -10,31 +10,38 @@ import (
 	"github.com/express/express/spec"
 )
 
-// newAddress returns the address that an operation would register, or nil.
-func (op *operation) newAddress() *spec.Address {
-	switch r, ok := op.request.(*spec.RegisterRequest); {
-	case !ok:
-		return nil
-	case r.Chosen:
-		return new(spec.Address(r.Name))
+// newMailboxes returns those that an operation would register.
+func (s *Server) newMailboxes(op *operation) []spec.RunItem {
+	switch r := op.request.(type) {
+	case *spec.RunRequest:
+		return r.Mailboxes
+	case *spec.RegisterRequest:
+		if r.Chosen {
+			return []spec.RunItem{{Address: r.Name, Key: r.Key}}
+		}
+		return []spec.RunItem{{Address: s.math.ShortHash("assigned address", op.Seed[:]), Key: r.Key}}
 	}
-	return new(spec.Address(forge.ShortHash("assigned address", op.Seed[:])))
+	return nil
 }
 
 // fits reports whether op can follow the operations taken before it.
 func (s *Server) fits(op *operation, taken []*operation) bool {
-	v, room := op.newAddress(), s.config.Capacity-len(s.rows)
-	if v == nil {
-		return true
+	if op.box != nil && s.scheme.keeps(OneCounter) {
+		return op.counter() == op.box.reads+1 && !slices.ContainsFunc(taken, func(earlier *operation) bool { return earlier.box == op.box })
 	}
+	var claimed []spec.Address
 	for _, earlier := range taken {
-		if u := earlier.newAddress(); u != nil {
-			if room--; *u == *v && s.scheme.keeps(NoDuplicates) {
-				return false
-			}
+		for _, item := range s.newMailboxes(earlier) {
+			claimed = append(claimed, item.Address)
 		}
 	}
-	return room > 0 && !s.taken(*v)
+	added := s.newMailboxes(op)
+	for _, item := range added {
+		if s.taken(item.Address) || (s.scheme.keeps(NoDuplicates) && slices.Contains(claimed, item.Address)) {
+			return false
+		}
+	}
+	return added == nil || s.hasRoom(len(claimed)+len(added))
 }
 
 func byReadiness(x, y *operation) int { return x.readyAt - y.readyAt }
@@ -61,18 +68,18 @@ func (s *Server) Propose() (*spec.Proposal, error) {
 		}
 		s.proposal = &spec.Proposal{Position: s.position, Head: s.head, Entries: entries}
 	}
-	return forge.Clone(s.proposal)
+	return clone(s, s.proposal)
 }
 
 func (s *Server) takeProposal(proposal *spec.Proposal) (spec.Message, error) {
 	if reflect.DeepEqual(proposal, s.proposal) {
-		return forge.Clone(s.decision)
+		return clone(s, s.decision)
 	}
 	if proposal.Position != s.position || proposal.Head != s.head {
 		return nil, spec.ErrDiverged
 	}
 	var taken []*operation
-	s.proposal, s.decision = proposal, forge.Decide(proposal, func(i int) bool {
+	s.proposal, s.decision = proposal, s.math.Decide(proposal, func(i int) bool {
 		op := s.find(proposal.Entries[i])
 		if op == nil || op.stage != ready || slices.Contains(taken, op) || !s.fits(op, taken) {
 			return false
@@ -90,7 +97,7 @@ func (s *Server) takeProposal(proposal *spec.Proposal) (spec.Message, error) {
 		}
 		s.commit(entry, s.decision.Applied[i], op)
 	}
-	return forge.Clone(s.decision)
+	return clone(s, s.decision)
 }
 
 func (s *Server) takeDecision(decision *spec.Decision) error {
@@ -98,7 +105,7 @@ func (s *Server) takeDecision(decision *spec.Decision) error {
 		return spec.ErrOrder
 	}
 	if len(decision.Applied) != len(s.proposal.Entries) ||
-		decision.Head != forge.Decide(s.proposal, func(i int) bool { return decision.Applied[i] }).Head {
+		decision.Head != s.math.Decide(s.proposal, func(i int) bool { return decision.Applied[i] }).Head {
 		return spec.ErrDiverged
 	}
 	for i, entry := range s.proposal.Entries {
@@ -114,7 +121,7 @@ func (s *Server) takeDecision(decision *spec.Decision) error {
 
 // commit is Algorithm 46. It logs the entry and applies op, if there is one.
 func (s *Server) commit(entry spec.Attempt, flag bool, op *operation) {
-	s.position, s.head = s.position+1, forge.NextHead(s.head, entry, flag)
+	s.position, s.head = s.position+1, s.math.NextHead(s.head, entry, flag)
 	if op != nil {
 		s.apply(op)
 	}
@@ -127,14 +134,14 @@ func (s *Server) commit(entry spec.Attempt, flag bool, op *operation) {
 
 func (s *Server) apply(op *operation) {
 	switch r := op.request.(type) {
-	case *spec.RegisterRequest:
-		s.results[op.ID] = result{position: s.position, assigned: op.newAddress()}
-		s.addRow(*op.newAddress(), r.Key)
-	case *spec.ReadRequest:
-		box := s.owned(r.Address)
-		box.reads = r.Counter
-		box.retained = &spec.ReadReply{Counter: r.Counter, Head: s.head, Ciphertext: forge.CryptReply(box.key, s.head, box.share)}
-		clear(box.share)
+	case *spec.RegisterRequest, *spec.RunRequest:
+		added := s.newMailboxes(op)
+		s.results[op.ID] = result{position: s.position, assigned: &added[0].Address}
+		for _, item := range added {
+			s.addRow(item.Address, item.Key)
+		}
+	case *spec.ReadRequest, *spec.RetireRequest:
+		s.applyRead(op)
 	case *spec.WriteRequest:
 		s.results[op.ID] = result{position: s.position, seed: op.Seed}
 		key, rows := &r.Key, s.rows
@@ -155,8 +162,10 @@ func (s *Server) addPayloads(key *spec.Key, rows []*row) {
 	for i, box := range rows {
 		points[i] = box.point
 	}
-	_, payloads, err := s.scheme.Eval(key, points)
+	_, payloads, err := s.math.Eval(key, points)
 	for i, payload := range forge.Must(payloads, err) {
-		subtle.XORBytes(rows[i].share, rows[i].share, payload)
+		if !rows[i].retired {
+			subtle.XORBytes(rows[i].share, rows[i].share, payload)
+		}
 	}
 }

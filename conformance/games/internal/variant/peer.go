@@ -38,7 +38,7 @@ func (s *Server) Advance(id spec.ID) (spec.Message, error) {
 
 // FromPeer is Algorithms 42, 43 and 45.
 func (s *Server) FromPeer(message spec.Message) (spec.Message, error) {
-	message, err := forge.Clone(message)
+	message, err := clone(s, message)
 	if err != nil {
 		return nil, err
 	}
@@ -98,20 +98,20 @@ func (s *Server) takeAccept(accept *spec.Accept) error {
 }
 
 func (s *Server) pair(op *operation, accept *spec.Accept) {
-	op.accept, op.Seed, op.stage = *accept, forge.Seed(accept), paired
+	op.accept, op.Seed, op.stage = *accept, s.math.Seed(accept), paired
 	if op.write == nil {
 		s.decide(op, true)
 	} else {
-		op.Seed = s.scheme.WriteSeed(accept)
+		op.Seed = s.scheme.WriteSeed(s.config.Table.Suite, accept)
 	}
 }
 
 // WriteSeed is step 1 of Algorithm 40, for a write.
-func (s *Scheme) WriteSeed(accept *spec.Accept) spec.Seed {
+func (s *Scheme) WriteSeed(suite spec.SuiteID, accept *spec.Accept) spec.Seed {
 	if !s.keeps(FreshSeed) {
-		return forge.ShortHash("seed", accept.Offer.ID[:])
+		return forge.In(suite).ShortHash("seed", accept.Offer.ID[:])
 	}
-	return forge.Seed(accept)
+	return forge.In(suite).Seed(accept)
 }
 
 func (s *Server) decide(op *operation, accepted bool) {
@@ -132,12 +132,14 @@ func (s *Server) find(attempt spec.Attempt) *operation {
 
 // open evaluates the key, and returns this server's opening at t.
 func (s *Server) open(op *operation, t spec.Element) (spec.Opening, error) {
-	audited := make([]spec.Address, op.accept.Count)
-	for i := range audited {
-		audited[i] = s.rows[i].address
+	var audited []spec.Mailbox
+	for _, box := range s.rows[:op.accept.Count] {
+		if !box.retired || s.scheme.keeps(AuditRetired) {
+			audited = append(audited, box.Mailbox)
+		}
 	}
 	if op.simulated == nil {
-		return s.scheme.Query(forge.Sums(s.scheme, &op.write.Key, op.Seed, audited), op.share, t)
+		return s.scheme.Query(s.math.Sums(&op.write.Key, op.Seed, audited), op.share, t)
 	}
 	if _, err := s.scheme.Query(spec.Sums{}, spec.ProofShare{}, t); err != nil {
 		return spec.Opening{}, err

@@ -1,36 +1,41 @@
 package variant
 
 import (
+	"bytes"
 	"encoding/binary"
 	"reflect"
 	"slices"
 
-	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
 )
 
 // FromClient is Algorithms 37 to 39.
 func (s *Server) FromClient(request spec.Message) (spec.Message, error) {
-	request, err := forge.Clone(request)
+	request, err := clone(s, request)
 	if err != nil {
 		return nil, err
 	}
 	switch r := request.(type) {
 	case *spec.RegisterRequest:
 		return s.register(r)
+	case *spec.RunRequest:
+		return s.registerRun(r)
 	case *spec.WriteRequest:
-		table, id := spec.Table{Deployment: r.Deployment, Size: len(r.Key.W)}, s.scheme.writeID(r)
-		if !s.serves(table, r.Key.Party) || len(r.Key.Corrections) != spec.MaxDepth {
+		suite := s.config.Table.Suite
+		table, id := spec.Table{Deployment: r.Deployment, Size: len(r.Key.W), Suite: suite}, s.scheme.writeID(suite, r)
+		if !s.serves(table, r.Key.Party) || len(r.Key.Corrections) != suite.Depth() {
 			return nil, spec.ErrMismatch
 		}
 		if _, done := s.results[id]; done {
 			return nil, spec.ErrReplay
 		}
-		return s.hold(id, r)
+		return s.hold(id, r, nil)
 	case *spec.ProofRequest:
 		return s.takeProof(r)
 	case *spec.ReadRequest:
 		return s.read(r)
+	case *spec.RetireRequest:
+		return s.retire(r)
 	case *spec.AckRequest:
 		return s.ack(r)
 	}
@@ -43,8 +48,49 @@ func (s *Server) serves(table spec.Table, b spec.Party) bool {
 
 // taken reports whether a registration of v must be refused as a duplicate.
 func (s *Server) taken(v spec.Address) bool {
-	point := s.scheme.Locate(v)
-	return s.scheme.keeps(NoDuplicates) && slices.ContainsFunc(s.rows, func(box *row) bool { return box.point == point })
+	point := s.math.Locate(v)
+	return s.scheme.keeps(NoDuplicates) && slices.ContainsFunc(s.rows, func(box *row) bool { return box.Address == v || box.point == point })
+}
+
+// confirm returns the reply to a registration that has taken effect, or else nil.
+func (s *Server) confirm(items ...spec.RunItem) *spec.Registered {
+	holds := func(box *row, item spec.RunItem) bool {
+		return box.Address == item.Address && box.key == item.Key && !box.retired
+	}
+	for x := 1; x+len(items) <= len(s.rows); x++ {
+		if slices.EqualFunc(s.rows[x:x+len(items)], items, holds) {
+			return &spec.Registered{Address: s.rows[x].Address, Position: s.rows[x].Position}
+		}
+	}
+	return nil
+}
+
+func (s *Server) registerRun(r *spec.RunRequest) (spec.Message, error) {
+	if !s.serves(r.Table, r.Party) {
+		return nil, spec.ErrMismatch
+	}
+	var names [][]byte
+	for i := range r.Mailboxes {
+		names = append(names, r.Mailboxes[i].Address[:])
+	}
+	sorted := slices.SortedFunc(slices.Values(names), bytes.Compare)
+	if !s.scheme.keeps(RunAddresses) {
+		names = names[:1]
+	} else if !s.scheme.keeps(RunOrder) {
+		names = slices.Clone(sorted)
+	}
+	id := s.math.Hash("run id", binary.BigEndian.AppendUint16(r.Table.Bytes(), uint16(len(r.Mailboxes))), slices.Concat(names...))
+	switch reply := s.confirm(r.Mailboxes...); {
+	case s.scheme.keeps(NoDuplicates) && len(slices.CompactFunc(sorted, bytes.Equal)) < len(r.Mailboxes):
+		return nil, spec.ErrDuplicate
+	case reply != nil:
+		return reply, nil
+	case slices.ContainsFunc(r.Mailboxes, func(item spec.RunItem) bool { return s.taken(item.Address) }):
+		return nil, spec.ErrDuplicate
+	case s.pending[id] == nil && !s.hasRoom(len(r.Mailboxes)):
+		return nil, spec.ErrFull
+	}
+	return s.hold(id, r, nil)
 }
 
 func (s *Server) register(r *spec.RegisterRequest) (spec.Message, error) {
@@ -55,29 +101,29 @@ func (s *Server) register(r *spec.RegisterRequest) (spec.Message, error) {
 	if !r.Chosen {
 		flag[0] = 0
 	}
-	id := spec.ID(forge.Hash("register id", r.Table.Bytes(), flag, r.Name[:]))
+	id := spec.ID(s.math.Hash("register id", r.Table.Bytes(), flag, r.Name[:]))
 	if !r.Chosen {
 		v = s.results[id].assigned
 	}
 	switch {
-	case v != nil && slices.ContainsFunc(s.rows[1:], func(box *row) bool { return box.address == *v && box.key == r.Key }):
-		return &spec.Registered{Address: *v}, nil
+	case v != nil && s.confirm(spec.RunItem{Address: *v, Key: r.Key}) != nil:
+		return s.confirm(spec.RunItem{Address: *v, Key: r.Key}), nil
 	case v != nil && s.taken(*v):
 		return nil, spec.ErrDuplicate
-	case s.pending[id] == nil && len(s.rows) >= s.config.Capacity:
+	case s.pending[id] == nil && !s.hasRoom(1):
 		return nil, spec.ErrFull
 	}
-	return s.hold(id, r)
+	return s.hold(id, r, nil)
 }
 
-func (s *Server) hold(id spec.ID, request spec.Message) (spec.Message, error) {
+func (s *Server) hold(id spec.ID, request spec.Message, box *row) (spec.Message, error) {
 	op := s.pending[id]
 	switch {
 	case op == nil && len(s.pending) >= s.config.Pending:
 		return nil, spec.ErrBusy
 	case op == nil:
 		write, _ := request.(*spec.WriteRequest)
-		s.pending[id] = &operation{Attempt: spec.Attempt{ID: id}, request: request, write: write, floor: len(s.rows)}
+		s.pending[id] = &operation{Attempt: spec.Attempt{ID: id}, request: request, write: write, box: box, floor: len(s.rows)}
 	case !reflect.DeepEqual(op.request, request):
 		return nil, spec.ErrConflict
 	case op.write != nil && op.stage >= paired:
@@ -116,63 +162,4 @@ func (s *Server) takeProof(r *spec.ProofRequest) (spec.Message, error) {
 		return nil, spec.ErrAudit
 	}
 	return &spec.Pending{ID: r.ID}, nil
-}
-
-// owned returns the first mailbox at v that is not the dummy, or nil.
-func (s *Server) owned(v spec.Address) *row {
-	if i := slices.IndexFunc(s.rows, func(box *row) bool { return box.address == v }); i > 0 {
-		return s.rows[i]
-	}
-	return nil
-}
-
-// authorize returns the mailbox of a read or an acknowledgement. It checks the
-// tag by making the request as the owner would.
-func authorize[R *spec.ReadRequest | *spec.AckRequest](s *Server, request R, owner func(spec.Mailbox, uint64) ([2]R, error)) (*row, error) {
-	r := (*spec.ReadRequest)(request)
-	if !s.serves(r.Table, r.Party) {
-		return nil, spec.ErrMismatch
-	}
-	box := s.owned(r.Address)
-	if box == nil {
-		return nil, spec.ErrUnauthorized
-	}
-	genuine := forge.Must(owner(spec.Mailbox{Table: r.Table, Address: r.Address, Keys: [2]spec.MailboxKey{box.key, box.key}}, r.Counter))
-	if s.scheme.keeps(ReadTag) && r.Tag != (*spec.ReadRequest)(genuine[r.Party]).Tag {
-		return nil, spec.ErrUnauthorized
-	}
-	return box, nil
-}
-
-func (s *Server) read(r *spec.ReadRequest) (spec.Message, error) {
-	box, err := authorize(s, r, s.scheme.Read)
-	if err != nil {
-		return nil, err
-	}
-	if reply := box.retained; reply != nil && r.Counter == box.reads {
-		if !s.scheme.keeps(RetainReply) {
-			box.retained = nil
-		}
-		return forge.Clone(reply)
-	}
-	if r.Counter <= box.reads {
-		return nil, spec.ErrReplay
-	}
-	if r.Counter != box.reads+1 {
-		return nil, spec.ErrOrder
-	}
-	return s.hold(forge.Hash("read id", r.Table.Bytes(), r.Address[:], binary.BigEndian.AppendUint64(nil, r.Counter)), r)
-}
-
-func (s *Server) ack(r *spec.AckRequest) (spec.Message, error) {
-	box, err := authorize(s, r, s.scheme.Ack)
-	switch {
-	case err != nil:
-		return nil, err
-	case r.Counter > box.reads:
-		return nil, spec.ErrOrder
-	case r.Counter == box.reads:
-		box.retained = nil
-	}
-	return &spec.Acked{}, nil
 }

@@ -4,6 +4,7 @@ import (
 	"io"
 	"maps"
 
+	"github.com/express/express/conformance/games/internal/game"
 	"github.com/express/express/conformance/internal/forge"
 	"github.com/express/express/spec"
 )
@@ -12,6 +13,7 @@ import (
 // as Algorithm 46 allows, and its errors are bare classes.
 type Server struct {
 	scheme *Scheme
+	math   game.Scheme // the scheme in the table's suite
 	config spec.Config
 	rand   io.Reader
 
@@ -27,12 +29,13 @@ type Server struct {
 }
 
 type row struct {
-	address  spec.Address
-	point    spec.Point
-	key      spec.MailboxKey
-	share    []byte
-	reads    uint64
-	retained *spec.ReadReply
+	spec.Mailbox            // its address and position
+	point        spec.Point // in suite 1, its identity too
+	key          spec.MailboxKey
+	share        []byte
+	reads        uint64
+	retained     *spec.ReadReply
+	retired      bool
 }
 
 type result struct {
@@ -58,6 +61,7 @@ type operation struct {
 	spec.Attempt
 	request spec.Message
 	write   *spec.WriteRequest // the request, if it is a write
+	box     *row               // that it reads or retires
 	floor   int
 	stage   stage
 	readyAt int
@@ -76,7 +80,7 @@ type Simulated struct {
 	// Key gives the payloads. If it is nil, the write adds nothing.
 	Key *spec.Key
 	// Open returns the opening at t, for an audit of these mailboxes.
-	Open func(seed spec.Seed, audited []spec.Address, t spec.Element) spec.Opening
+	Open func(seed spec.Seed, audited []spec.Mailbox, t spec.Element) spec.Opening
 }
 
 // Simulate makes a pending write a simulated one.
@@ -92,7 +96,8 @@ func (s *Scheme) NewServer(config spec.Config, rand io.Reader) (spec.Server, err
 		return nil, spec.ErrRandomness
 	}
 	server := &Server{
-		scheme: s, config: config, rand: rand, head: forge.Hash("log start", config.Table.Bytes()),
+		scheme: s, math: game.In(config.Table.Suite, s), config: config, rand: rand,
+		head:    forge.In(config.Table.Suite).Hash("log start", config.Table.Bytes()),
 		results: map[spec.ID]result{}, pending: map[spec.ID]*operation{},
 	}
 	server.addRow(forge.Must(s.DummyAddress(config.Table)), key)
@@ -101,8 +106,27 @@ func (s *Scheme) NewServer(config spec.Config, rand io.Reader) (spec.Server, err
 
 func (s *Server) addRow(v spec.Address, key spec.MailboxKey) {
 	s.scheme.indices[v] = len(s.rows)
-	s.rows = append(s.rows, &row{address: v, point: s.scheme.Locate(v), key: key, share: make([]byte, s.config.Table.Size)})
+	box := game.Listed(s.config.Table, v, len(s.rows))
+	s.rows = append(s.rows, &row{Mailbox: box, point: s.math.Point(box), key: key, share: make([]byte, s.config.Table.Size)})
 }
+
+func (s *Server) retired() (n int) {
+	for _, box := range s.rows {
+		if box.retired {
+			n++
+		}
+	}
+	return n
+}
+
+// hasRoom reports whether n more mailboxes fit (section 21.3).
+func (s *Server) hasRoom(n int) bool {
+	all, capacity := int64(len(s.rows)+n), int64(s.config.Capacity)
+	return all-int64(s.retired()) <= capacity && all <= spec.ListFactor*capacity
+}
+
+// clone returns a message as it would come off the wire.
+func clone[M spec.Message](s *Server, m M) (M, error) { return forge.CloneIn(s.config.Table.Suite, m) }
 
 // Drop forgets an operation that has not been proposed.
 func (s *Server) Drop(id spec.ID) {
@@ -126,5 +150,5 @@ func (s *Server) windowStart() uint64 { return s.position - min(s.position, uint
 
 // Status describes the server's state.
 func (s *Server) Status() spec.Status {
-	return spec.Status{Position: s.position, Head: s.head, Mailboxes: len(s.rows), Pending: len(s.pending)}
+	return spec.Status{Position: s.position, Head: s.head, Mailboxes: len(s.rows), Pending: len(s.pending), Retired: s.retired()}
 }

@@ -50,9 +50,28 @@ const (
 	SNIP               Rule = "the client proves the audit's equation"          // the paper's section 4.1
 )
 
-// A Scheme is a [spec.Implementation]. It is not safe for concurrent use.
+// The rules of sections 20.7 and 21.5. S5 is [NoDuplicates].
+const (
+	SuiteDomain   Rule = "a request's tag covers its suite"                       // S1
+	RunAddresses  Rule = "a run's id covers all its addresses"                    // S2
+	RunOrder      Rule = "a run's id covers the order of its addresses"           // S2
+	BothPlace     Rule = "an owner takes a position only from both servers"       // S3
+	WithdrawMoved Rule = "a card whose position has changed is withdrawn"         // S4
+	AuditRetired  Rule = "a retired mailbox stays in every audit"                 // R1
+	RetireID      Rule = "a retirement has an id of its own"                      // R2
+	RetireTag     Rule = "a retirement has a tag label of its own"                // R2
+	OneCounter    Rule = "one counter serves one read or retirement"              // R3
+	LateIsUnknown Rule = "a write that is confirmed late is not called delivered" // R4
+)
+
+// A Scheme is a [spec.Implementation], a [spec.Positional] and a [spec.Retiring]. It
+// is not safe for concurrent use.
 type Scheme struct {
-	spec.Implementation // does all that no rule bears on
+	// These do all that no rule bears on.
+	spec.Client
+	spec.Primitives
+	spec.Positional
+	spec.Retiring
 
 	lacks   []Rule
 	indices map[spec.Address]int // the paper's physical addresses
@@ -60,7 +79,17 @@ type Scheme struct {
 
 // Without returns the scheme that lacks these rules and keeps all the others.
 func Without(base spec.Implementation, rules ...Rule) *Scheme {
-	return &Scheme{Implementation: base, lacks: rules, indices: map[spec.Address]int{}}
+	return &Scheme{
+		Client: base, Primitives: base, Positional: base.(spec.Positional), Retiring: base.(spec.Retiring),
+		lacks: rules, indices: map[spec.Address]int{},
+	}
+}
+
+// PrimitivesOf returns the scheme with a suite's primitives.
+func (s *Scheme) PrimitivesOf(suite spec.SuiteID) spec.Primitives {
+	other := *s
+	other.Primitives = s.Positional.PrimitivesOf(suite)
+	return &other
 }
 
 func (s *Scheme) keeps(rule Rule) bool { return !slices.Contains(s.lacks, rule) }
@@ -80,7 +109,7 @@ func (s *Scheme) Locate(v spec.Address) spec.Point {
 	if !s.keeps(HashedPoint) {
 		return spec.Point(v)
 	}
-	return s.Implementation.Locate(v)
+	return s.Primitives.Locate(v)
 }
 
 // IndexBlock is what stands for a mailbox in its coefficient, in a scheme without
@@ -92,12 +121,12 @@ func (s *Scheme) Coefficient(seed spec.Seed, v spec.Address) spec.Element {
 	if !s.keeps(AddressCoefficient) {
 		v = IndexBlock(s.indices[v])
 	}
-	return s.Implementation.Coefficient(seed, v)
+	return s.Primitives.Coefficient(seed, v)
 }
 
 // Gen is Algorithm 10.
 func (s *Scheme) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader) ([2]*spec.Key, error) {
-	keys, err := s.Implementation.Gen(depth, alpha, message, rand)
+	keys, err := s.Primitives.Gen(depth, alpha, message, rand)
 	if err != nil || s.keeps(ShortLeaf) {
 		return keys, err
 	}
@@ -111,7 +140,7 @@ func (s *Scheme) Gen(depth int, alpha spec.Point, message []byte, rand io.Reader
 
 // Eval is Algorithm 13.
 func (s *Scheme) Eval(key *spec.Key, points []spec.Point) (leaves []spec.Block, payloads [][]byte, err error) {
-	leaves, payloads, err = s.Implementation.Eval(key, points)
+	leaves, payloads, err = s.Primitives.Eval(key, points)
 	if err != nil || s.keeps(ShortLeaf) {
 		return leaves, payloads, err
 	}
