@@ -88,6 +88,10 @@ func (f *clientFlags) newClient(d *service.Deployment) (*service.Client, error) 
 	if err != nil {
 		return nil, err
 	}
+	return f.newClientWith(d, tokens)
+}
+
+func (f *clientFlags) newClientWith(d *service.Deployment, tokens [2]string) (*service.Client, error) {
 	h, err := userHome()
 	if err != nil {
 		return nil, err

@@ -52,6 +52,9 @@ reads encrypted, and says nothing of what came.`,
 }
 
 func (f *watchFlags) run(cmd *cobra.Command, h *home.Home, names []string) error {
+	if f.tokenFiles != [2]string{} && f.deployment == "" {
+		return cli.Exit(cli.ExitUsage, errors.New("a token needs --deployment, to say whose servers it is for"))
+	}
 	for _, name := range names {
 		if _, _, err := h.Shape(name); err != nil {
 			return err
@@ -131,7 +134,11 @@ func (f *watchFlags) client(d *service.Deployment) (_ *service.Client, fresh boo
 	if known := f.clients[key]; known != nil {
 		return known, false, nil
 	}
-	client, err := f.newClient(d)
+	newClient := f.newClient
+	if f.newer == nil || f.newer.ID() != d.ID() { // other servers must not see the tokens
+		newClient = func(d *service.Deployment) (*service.Client, error) { return f.newClientWith(d, [2]string{}) }
+	}
+	client, err := newClient(d)
 	if err == nil {
 		f.clients[key] = client
 	}

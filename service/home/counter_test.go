@@ -53,7 +53,7 @@ func TestOneServerCannotHaveAReadPassedOver(t *testing.T) {
 			t.Run(fmt.Sprint(name, "/lie ", i), func(t *testing.T) {
 				lie.Lie = observe.Refusal
 				script := observe.Script{Malicious: spec.Party(i % 2), Moves: map[observe.Kind][]observe.Move{observe.Read: {lie, lie}}}
-				scenario(func(s scene, _ bool) {
+				setting{}.scenario(func(s scene, _ bool) {
 					card := s.card(s.mine, "tips", 1)
 					s.found() // so that there is a lower counter to try
 					s.send(s.theirs, card, 5)
@@ -73,7 +73,7 @@ func TestOneServerCannotHaveAReadPassedOver(t *testing.T) {
 // Honest servers disagree if another copy of the home acknowledged a read at only one.
 func TestItsUserCanGiveUpOnADisputedRead(t *testing.T) {
 	script := observe.Script{Moves: map[observe.Kind][]observe.Move{observe.Ack: {{Lie: observe.Refusal, Class: spec.ErrFull, Unseen: true, Delay: period}}}}
-	scenario(func(s scene, _ bool) {
+	setting{}.scenario(func(s scene, _ bool) {
 		card, other := s.card(s.mine, "tips", 1), s.Dir()
 		s.check(os.CopyFS(other, os.DirFS(s.Home)))
 		ctx, c := s.Watch()
@@ -93,7 +93,7 @@ func TestItsUserCanGiveUpOnADisputedRead(t *testing.T) {
 }
 
 func TestAClientsMessageToACardWithSeveralMailboxesIsADocument(t *testing.T) {
-	scenario(func(s scene, _ bool) {
+	setting{}.scenario(func(s scene, _ bool) {
 		card := s.card(s.mine, "tips", 3)
 		ctx, c := s.Watch()
 		if err := c.Send(ctx, card, 0, text(room+1), nil); !errors.Is(err, spec.ErrLimit) {

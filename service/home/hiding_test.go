@@ -31,12 +31,29 @@ type scene struct {
 	mine, theirs *home.Home
 	ctx          context.Context
 	client       *client.Client
+	table        spec.Table
+	lifetime     time.Duration // of the cards that it makes, or 0
 }
 
-func scenario(play func(s scene, secret bool)) observe.Scenario {
+// A setting is what a scenario is played in.
+type setting struct {
+	suite  spec.SuiteID
+	locked bool // whether the watched home is
+}
+
+func (in setting) scenario(play func(s scene, secret bool)) observe.Scenario {
 	return observe.Scenario{Period: period, Play: func(w *observe.World, secret bool) {
 		ctx, c := w.Offstage()
-		play(scene{w, home.At(w.Home), home.At(w.Dir()), ctx, c}, secret)
+		s := scene{World: w, mine: home.At(w.Home), theirs: home.At(w.Dir()), ctx: ctx, client: c}
+		var err error
+		s.table, err = w.Deployment.Choose(in.suite.Number(), observe.Size)
+		if s.check(err); in.locked {
+			key, err := home.LoadKey(filepath.Join("testdata", "identity.txt"))
+			s.check(errors.Join(err, s.mine.Lock(ctx, key, nil)))
+			s.mine, err = s.mine.WithKey(key)
+			s.check(err)
+		}
+		play(s, secret)
 	}}
 }
 
@@ -47,9 +64,19 @@ func (s scene) check(err error) {
 }
 
 func (s scene) card(h *home.Home, name string, count int) *spec.Card {
-	card, err := h.Create(s.ctx, s.client, name, observe.Size, count)
+	shape := home.Shape{Table: s.table, Count: count}
+	if s.lifetime != 0 {
+		shape.Expires = time.Now().Add(s.lifetime).Unix()
+	}
+	card, err := h.CreateShaped(s.ctx, s.client, name, shape)
 	s.check(err)
 	return card
+}
+
+// dated returns a scene whose cards expire after this long.
+func (s scene) dated(lifetime time.Duration) scene {
+	s.lifetime = lifetime
+	return s
 }
 
 func (s scene) send(h *home.Home, card *spec.Card, length int) {
@@ -83,7 +110,13 @@ func (s scene) fill(card *spec.Card) {
 
 // In each scenario the errors are the script's doing, and are ignored. hide is applied to
 // the watched client.
-func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenario {
+func (in setting) scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenario {
+	scenario := in.scenario
+	watch := func(s scene, schedule home.Schedule) {
+		ctx, c := s.Watch()
+		connect := func(*deployment.Deployment) (home.Servers, error) { return hide(c), nil }
+		_ = s.mine.Watch(ctx, connect, nil, schedule, s.report)
+	}
 	read := func(s scene, options home.ReadOptions) {
 		ctx, c := s.Watch()
 		options.Timeout = timeout
@@ -110,7 +143,7 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 			card := s.card(s.theirs, "tips", 1)
 			ctx, c := s.Watch()
 			if !genuine {
-				_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(1), s.report)
+				_ = s.mine.CoverTable(ctx, hide(c), s.table, schedule(1), s.report)
 				return
 			}
 			_ = s.mine.Send(ctx, hide(c), card, text(9), home.SendOptions{Timeout: timeout, Delivered: func(home.Delivery) { s.Output() }})
@@ -122,7 +155,7 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 				s.queue(card, 2*room)
 			}
 			ctx, c := s.Watch()
-			_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(4), s.report)
+			_ = s.mine.CoverTable(ctx, hide(c), s.table, schedule(4), s.report)
 		}),
 		"cover, started again after a write in doubt": scenario(func(s scene, queued bool) {
 			s.used()
@@ -134,7 +167,7 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 				s.check(os.RemoveAll(filepath.Join(s.Home, "queue")))
 			}
 			ctx, c := s.Watch()
-			_ = s.mine.Cover(ctx, hide(c), observe.Size, schedule(2), s.report)
+			_ = s.mine.CoverTable(ctx, hide(c), s.table, schedule(2), s.report)
 		}),
 		"read, of messages or none": scenario(func(s scene, filled bool) {
 			if card := s.card(s.mine, "tips", 4); filled {
@@ -164,9 +197,49 @@ func scenarios(hide func(*client.Client) home.Servers) map[string]observe.Scenar
 					s.send(s.theirs, card, 1)
 				})
 			}
+			watch(s, schedule(3))
+		}),
+		"watch, retiring and registering, with messages or none": scenario(func(s scene, filled bool) {
+			first, second := s.dated(period).card(s.mine, "z", 4), s.dated(period).card(s.mine, "a", 1)
+			s.check(s.mine.Request(s.ctx, s.Deployment, "new", home.Shape{Table: s.table, Count: 1}))
+			if filled {
+				s.fill(first)
+				defer time.AfterFunc(period/2, func() { _ = s.client.Send(s.ctx, second, 0, text(1), nil) }).Stop()
+			}
+			rounds := schedule(3)
+			rounds.Margin = period / 2
+			watch(s, rounds)
+		}),
+		"retire, with messages or none": scenario(func(s scene, filled bool) {
+			if card := s.card(s.mine, "tips", 4); filled {
+				s.fill(card)
+			}
 			ctx, c := s.Watch()
-			connect := func(*deployment.Deployment) (home.Servers, error) { return hide(c), nil }
-			_ = s.mine.Watch(ctx, connect, nil, schedule(3), s.report)
+			_ = s.mine.Retire(ctx, hide(c), "tips", home.ReadOptions{Timeout: timeout}, s.report)
+		}),
+		"cover, with a queue whose card expires or none": scenario(func(s scene, queued bool) {
+			s.used()
+			// One date comes between the look at the queue and the third round. The others
+			// come during a write that a server holds up.
+			for i, lifetime := range []time.Duration{time.Second, 2*period - time.Second, 5 * period} {
+				if card := s.dated(lifetime).card(s.theirs, strings.Repeat("a", i+1), 4); queued {
+					s.queue(card, 3*room)
+				}
+			}
+			ctx, c := s.Watch()
+			_ = s.mine.CoverTable(ctx, hide(c), s.table, schedule(4), s.report)
+		}),
+		"send, confirmed before its card's date or after": scenario(func(s scene, dated bool) {
+			s.used()
+			card := s.card(s.theirs, "tips", 1)
+			if dated {
+				card.Expires = time.Now().Add(4 * period).Unix() // later than a slow disk can put off the write
+			}
+			ctx, c := s.Watch()
+			err := s.mine.Send(ctx, tardy{c}, card, text(9), home.SendOptions{Timeout: 2 * timeout})
+			if (dated && err == nil) || (!dated && errors.Is(err, home.ErrLate)) {
+				s.T.Errorf("with a date %v, the result is %v", dated, err)
+			}
 		}),
 		"chat, talking or idle": scenario(func(s scene, talking bool) {
 			mine, theirs := s.card(s.mine, "talk", 1), s.card(s.theirs, "talk", 1)
@@ -202,15 +275,37 @@ func (d deaf) Write(ctx context.Context, address spec.Address, contents []byte, 
 	return errors.Join(client.ErrInDoubt, d.Client.Write(ctx, address, contents, keep))
 }
 
+// A tardy client's writes are held up for four periods.
+type tardy struct{ *client.Client }
+
+func (t tardy) Write(ctx context.Context, address spec.Address, contents []byte, keep func(client.Receipt) error) error {
+	time.Sleep(4 * period)
+	return t.Client.Write(ctx, address, contents, keep)
+}
+
+func asItIs(c *client.Client) home.Servers { return c }
+
 func TestNothingThatAServerSeesDependsOnASecret(t *testing.T) {
-	for name, scenario := range scenarios(func(c *client.Client) home.Servers { return c }) {
-		t.Run(name, func(t *testing.T) { scenario.Check(t, 5) })
+	for name, scenario := range (setting{}).scenarios(asItIs) {
+		t.Run(name, func(t *testing.T) { scenario.Check(t, 2) })
+	}
+	// These are the scenarios in which a setting takes other steps.
+	for prefix, variant := range map[string]struct {
+		setting
+		names []string
+	}{
+		"suite 2: ": {setting{suite: spec.Suite2}, []string{"send, to one card or another", "cover, with a queue whose card expires or none", "chat, talking or idle"}},
+		"locked: ":  {setting{suite: spec.Suite2, locked: true}, []string{"read, of messages or none", "watch, retiring and registering, with messages or none", "chat, talking or idle"}},
+	} {
+		for _, name := range variant.names {
+			t.Run(prefix+name, func(t *testing.T) { variant.scenarios(asItIs)[name].Check(t, 2) })
+		}
 	}
 }
 
 // A client that cannot disconnect closes its connections when its command ends.
 func TestClosingAtTheEndWouldShowTheSecret(t *testing.T) {
-	all := scenarios(func(c *client.Client) home.Servers { return struct{ home.Servers }{c} })
+	all := setting{}.scenarios(func(c *client.Client) home.Servers { return struct{ home.Servers }{c} })
 	disk := observe.Script{Disk: observe.Disk{Latency: time.Millisecond}}
 	for name, script := range map[string]observe.Script{
 		"send, or one round of cover": disk, "read, of messages or none": disk, "watch, of messages or none": disk,

@@ -53,8 +53,10 @@ const maxKeyBytes = 256 << 10
 
 // keyFile returns the home's key file as it is now, or nil if the home is not locked.
 func (h *Home) keyFile() (*keyFile, error) {
-	if exists(h.path(movingDir)) {
+	if _, err := os.Lstat(h.path(movingDir)); err == nil {
 		return nil, fmt.Errorf("%s is being locked or unlocked, or that was interrupted; run the same command again", h.dir)
+	} else if errors.Is(err, fs.ErrPermission) {
+		return nil, fmt.Errorf("%s cannot be opened: %w", h.dir, fs.ErrPermission)
 	}
 	if !exists(h.path(lockedDir)) {
 		return nil, nil

@@ -17,6 +17,7 @@ import (
 
 	"github.com/express/express/internal/standin"
 	"github.com/express/express/service"
+	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
 )
 
@@ -62,6 +63,7 @@ type box struct {
 	contents, retained []byte
 	reads              uint64
 	writes             int
+	retired, forgotten bool // the second, once the retirement is acknowledged
 }
 
 func newWorld() *world {
@@ -124,6 +126,8 @@ type user struct {
 	fates   []fate // of the next writes
 	expired bool   // whether the servers have forgotten every write
 	latency time.Duration
+	refusal error       // of every retirement
+	cut     func() bool // if set, whether the reply to a retirement or its acknowledgement is lost
 
 	logging sync.Mutex
 	traffic []string // what a server sees of each request
@@ -138,8 +142,14 @@ func (w *world) newUser(t testing.TB) *user {
 }
 
 // mailbox gives the user a registered card.
-func (u *user) mailbox(name string, count int) *spec.Card {
+func (u *user) mailbox(name string, count int) *spec.Card { return u.datedMailbox(name, count, 0) }
+
+// datedMailbox is like mailbox, for a card that expires after this long, unless that is 0.
+func (u *user) datedMailbox(name string, count int, lifetime time.Duration) *spec.Card {
 	card := &spec.Card{Table: must(u.deployment.Table(testSize)), Count: count}
+	if lifetime != 0 {
+		card.Expires = time.Now().Add(lifetime).Unix()
+	}
 	must(mathrand.NewChaCha8([32]byte([]byte(fmt.Sprintf("%32s", name)))).Read(card.Secret[:]))
 	r := must(u.newRecord(u.deployment, name, card))
 	r.Confirmed = true
@@ -207,6 +217,8 @@ func (u *user) Read(_ context.Context, mailbox spec.Mailbox, counter uint64) (co
 	u.request("read %d of %x", counter, mailbox.Address[:4])
 	u.change(mailbox.Address, func(b *box) {
 		switch {
+		case b.forgotten || (b.retired && counter > b.reads):
+			err = spec.ErrUnauthorized
 		case counter == b.reads+1:
 			b.reads, b.retained, b.contents = counter, b.contents, make([]byte, testSize)
 		case counter > b.reads:
@@ -229,6 +241,43 @@ func (u *user) Ack(_ context.Context, mailbox spec.Mailbox, counter uint64) erro
 		}
 	})
 	return nil
+}
+
+func (u *user) Retire(_ context.Context, mailbox spec.Mailbox, counter uint64) (contents []byte, err error) {
+	u.request("retire %d of %x", counter, mailbox.Address[:4])
+	u.change(mailbox.Address, func(b *box) {
+		switch {
+		case u.refusal != nil:
+			err = u.refusal
+		case b.forgotten || (b.retired && counter > b.reads):
+			err = client.ErrGone
+		case counter == b.reads+1:
+			b.reads, b.retained, b.retired = counter, bytes.Clone(b.contents), true
+		case counter > b.reads:
+			err = errors.Join(ErrOutOfStep, spec.ErrOrder)
+		case counter < b.reads || b.retained == nil:
+			err = errors.Join(ErrOutOfStep, spec.ErrReplay)
+		case !b.retired:
+			err = client.ErrReadFirst
+		}
+		if contents = bytes.Clone(b.retained); err == nil && u.cut != nil && u.cut() {
+			err = spec.ErrUnavailable
+		}
+	})
+	return contents, err
+}
+
+func (u *user) AckRetired(_ context.Context, mailbox spec.Mailbox, counter uint64) (err error) {
+	u.request("ack retirement %d of %x", counter, mailbox.Address[:4])
+	u.change(mailbox.Address, func(b *box) {
+		if b.retired && counter == b.reads {
+			b.retained, b.forgotten = nil, true
+		}
+		if u.cut != nil && u.cut() {
+			err = spec.ErrUnavailable
+		}
+	})
+	return err
 }
 
 func (u *user) report(event Event) {
@@ -308,7 +357,7 @@ func (u *user) expect(name string, documents ...[]byte) Finding {
 			return found
 		case found.Message == nil || i == len(documents):
 			u.t.Fatalf("read %d of %d gave %+v", i+1, len(documents), found)
-		case !bytes.Equal(found.Message.Data, documents[i]) || !bytes.Equal(must(os.ReadFile(found.Message.Path)), documents[i]):
+		case !bytes.Equal(found.Message.Data, documents[i]) || !bytes.Equal(must(must(u.tree()).loadSecret(found.Message.Path)), documents[i]):
 			u.t.Fatalf("message %d has %d bytes, and is not the one of %d that was sent", i+1, len(found.Message.Data), len(documents[i]))
 		}
 	}
