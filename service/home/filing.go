@@ -16,6 +16,12 @@ import (
 // file opens the sweeps that are stored, oldest first, and deletes them. It can
 // be interrupted anywhere and run again. post is told of what has become durable.
 func (in *inbox) file(post func(Event)) error {
+	if !in.checked { // without its file, an inbox would count what an interrupted call has saved as older
+		if err := in.save(); err != nil {
+			return err
+		}
+		in.checked = true
+	}
 	r := in.record
 	if r.tree.locked() {
 		filed, err := in.fileAll(r, post)
@@ -26,12 +32,6 @@ func (in *inbox) file(post func(Event)) error {
 			return err
 		}
 		return r.emptySpool()
-	}
-	if !in.checked {
-		if err := in.save(); err != nil {
-			return err
-		}
-		in.checked = true
 	}
 	paths, err := r.sweepPaths()
 	if err != nil {

@@ -15,8 +15,8 @@
 //	queue/TABLE/                 documents that wait for the cover schedule
 //	watch.json                   when the last round of watching began
 //
-// A retired card's mailbox.json is called retired.json. After [Home.Lock], mailboxes/ is
-// under locked/, all that was read is encrypted with age, and there is no queue.
+// A retired card's mailbox.json is called retired.json. After [Home.Lock], mailboxes/ and
+// sending/ are under locked/, all that was read is encrypted with age, and there is no queue.
 package home
 
 import (

@@ -85,7 +85,7 @@ func ledgerName(card *spec.Card) string {
 // coverLedger names the ledger of a table's cover writes.
 func coverLedger(table spec.Table) string { return "cover-" + tableName(table) }
 
-func (h *Home) ledgerDir() string { return filepath.Join(h.dir, "sending") }
+func (h *Home) ledgerDir() string { return h.inTree(sendingDir) }
 
 // openLedger locks and loads the ledger of a card with count mailboxes.
 func (h *Home) openLedger(ctx context.Context, name string, count int) (*ledger, error) {

@@ -31,9 +31,9 @@ const (
 	oldStage   = "old"
 )
 
-// fenced are the directories in which a program that knows no locks would store secrets.
+// fenced are the directories in which a program that knows no locks would store things.
 // A locked home has a file in the place of each, so that such a program fails.
-var fenced = []string{mailboxesDir, dialingDir, queuesDir}
+var fenced = []string{mailboxesDir, dialingDir, sendingDir, queuesDir}
 
 const fenceText = "This home is locked, and this file keeps older versions of Express from using it.\n"
 

@@ -28,13 +28,15 @@ func (h *Home) copyTree(from, to tree, dialing Resealer) error {
 		return err
 	}
 
-	source, target := filepath.Join(from.dir, dialingDir), filepath.Join(to.dir, dialingDir)
-	err = eachFile(source, func(path, relative string) error {
-		if strings.HasSuffix(path, ".tmp") { // left by a crash, and perhaps with a secret
-			return nil
-		}
-		return h.copyFile(path, filepath.Join(target, relative))
-	})
+	for _, dir := range []string{sendingDir, dialingDir} {
+		err = errors.Join(err, eachFile(filepath.Join(from.dir, dir), func(path, relative string) error {
+			if ending := filepath.Ext(path); ending == ".lock" || ending == ".tmp" { // the second may hold a secret
+				return nil
+			}
+			return h.copyFile(path, filepath.Join(to.dir, dir, relative))
+		}))
+	}
+	target := filepath.Join(to.dir, dialingDir)
 	switch {
 	case err != nil || !exists(target):
 		return err

@@ -63,6 +63,7 @@ func furnished(t *testing.T) *user {
 	must(owner.talkTo(t.Context(), owner, "tips", ReadOptions{}, (*record).read))
 	owner.plant(owner.mailbox("ended", 1), 0, secret(7))
 	succeed(t, owner.retire("ended", ReadOptions{}))
+	succeed(t, owner.send(owner.newUser(t).mailbox("theirs", 2), secret(1), SendOptions{}))
 	succeed(t, owner.store(filepath.Join(owner.DialingDir(), "call"), secret(8)))
 	succeed(t, owner.store(owner.path(mailboxesDir, "tips", "notes.txt"), secret(9)))
 	return owner
@@ -83,6 +84,9 @@ func belongings(t *testing.T, h *Home, keys ...Key) (all []string) {
 		for _, d := range contents.Documents {
 			all = append(all, fmt.Sprintf("%d %v %s", d.Number, d.Unread, must(h.Document(t.Context(), s.Name, d.Number))))
 		}
+	}
+	for _, path := range must(listJSON(h.ledgerDir())) {
+		all = append(all, strings.TrimSpace(string(must(os.ReadFile(path)))))
 	}
 	r := must(h.load("tips"))
 	for _, path := range append(must(filepath.Glob(filepath.Join(r.scrapDir(), "*"))), filepath.Join(r.dir, "notes.txt"+r.tree.suffix())) {
@@ -131,7 +135,7 @@ func TestLockingSurvivesAKillAtEveryStep(t *testing.T) {
 	control := owner.newUser(t)
 	succeed(t, os.CopyFS(control.dir, os.DirFS(owner.dir)))
 	want := belongings(t, control.Home)
-	if len(want) != 9 || len(exposed(t, owner.dir)) != 8 {
+	if len(want) != 10 || len(exposed(t, owner.dir)) != 8 {
 		t.Fatalf("the home holds %q, and %q are in the clear", want, exposed(t, owner.dir))
 	}
 	for _, c := range []struct {

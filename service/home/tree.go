@@ -22,6 +22,7 @@ const (
 
 	mailboxesDir = "mailboxes"
 	dialingDir   = "dialing"
+	sendingDir   = "sending"
 	queuesDir    = "queue"
 
 	sealedSuffix = ".age"
@@ -30,8 +31,9 @@ const (
 // ErrNeedsKey is reported for what a locked home does only after [Home.WithKey].
 var ErrNeedsKey = errors.New("the home is locked, and this needs its passphrase or identity file")
 
-// A tree is the directory that holds a home's mailboxes and dialing state, with the keys
-// for the secrets in it. Without a recipient it is the home's own directory, in the clear.
+// A tree is the directory that holds a home's mailboxes, ledgers and dialing state, with the
+// keys for the secrets in it. Without a recipient it is the home's own directory, and
+// nothing is encrypted.
 type tree struct {
 	dir       string
 	recipient *age.HybridRecipient
@@ -205,11 +207,14 @@ func (h *Home) Locked() (bool, error) {
 }
 
 // DialingDir returns the directory for the state of package dialing.
-func (h *Home) DialingDir() string {
+func (h *Home) DialingDir() string { return h.inTree(dialingDir) }
+
+// inTree returns the path of a directory at the top of the home's tree.
+func (h *Home) inTree(name string) string {
 	if exists(h.path(lockedDir)) {
-		return h.path(lockedDir, dialingDir)
+		return h.path(lockedDir, name)
 	}
-	return h.path(dialingDir)
+	return h.path(name)
 }
 
 // Seal returns a secret in the form in which to store it under [Home.DialingDir]. That is

@@ -69,3 +69,26 @@ func TestLongText(t *testing.T) {
 		t.Errorf("past the limit: %v", err)
 	}
 }
+
+func TestEveryKindOfCardAndContactIsFoundInText(t *testing.T) {
+	for kinds := range 8 {
+		table := spec.Table{Size: 1024, Suite: kinds&1 == 1}
+		card := &spec.Card{Table: table, Count: 1, Position: 5 * (kinds & 1), Expires: int64(kinds & 2)}
+		if kinds&4 != 0 {
+			card.Assigned = &spec.Address{1}
+		}
+		cardText, err := spec.FormatCard(card)
+		contactText, failure := spec.FormatContact(&spec.Contact{Table: table, Count: 1, Lifetime: kinds & 2})
+		if err != nil || failure != nil {
+			t.Fatal(err, failure)
+		}
+		for kind, text := range map[string]string{"card": cardText, "contact": contactText} {
+			if got, err := found(kind, "> Use \""+strings.ToLower(text[:40])+"\n> "+text[40:]+"\" from now on"); got != text {
+				t.Errorf("%s: got %q, %v", text, got, err)
+			}
+			if _, err := found(kind, text[:50]+text[51:]); spec.ClassOf(err) != spec.ErrChecksum {
+				t.Errorf("%s with a character missing: %v", text, err)
+			}
+		}
+	}
+}
