@@ -17,7 +17,7 @@ import (
 
 // FuzzParseCard covers the text form of cards, and of contacts, which share it.
 func FuzzParseCard(f *testing.F) {
-	for _, in := range vectorInputs[struct{ Text string }](f, "card.parse", 10) {
+	for _, in := range everyInput[struct{ Text string }](f, "card.parse", 10) {
 		f.Add(in.Text)
 	}
 	for _, message := range vectorMessages(f, 1) {
@@ -29,6 +29,11 @@ func FuzzParseCard(f *testing.F) {
 	f.Fuzz(func(t *testing.T, input string) {
 		checkText(t, input, "EXPRESS-", spec.ParseCard, spec.FormatCard)
 		checkText(t, input, "DIAL-", spec.ParseContact, spec.FormatContact)
+		checkText(t, input, "EXPRESS-", spec.ParseAnyCard, spec.FormatCard)
+		checkText(t, input, "DIAL-", spec.ParseAnyContact, spec.FormatContact)
+		if card, err := spec.ParseCard(input); err == nil && card.Table.Suite != spec.Suite1 {
+			t.Fatalf("suite 1's parser takes %q", input)
+		}
 	})
 }
 
@@ -67,12 +72,12 @@ func FuzzOpen(f *testing.F) {
 		Card, Contents hexBytes
 		Index          int
 	}
-	for _, in := range vectorInputs[input](f, "card.open", 10) {
+	for _, in := range everyInput[input](f, "card.open", 10) {
 		f.Add([]byte(in.Card), in.Index, []byte(in.Contents))
 		f.Add([]byte(in.Card), in.Index, []byte("\x00\x00\x00\x02hi\x00\x00"))
 	}
 	f.Fuzz(func(t *testing.T, encoded []byte, i int, data []byte) {
-		m, _ := spec.Decode(encoded)
+		m, _ := spec.DecodeAny(encoded)
 		card, ok := m.(*spec.Card)
 		if !ok {
 			return
@@ -84,7 +89,7 @@ func FuzzOpen(f *testing.F) {
 		card.Table.Size += chacha20poly1305.NonceSizeX + chacha20poly1305.Overhead
 		if v, key, err := reference.Slot(card, i); err == nil {
 			nonce := make([]byte, chacha20poly1305.NonceSizeX)
-			associated := slices.Concat([]byte("Express\x01\x01\x07message"), card.Table.Bytes(), v[:])
+			associated := slices.Concat(domain(card.Table.Suite, "message"), card.Table.Bytes(), v[:])
 			opened := checkOpen(t, card, i, must(chacha20poly1305.NewX(key[:])).Seal(nonce, nonce, data, associated))
 			if opened != wellPadded(data) {
 				t.Fatalf("opening the plaintext %x succeeded: %v", data, opened)

@@ -58,6 +58,11 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+// domain is Domain(label) of section 3.
+func domain(suite spec.SuiteID, label string) []byte {
+	return append(append([]byte("Express"), spec.Version, byte(suite.Number()), byte(len(label))), label...)
+}
+
 // A tape deals out the fuzzer's bytes, and zeros once they run out.
 type tape []byte
 

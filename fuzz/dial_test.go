@@ -3,8 +3,11 @@ package fuzz
 import (
 	"bytes"
 	"crypto/ecdh"
+	"crypto/hmac"
 	"crypto/hpke"
+	"crypto/sha256"
 	"crypto/sha3"
+	"crypto/subtle"
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
@@ -23,18 +26,19 @@ import (
 )
 
 // FuzzDialRow takes its input as a row, and also as the plaintext under a correct
-// seal, which gets it to the length, the padding and the terminal.
+// seal, which gets it to the length, the padding and the terminal. Its first bytes
+// are also a position under a correct mark.
 func FuzzDialRow(f *testing.F) {
 	type input struct {
 		Identity, Row hexBytes
 		Epoch         uint64 `json:",string"`
 	}
-	for _, in := range vectorInputs[input](f, "dial.open", 20) {
+	for _, in := range everyInput[input](f, "dial.open", 20) {
 		f.Add([]byte(in.Identity), in.Epoch, []byte(in.Row))
 	}
 	f.Add(must(spec.Encode(&spec.Identity{Table: spec.Table{Size: 1}, Count: 1})), uint64(1), append(make([]byte, 32), "\x04\x1b[2J"...))
 	f.Fuzz(func(t *testing.T, encoded []byte, epoch uint64, data []byte) {
-		m, _ := spec.Decode(encoded)
+		m, _ := spec.DecodeAny(encoded)
 		identity, ok := m.(*spec.Identity)
 		if !ok {
 			return
@@ -47,14 +51,14 @@ func FuzzDialRow(f *testing.F) {
 		contact := must(reference.(spec.Dialing).Publish(identity))
 		row := spec.Row(new(tape(data)).take(spec.RowSize))
 		_, _ = open(row)
-		_, _ = compare(t, "Acknowledged", func(impl spec.Implementation) (string, error) {
-			found, err := impl.(spec.Dialing).Acknowledged(contact.Card(identity.Secret), row)
-			return fmt.Sprint(found), err
-		})
+		checkMarks(t, contact.Card(identity.Secret), row)
 
 		plaintext := row[:208]
-		info := binary.BigEndian.AppendUint32(append([]byte("Express\x01\x01\x04dial"), contact.Table.Bytes()...), uint32(contact.Count))
+		info := binary.BigEndian.AppendUint32(append(domain(contact.Table.Suite, "dial"), contact.Table.Bytes()...), uint32(contact.Count))
 		info = binary.BigEndian.AppendUint64(append(info, contact.Key[:]...), epoch)
+		if contact.Lifetime != 0 {
+			info = binary.BigEndian.AppendUint32(info, uint32(contact.Lifetime))
+		}
 		key := must(hpke.DHKEM(ecdh.X25519()).NewPublicKey(contact.Key[:]))
 		dial, err := open(spec.Row(must(hpke.Seal(key, hpke.HKDFSHA256(), hpke.ChaCha20Poly1305(), info, plaintext))))
 		length, body := int(plaintext[32]), plaintext[33:]
@@ -65,6 +69,37 @@ func FuzzDialRow(f *testing.F) {
 			t.Fatalf("%q is shown as %q", dial.Introduction, shown)
 		}
 	})
+}
+
+// checkMarks looks for a card's mark in the row. In suite 2 it then puts one there whose
+// position is the row's first four bytes, which counts exactly if it is in range.
+func checkMarks(t *testing.T, card *spec.Card, row spec.Row) {
+	placement := func() string {
+		return must(compare(t, "Placement", func(impl spec.Implementation) (string, error) {
+			position, placed, err := impl.(spec.Positional).Placement(card, row)
+			return fmt.Sprint(position, placed, must(impl.(spec.Dialing).Acknowledged(card, row))), err
+		}))
+	}
+	const none = "0 false false"
+	if placement() != none || card.Table.Suite == spec.Suite1 {
+		return
+	}
+	derive := func(key []byte, label string, x ...[]byte) []byte {
+		mac := hmac.New(sha256.New, key)
+		mac.Write(append(domain(spec.Suite2, label), slices.Concat(x...)...))
+		return mac.Sum(nil)
+	}
+	k := derive(card.Secret[:], "acknowledgement", card.Table.Bytes(), binary.BigEndian.AppendUint32(nil, uint32(card.Count)), row[:32])
+	block := row[32+16*(row[4]%spec.MaxAcknowledged):][:16]
+	subtle.XORBytes(block[12:], row[:4], derive(k, "position"))
+	copy(block, derive(k, "mark", block[12:])[:12])
+	want := none
+	if position := binary.BigEndian.Uint32(row[:]); position >= 1 && position <= uint32(spec.MaxMailboxes-card.Count) {
+		want = fmt.Sprint(position, true, true)
+	}
+	if got := placement(); got != want {
+		t.Fatalf("the position %x gives %q, and should give %q", row[:4], got, want)
+	}
 }
 
 // FuzzBoard plays a script on the board servers of ref and fast, against a model.

@@ -76,14 +76,22 @@ func checkSplitsAgain(t *testing.T, card *spec.Card, before spec.Assembly, last,
 // replies between. Most are sealed correctly, and carry the right card.
 func FuzzHear(f *testing.F) {
 	for _, in := range vectorInputs[struct{ Bytes hexBytes }](f, "decode.Frame", 10) {
-		f.Add(append([]byte{1, byte(len(in.Bytes))}, in.Bytes...))
+		f.Add(false, append([]byte{1, byte(len(in.Bytes))}, in.Bytes...))
 	}
-	f.Add([]byte{2, 0, 0, 2, 'h', 'i', 4, 3, 1, 2, 1, 1, 2, 'i', '!', 0, 9, 6, 0, 2, 0, 4, 0})
-	table := spec.Table{Size: spec.SealOverhead + spec.FrameOverhead + 16}
-	mine, theirs := &spec.Card{Table: table, Count: 1}, &spec.Card{Table: table, Count: 1, Secret: [32]byte{1}}
+	for _, in := range vectorInputs[struct{ Bytes hexBytes }](f, "suite2.decode.Frame", 10) {
+		f.Add(true, append([]byte{1, byte(len(in.Bytes))}, in.Bytes...))
+	}
+	for _, second := range []bool{false, true} {
+		f.Add(second, []byte{2, 0, 0, 2, 'h', 'i', 4, 3, 1, 2, 1, 1, 2, 'i', '!', 0, 9, 6, 0, 2, 0, 4, 0})
+	}
 	zeros := func() *bytes.Reader { return bytes.NewReader(make([]byte, 56)) }
 
-	f.Fuzz(func(t *testing.T, script []byte) {
+	f.Fuzz(func(t *testing.T, second bool, script []byte) {
+		table := spec.Table{Size: spec.SealOverhead + spec.SuiteID(second).FrameOverhead() + 16, Suite: spec.SuiteID(second)}
+		mine, theirs := &spec.Card{Table: table, Count: 1}, &spec.Card{Table: table, Count: 1, Secret: [32]byte{1}}
+		if second {
+			mine.Position, theirs.Position = 1, 2
+		}
 		side := spec.Side{Mine: mine}
 		for in, steps := tape(script), 0; len(in) > 0 && steps < 50; steps++ {
 			kind := in.next()

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"iter"
 	"reflect"
 	"strings"
@@ -26,7 +27,7 @@ func (h *hexBytes) UnmarshalText(text []byte) (err error) {
 // would take seconds to parse the files whole.
 func vectorLines(text string) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
-		for _, name := range vectors.Names() {
+		for _, name := range vectors.AllNames() {
 			for line := range bytes.Lines(must(vectors.FS.ReadFile(name + ".json"))) {
 				if bytes.Contains(line, []byte(text)) && !yield(bytes.TrimRight(line, ",\n")) {
 					return
@@ -64,14 +65,30 @@ func vectorInputs[In any](tb testing.TB, op string, atLeast int) (inputs []In) {
 	return inputs
 }
 
+// everyInput is vectorInputs for an operation with and without the prefixes of suite 2
+// and of retirement. Each prefixed form must have a step.
+func everyInput[In any](tb testing.TB, op string, atLeast int) []In {
+	tb.Helper()
+	inputs := vectorInputs[In](tb, op, atLeast)
+	for _, prefix := range []string{"suite2.", "retiring.", "suite2.retiring."} {
+		inputs = append(inputs, vectorInputs[In](tb, prefix+op, 1)...)
+	}
+	return inputs
+}
+
 // messageTypes is the number of types in section 8.2. Later sections add more.
 const messageTypes = 20
 
-// vectorMessages returns up to perType different encodings of each type, from
-// anywhere in the vectors. It fails unless they are of that many types.
-func vectorMessages(tb testing.TB, perType int) (messages [][]byte) {
+// vectorMessages returns up to perType different encodings of each type in each suite,
+// from anywhere in the vectors. It fails unless each suite has that many types.
+func vectorMessages(tb testing.TB, perType int) [][]byte {
 	tb.Helper()
-	const start = `"0101` // of a string of hex, with version 1 and suite 1
+	return append(messagesIn(tb, spec.Suite1, perType), messagesIn(tb, spec.Suite2, perType)...)
+}
+
+func messagesIn(tb testing.TB, suite spec.SuiteID, perType int) (messages [][]byte) {
+	tb.Helper()
+	start := fmt.Sprint(`"010`, suite.Number()) // of a string of hex, with the version and the suite
 	seen, counts := map[string]bool{}, map[string]int{}
 	for line := range vectorLines(start) {
 		for _, rest := range bytes.Split(line, []byte(start))[1:] {
@@ -82,7 +99,7 @@ func vectorMessages(tb testing.TB, perType int) (messages [][]byte) {
 			}
 			seen[string(body)] = true
 			data, _ := hex.DecodeString(start[1:] + string(body))
-			if _, err := spec.Decode(data); err == nil {
+			if _, err := suite.Decode(data); err == nil {
 				counts[code]++
 				messages = append(messages, data)
 			}

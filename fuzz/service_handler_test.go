@@ -35,7 +35,9 @@ func serve(f *testing.F) *served {
 	config := service.DefaultConfig()
 	config.MaxMailboxes = 64
 	s := &served{dir: f.TempDir(), contents: bytes.Repeat([]byte{7}, serviceSize)}
-	s.Trial = must(service.StartTrial(s.dir, []int{serviceSize}, service.Options{Config: &config}))
+	s.Trial = must(service.StartTrial(s.dir, []int{serviceSize}, service.Options{Config: &config}, func(d *service.Deployment) {
+		d.AddTable(spec.Suite2, serviceSize)
+	}))
 	s.client, s.table = must(service.NewClient(s.Deployment, service.ClientOptions{})), must(s.Deployment.Table(serviceSize))
 	s.mailbox = must(s.client.Register(f.Context(), serviceSize, nil))
 	if err := s.client.Write(f.Context(), s.mailbox.Address, s.contents, nil); err != nil {
@@ -75,7 +77,7 @@ func listItems(list []byte) (items [][]byte, rest []byte) {
 func wantMessages(t *testing.T, body []byte) {
 	items, rest := listItems(body)
 	for _, item := range items {
-		must(spec.Decode(item))
+		must(spec.DecodeAny(item))
 	}
 	if len(rest) > 0 {
 		t.Fatalf("the list ends inside an item: %x", body)
@@ -84,7 +86,7 @@ func wantMessages(t *testing.T, body []byte) {
 
 // wantRefusal fails unless a response that is not 200 is as section 16.3 says.
 func wantRefusal(t *testing.T, status int, body []byte) {
-	message, _ := spec.Decode(body)
+	message, _ := spec.DecodeAny(body)
 	if _, ok := message.(*spec.Refusal); !ok || !slices.Contains([]int{400, 404, 413, 503}, status) {
 		t.Fatalf("status %d with %q", status, body)
 	}
@@ -94,25 +96,14 @@ func wantRefusal(t *testing.T, status int, body []byte) {
 // this marker, name the server's own deployment and so reach the state machine.
 func FuzzClientRoutes(f *testing.F) {
 	s, marker := serve(f), spec.Deployment([]byte("this deployment."))
-	table := spec.Table{Deployment: marker, Size: serviceSize}
-	keys, _, err := reference.BeginWrite(table, spec.Address{}, make([]byte, serviceSize), rand.Reader)
-	registration := must(reference.Register(table, nil, rand.Reader))
-	if err != nil {
-		f.Fatal(err)
-	}
-	for b, atB := range []bool{false, true} {
-		read := &spec.ReadRequest{Table: table, Party: spec.Party(b), Counter: 1}
-		for _, m := range []spec.Message{keys[b], registration[b], read, (*spec.AckRequest)(read), &spec.ProofRequest{}, &spec.Offer{}} {
-			f.Add(atB, false, must(spec.Encode(m)))
-			f.Add(atB, true, asList(must(spec.Encode(m)), must(spec.Encode(registration[b]))))
-		}
-	}
+	addRouteSeeds(f, spec.Table{Deployment: marker, Size: serviceSize})
+	addRouteSeeds(f, spec.Table{Deployment: marker, Size: serviceSize, Suite: spec.Suite2})
 	handlers := map[bool]http.Handler{false: s.Servers[spec.A].Handler(), true: s.Servers[spec.B].Handler()}
 	gone, hangUp := context.WithCancel(context.Background())
 	hangUp() // so that no request is held
 
-	f.Fuzz(func(t *testing.T, atB, list bool, body []byte) {
-		path := "/v1/tables/48"
+	f.Fuzz(func(t *testing.T, atB, second, list bool, body []byte) {
+		path := map[bool]string{false: "/v1/tables/48", true: "/v1/tables/suite2-48"}[second]
 		if list {
 			path += "/list"
 		}
@@ -125,12 +116,32 @@ func FuzzClientRoutes(f *testing.F) {
 		case list:
 			wantMessages(t, reply)
 		default:
-			switch m := must(spec.Decode(reply)).(type) {
+			switch m := must(spec.SuiteID(second).Decode(reply)).(type) {
 			case *spec.ReadReply, *spec.Acked, *spec.Written:
 				t.Fatalf("a stranger got a %T", m)
 			}
 		}
 	})
+}
+
+func addRouteSeeds(f *testing.F, table spec.Table) {
+	client := reference.(spec.Positional)
+	keys, _, err := client.BeginWriteAt(table, spec.Address{}, 1, make([]byte, serviceSize), rand.Reader)
+	if err != nil {
+		f.Fatal(err)
+	}
+	registration := must(reference.Register(table, nil, rand.Reader))
+	for b, atB := range []bool{false, true} {
+		read := &spec.ReadRequest{Table: table, Party: spec.Party(b), Counter: 1}
+		messages := []spec.Message{keys[b], registration[b], read, (*spec.AckRequest)(read), (*spec.RetireRequest)(read), &spec.ProofRequest{}, &spec.Offer{}}
+		if table.Suite == spec.Suite2 {
+			messages = append(messages, must(client.RegisterRun(table, []spec.Address{{1}, {2}}, rand.Reader))[b])
+		}
+		for _, m := range messages {
+			f.Add(atB, bool(table.Suite), false, must(table.Suite.Encode(m)))
+			f.Add(atB, bool(table.Suite), true, asList(must(table.Suite.Encode(m)), must(spec.Encode(registration[b]))))
+		}
+	}
 }
 
 // FuzzPeerRoute plays a malicious server A, with A's key. If inStep is set, its

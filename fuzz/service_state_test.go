@@ -96,8 +96,8 @@ func overwrite(path string, data []byte) error {
 	return errors.Join(err, file.Truncate(int64(len(data))), file.Close())
 }
 
-func restoreConfig(b spec.Party) spec.Config {
-	return spec.Config{Party: b, Table: spec.Table{Size: 5}, Capacity: 8, Pending: 4, Window: 4}
+func restoreConfig(b spec.Party, suite spec.SuiteID) spec.Config {
+	return spec.Config{Party: b, Table: spec.Table{Size: 5, Suite: suite}, Capacity: 8, Pending: 4, Window: 4}
 }
 
 func snapshotOf(server *fast.Server) []byte {
@@ -111,9 +111,10 @@ func snapshotOf(server *fast.Server) []byte {
 // FuzzRestore gets behind the checksums, to the readers of the snapshot, the
 // registry and the log. What they accept must snapshot and restore alike.
 func FuzzRestore(f *testing.F) {
-	addRestoreSeeds(f)
-	f.Fuzz(func(t *testing.T, atB bool, snapshot, registry, log []byte) {
-		config := restoreConfig(map[bool]spec.Party{true: spec.B}[atB])
+	addRestoreSeeds(f, spec.Suite1)
+	addRestoreSeeds(f, spec.Suite2)
+	f.Fuzz(func(t *testing.T, atB, second bool, snapshot, registry, log []byte) {
+		config := restoreConfig(map[bool]spec.Party{true: spec.B}[atB], spec.SuiteID(second))
 		records, _ := listItems(log)
 		saved := fast.Saved{Registry: bytes.NewReader(registry), Log: slices.Values(records)}
 		if len(snapshot) > 0 {
@@ -136,27 +137,32 @@ func FuzzRestore(f *testing.F) {
 
 // addRestoreSeeds runs two stored servers, and adds each state that they pass
 // through: as a snapshot, and as a log.
-func addRestoreSeeds(f *testing.F) {
-	pair := &local.Pair{Table: restoreConfig(spec.A).Table, Client: fast.Default(), Rand: rand.Reader}
+func addRestoreSeeds(f *testing.F, suite spec.SuiteID) {
+	pair := &local.Pair{Table: restoreConfig(spec.A, suite).Table, Client: fast.Default(), Rand: rand.Reader}
 	var servers [2]*fast.Server
 	var registry, log [2][]byte
 	for b := range servers {
-		servers[b] = must(fast.Default().RestoreServer(restoreConfig(spec.Party(b)), rand.Reader, fast.Saved{}))
+		servers[b] = must(fast.Default().RestoreServer(restoreConfig(spec.Party(b), suite), rand.Reader, fast.Saved{}))
 		pair.Servers[b] = servers[b]
 	}
 	pair.Tap = func(*local.Hop) {
 		for b, server := range servers {
 			for _, change := range server.Changes() {
 				registry[b], log[b] = append(registry[b], change.Registry...), append(log[b], asList(change.Record)...)
-				f.Add(b == 1, snapshotOf(server), bytes.Clone(registry[b]), []byte{})
-				f.Add(b == 1, []byte{}, []byte{}, bytes.Clone(log[b]))
+				f.Add(b == 1, bool(suite), snapshotOf(server), bytes.Clone(registry[b]), []byte{})
+				f.Add(b == 1, bool(suite), []byte{}, []byte{}, bytes.Clone(log[b]))
 			}
 		}
 	}
 	mailbox := must(pair.Register(nil))
-	if err := pair.Write(mailbox.Address, []byte("hello")); err != nil {
+	if err := pair.WriteAt(mailbox.Address, mailbox.Position, []byte("hello")); err != nil {
 		f.Fatal(err)
 	}
 	_, _ = pair.Read(mailbox, 1) // the reply is only a stub, but the read is made
 	must(local.Exchange[*spec.Acked](pair, must(pair.Client.Ack(mailbox, 1))))
+	if suite == spec.Suite2 {
+		must(pair.RegisterRun([]spec.Address{{1}, {2}}))
+	}
+	_, _ = pair.Retire(mailbox, 2)
+	must(local.Exchange[*spec.Acked](pair, must(pair.Client.Ack(mailbox, 2))))
 }

@@ -12,17 +12,17 @@ import (
 
 // FuzzWrite checks that an accepted write changes at most one mailbox, and one
 // whose address went into the proof; that a refused write changes none; and that
-// a true proof is accepted.
+// a true proof is accepted. Retired mailboxes count in the audit like any other.
 //
 // Bytes flipped on the wire would only fail the digest or the proof. So the target
 // starts from Gen's keys, makes most edits to both alike, and then proves what
 // the edited keys really do at the mailboxes that the input claims.
 func FuzzWrite(f *testing.F) {
 	for _, s := range writeSeeds(f) {
-		f.Add(s.random, s.message, s.edits, s.cast, s.claimed)
+		f.Add(s.random, s.message, s.edits, s.cast, s.claimed, s.setting)
 	}
-	f.Fuzz(func(t *testing.T, random, message, edits []byte, cast, claimed byte) {
-		_, _ = writeInput{random, message, edits, cast, claimed}.check(t)
+	f.Fuzz(func(t *testing.T, random, message, edits []byte, cast, claimed, setting byte) {
+		_, _ = writeInput{random, message, edits, cast, claimed, setting}.check(t)
 	})
 }
 
@@ -31,6 +31,7 @@ type writeInput struct {
 	edits           []byte // three bytes each
 	cast            byte   // the target, and which servers are ref
 	claimed         byte   // a bit for each mailbox that the proof accounts for
+	setting         byte   // bit 0 is for suite 2, and each other retires the mailbox of its number
 }
 
 // fuzzedMailboxes includes the dummy, which comes first.
@@ -57,6 +58,7 @@ func writeSeeds(tb testing.TB) (seeds []writeInput) {
 		{editRoots, 0, 0, editClear, 0, 0},
 		{editRoots, 0, 0, editClear, 0, 0, editFollow, 1, 0},
 		{editRoots, 0, 0, editClear, 0, 0, editFollow, 12, 0},
+		{editRoots, 0, 0, editClear, 0, 0, editFollow, 29, 0},
 		{editBits, 100, 3, editSeed, 90, 2},
 		{editSeed, 0, 2},
 		{editW, 0, 1},
@@ -66,7 +68,7 @@ func writeSeeds(tb testing.TB) (seeds []writeInput) {
 		{editProof, 3, 0},
 	}
 	for i, in := range vectorInputs[struct{ Rand, Message hexBytes }](tb, "dpf.gen", 4*len(recipes)) {
-		seeds = append(seeds, writeInput{in.Rand, in.Message, recipes[i%len(recipes)], byte(37 * i), []byte{0xff, 0xff, 0xff, 0}[i%4]})
+		seeds = append(seeds, writeInput{in.Rand, in.Message, recipes[i%len(recipes)], byte(37 * i), []byte{0xff, 0xff, 0xff, 0}[i%4], []byte{0, 1, 0b1010, 0b10101, 0}[i%5]})
 	}
 	if testing.Short() {
 		return seeds[:len(recipes)]
@@ -91,7 +93,7 @@ func TestWriteSeedsGetPastTheAudit(t *testing.T) {
 // check returns the number of mailboxes that the write changed, and its outcome.
 func (in writeInput) check(t *testing.T) (changed int, outcome error) {
 	impl, source := kernels[0], rand.NewChaCha8([32]byte{})
-	table := spec.Table{Size: min(max(len(in.message), 1), 100)}
+	table := spec.Table{Size: min(max(len(in.message), 1), 100), Suite: in.setting&1 == 1}
 	pair := must(local.New(impl, table, source))
 	for b := range pair.Servers {
 		if in.cast>>(4+2*b)&3 == 3 {
@@ -103,8 +105,24 @@ func (in writeInput) check(t *testing.T) (changed int, outcome error) {
 		boxes = append(boxes, must(pair.Register(&spec.Address{byte(len(boxes))})))
 	}
 
-	alpha := impl.Locate(boxes[in.cast%16%fuzzedMailboxes].Address)
-	keys := must(impl.Gen(spec.MaxDepth, alpha, (*tape)(&in.message).take(table.Size), bytes.NewReader((*tape)(&in.random).take(48))))
+	primitives := impl.(spec.Positional).PrimitivesOf(table.Suite)
+	point := func(box spec.Mailbox) spec.Point {
+		if table.Suite == spec.Suite2 {
+			return spec.Point{15: byte(box.Position)}
+		}
+		return impl.Locate(box.Address)
+	}
+	var live []spec.Mailbox
+	for i := 1; i < len(boxes); i++ {
+		if in.setting>>i&1 == 1 {
+			must(pair.Retire(boxes[i], 1))
+		} else {
+			live = append(live, boxes[i])
+		}
+	}
+
+	alpha := point(boxes[in.cast%16%fuzzedMailboxes])
+	keys := must(primitives.Gen(table.Suite.Depth(), alpha, (*tape)(&in.message).take(table.Size), bytes.NewReader((*tape)(&in.random).take(48))))
 	proofEdits := edit(keys, alpha, in.edits)
 
 	// The leaves say where the keys differ, and so whether the proof will be true.
@@ -114,7 +132,7 @@ func (in writeInput) check(t *testing.T) (changed int, outcome error) {
 	for i, box := range boxes {
 		var leaf [2][]spec.Block
 		for b, key := range keys {
-			leaf[b], _, _ = impl.Eval(key, []spec.Point{impl.Locate(box.Address)})
+			leaf[b], _, _ = primitives.Eval(key, []spec.Point{point(box)})
 		}
 		differ, claimed := leaf[0][0] != leaf[1][0], in.claimed>>i&1 == 1
 		if unclaimed = unclaimed || differ && !claimed; differ {
@@ -140,7 +158,7 @@ func (in writeInput) check(t *testing.T) (changed int, outcome error) {
 		t.Fatalf("keys that differ at %d mailboxes (valid: %v), with %d edits of the proof: %v", weight, valid, len(proofEdits), outcome)
 	}
 
-	for _, box := range boxes[1:] {
+	for _, box := range live {
 		if slices.Max(must(pair.Read(box, 1))) > 0 {
 			if changed++; changed > 1 || outcome != nil || !slices.Contains(addresses, box.Address) {
 				t.Fatalf("mailbox %x is number %d to change, and the write's outcome was %v", box.Address, changed, outcome)
@@ -155,7 +173,8 @@ func (in writeInput) check(t *testing.T) (changed int, outcome error) {
 func edit(keys [2]*spec.Key, alpha spec.Point, edits tape) (proofEdits []byte) {
 	for n := 0; len(edits) > 0 && n < 64; n++ {
 		kind, place, value := edits.next()%numberOfEdits, int(edits.next()), edits.next()
-		level, edited := place%spec.MaxDepth, keys[:]
+		depth := len(keys[0].Corrections)
+		level, edited := place%depth, keys[:]
 		switch kind {
 		case editProof:
 			proofEdits = append(proofEdits, byte(place))
@@ -172,7 +191,8 @@ func edit(keys [2]*spec.Key, alpha spec.Point, edits tape) (proofEdits []byte) {
 				}
 			case editFollow:
 				for i := range level {
-					d := alpha[i/8] >> (7 - i%8) & 1
+					bit := depth - 1 - i
+					d := alpha[15-bit/8] >> (bit % 8) & 1
 					words[i] = spec.Correction{T: [2]uint8{1 - d, d}}
 				}
 			case editBits:

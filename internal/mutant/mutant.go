@@ -49,11 +49,11 @@ func Strikes(site int) bool {
 var Conditions = []string{"false", "true"}
 
 // Condition wraps a boolean.
-func Condition(site int, ok bool) bool {
+func Condition[T ~bool](site int, ok T) T {
 	if On[site] == 0 {
 		return ok
 	}
-	return choose(site, ok, func(k int) bool { return k == 1 })
+	return choose(site, ok, func(k int) T { return k == 1 })
 }
 
 type integer interface {
