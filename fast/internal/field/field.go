@@ -18,12 +18,6 @@ func Half() Element { return Element{1<<64 - (gap-1)/2, 1<<63 - 1} }
 // Small returns the element n.
 func Small(n uint64) Element { return Element{lo: n} }
 
-// Signed returns the element n, which may be negative.
-func Signed(n int64) Element {
-	negative := uint64(n >> 63)
-	return Element{uint64(n) - gap&negative, negative} // n + p if n is negative
-}
-
 func limbs(x *spec.Block) (lo, hi uint64) {
 	return binary.LittleEndian.Uint64(x[:8]), binary.LittleEndian.Uint64(x[8:])
 }

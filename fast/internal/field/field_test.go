@@ -63,8 +63,6 @@ func TestAgainstBig(t *testing.T) {
 		if z.Mod(x, p); (a.IsZero() == 1) != (z.Sign() == 0) || a.Below(2) != (z.Cmp(big.NewInt(2)) < 0) {
 			t.Fatalf("a comparison of %x is wrong", x)
 		}
-		n := int64(limb(r))
-		expect(t, "signed", Signed(n), big.NewInt(n), n)
 		w := [5]uint64{limb(r), limb(r), limb(r), limb(r), limb(r)}
 		expect(t, "wide reduction", element(reduceWide(w[0], w[1], w[2], w[3], w[4])), integer(w[:]...), w)
 	}

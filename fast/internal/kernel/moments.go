@@ -17,16 +17,16 @@ const maxMoments = 384
 // A layout says how a loop stores its three sums, one after another. Each is a
 // list of limbs, lowest first, and each limb is the sum of its lanes.
 type layout struct {
-	limbs  [3]int
-	lanes  int
-	radix  Word
-	signed bool
-	items  int // the loop takes a multiple of this many
+	limbs [3]int
+	lanes int
+	radix Word
+	bias  uint64 // adding this to a limb, which may be in two's complement, makes it positive
+	items int    // the loop takes a multiple of this many
 }
 
 var (
 	wordLayout = layout{limbs: [3]int{3, 3, 5}, lanes: 1, radix: Word{Hi: 1}, items: 1}
-	fmaLayout  = layout{limbs: [3]int{3, 4, 6}, lanes: 4, radix: Word{Lo: 1 << 43}, signed: true, items: 32}
+	fmaLayout  = layout{limbs: [3]int{3, 4, 6}, lanes: 4, radix: Word{Lo: 1 << 43}, bias: 1 << 63, items: 32}
 	ifmaLayout = layout{limbs: [3]int{3, 5, 8}, lanes: 8, radix: Word{Lo: 1 << 52}, items: 8}
 )
 
@@ -37,6 +37,7 @@ const maxLimbs, maxLanes = 16, 8
 type Moments struct {
 	cipher *Cipher
 	limbs  [maxLimbs]field.Element // the total of each limb that the kernel's loop stores
+	bias   field.Element           // what has been added to each of those
 	rest   [3]field.Element        // the sums over all other items
 
 	stored [8 * maxLimbs * maxLanes]byte
@@ -71,16 +72,13 @@ func (s *Moments) Add(leaves, addresses []spec.Block) {
 
 func (s *Moments) takeStored(l *layout) {
 	for i := range l.limbs[0] + l.limbs[1] + l.limbs[2] {
-		var limb uint64
+		limb := l.bias
 		for lanes := s.stored[8*i*l.lanes:][:8*l.lanes]; len(lanes) >= 8; lanes = lanes[8:] {
 			limb += binary.LittleEndian.Uint64(lanes)
 		}
-		if l.signed {
-			s.limbs[i] = s.limbs[i].Add(field.Signed(int64(limb)))
-		} else {
-			s.limbs[i] = s.limbs[i].Add(field.Small(limb))
-		}
+		s.limbs[i] = s.limbs[i].Add(field.Small(limb))
 	}
+	s.bias = s.bias.Add(field.Small(l.bias))
 }
 
 func (s *Moments) addRest(sums [3]field.Element) {
@@ -103,7 +101,7 @@ func (s *Moments) Sums() [3]field.Element {
 	for i, n := range s.cipher.kernel.layout.limbs {
 		var sum field.Element
 		for _, limb := range slices.Backward(limbs[:n]) { // Horner's rule
-			sum = sum.Mul(field.Reduce(radix)).Add(limb)
+			sum = sum.Mul(field.Reduce(radix)).Add(limb.Sub(s.bias))
 		}
 		sums[i], limbs = sums[i].Add(sum), limbs[n:]
 	}
