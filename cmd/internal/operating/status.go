@@ -131,7 +131,7 @@ func (r *statusReport) print(w io.Writer) {
 			fmt.Fprintf(w, "  no answer: %s\n", server.Error)
 		}
 		if known := server.Successors; known != [2]int{} {
-			fmt.Fprintf(w, "  keys: it knows of %d successors of A and %d of B\n", known[spec.A], known[spec.B])
+			fmt.Fprintf(w, "  keys: A is at successor %d, and B at %d\n", known[spec.A], known[spec.B])
 		}
 		for _, t := range server.Tables {
 			var suite, retired string
