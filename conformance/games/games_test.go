@@ -201,10 +201,14 @@ func TestControlsDeliverHonestMessages(t *testing.T) {
 // With -games.matrix it must also lose whichever other rule is left out.
 func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 	fullOnly(t)
-	// Three rules are of no use without another. A seed identifies an attempt only if it is
+	// Some rules are of no use without another. A seed identifies an attempt only if it is
 	// fresh. An honest server that forgets a write or a read backs up the liar's refusal.
-	restsOn := map[variant.Rule]variant.Rule{
-		variant.ResultNamesSeed: variant.FreshSeed, variant.BothDeny: variant.RememberWrite, variant.BothRefuse: variant.RetainReply,
+	// And most rules of suite 2 and of retiring only sharpen an earlier one.
+	restsOn := map[variant.Rule][]variant.Rule{
+		variant.ResultNamesSeed: {variant.FreshSeed}, variant.BothDeny: {variant.RememberWrite}, variant.BothRefuse: {variant.RetainReply},
+		variant.SuiteDomain: {variant.ReadTag}, variant.RunOrder: {variant.RunAddresses}, variant.BothPlace: {variant.BothConfirm},
+		variant.RetireTag: {variant.ReadTag}, variant.OneCounter: {variant.RetainReply, variant.RetireID},
+		variant.LateIsUnknown: {variant.RetainReply, variant.AuditRetired},
 	}
 	table := slices.Concat(gaps, suite2Rules, retiringRules)
 	for i, e := range slices.Concat(gapEntries(spec.Suite1), in(spec.Suite2, entriesOf("suite2/", suite2Rules)), entriesOf("retiring/", retiringRules)) {
@@ -217,7 +221,7 @@ func TestAttacksNeedTheirOwnGaps(t *testing.T) {
 			others = append(others, slices.DeleteFunc(allRules(), func(r variant.Rule) bool { return r == variant.WholeLeaf || r == variant.SNIP })...)
 		}
 		for _, rule := range others {
-			if slices.Equal(lacks, rules(rule)) || restsOn[lacks[0]] == rule {
+			if slices.Equal(lacks, rules(rule)) || slices.Contains(restsOn[lacks[0]], rule) {
 				continue
 			}
 			if play := e.against(without(rule)(), *seed); !play.OK() {

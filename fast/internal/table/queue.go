@@ -3,6 +3,7 @@ package table
 import (
 	"slices"
 
+	"github.com/express/express/fast/internal/dpf"
 	"github.com/express/express/spec"
 )
 
@@ -13,8 +14,9 @@ const (
 	// queueBytes if that is more.
 	queueShare = 8
 	queueBytes = 32 << 20
-	// keyBytes is about what a write of suite 2 holds beside its payload correction.
-	keyBytes = 4 << 10
+	// keyBytes is about what a write of suite 2 holds beside its payload correction
+	// and the top of its tree.
+	keyBytes = 8 << 10
 )
 
 // Enqueue makes the writes take effect, and puts off their work. It reports
@@ -47,7 +49,7 @@ func (t *Table) MaxWrites() int {
 
 func (t *Table) maxWrites() int {
 	size := int64(t.size)
-	each := size + keyBytes
+	each := size + keyBytes + 16*int64(t.length)/dpf.Span
 	if t.suite == spec.Suite1 {
 		each = size + 16*int64(t.length)
 	}
