@@ -27,6 +27,14 @@ func TestGamesPrintsItsTable(t *testing.T) {
 	}
 }
 
+// In suite 2, G14 has no control.
+func TestGamesTakesASuite(t *testing.T) {
+	out, err := runGames(t, "gap/G14", "--suite", "2")
+	if err != nil || strings.Contains(out, " wins ") || strings.Count(out, " loses ") != 2 {
+		t.Errorf("%v:\n%s", err, out)
+	}
+}
+
 func TestGamesPrintsJSON(t *testing.T) {
 	out, err := runGames(t, "gap/G1", "--json")
 	var result games.Result
@@ -36,7 +44,7 @@ func TestGamesPrintsJSON(t *testing.T) {
 }
 
 func TestGamesRefusesBadOptions(t *testing.T) {
-	for _, args := range [][]string{{"G99"}, {"--rounds", "-1"}} {
+	for _, args := range [][]string{{"G99"}, {"--rounds", "-1"}, {"--suite", "3"}} {
 		out, err := runGames(t, args...)
 		if cli.ExitCode(err) != cli.ExitUsage || out != "" {
 			t.Errorf("%v gave %v:\n%s", args, err, out)
