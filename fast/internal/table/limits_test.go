@@ -69,7 +69,7 @@ func TestSuite2KeepsNoLeaves(t *testing.T) {
 	m := newModelIn(t, spec.Suite2, 160, 1)
 	m.register(100)
 	w, _ := m.audit(100)
-	if m.length = spec.MaxMailboxes; w.buffer != nil || m.stripes[0].points != nil || m.MaxWrites() < batch {
+	if m.length, m.pool.resident = spec.MaxMailboxes, spec.MaxMailboxes; w.buffer != nil || m.stripes[0].points != nil || m.MaxWrites() < batch {
 		t.Errorf("it keeps leaves or points, or has room for only %d writes", m.MaxWrites())
 	}
 }
