@@ -46,7 +46,7 @@ type loops struct {
 	// bytes that fill at least one vector. Its n is a multiple of columnRows.
 	columns payloadLoop
 	// moments, if there is one, sums n items for [Moments], and layout describes it. It
-	// asks the processor for the addresses that follow these.
+	// may prefetch the addresses that follow these.
 	moments momentsLoop
 	layout  layout
 }
