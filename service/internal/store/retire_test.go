@@ -61,6 +61,11 @@ func (s *served) FromClient(request spec.Message) (spec.Message, error) {
 	return reply, err
 }
 
+func (s *served) Propose() (*spec.Proposal, error) {
+	proposal, err := s.Machine.Propose()
+	return proposal, errors.Join(err, s.Sync())
+}
+
 // onDisk reports whether any file of the state directory has the key.
 func (s *served) onDisk(key spec.MailboxKey) (found bool) {
 	entries, err := os.ReadDir(s.dir)
@@ -86,6 +91,9 @@ func TestAForgottenKeyLeavesTheDisk(t *testing.T) {
 			check(t, errors.Join(err, pair.WriteAt(boxes[i].Address, boxes[i].Position, message)))
 			if i == 0 {
 				check(t, s.Checkpoint())
+				for range 8 { // so that A's next proposal is far into the tail, where it stays
+					check(t, pair.WriteAt(boxes[0].Address, boxes[0].Position, make([]byte, len(message))))
+				}
 			}
 		}
 		if _, stale := s.StaleKeys(); stale {

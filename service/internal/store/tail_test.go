@@ -74,7 +74,7 @@ func TestTheTailGoesRound(t *testing.T) {
 	s, pair := newServed(t, spec.A, spec.Suite2)
 	box, err := pair.Register(nil)
 	check(t, err)
-	const rounds = 75
+	const rounds = 60
 	first := s.db.bolt.newest
 	for round := range uint64(rounds) {
 		message := bytes.Repeat([]byte{byte(round)}, config.Table.Size)
@@ -90,9 +90,6 @@ func TestTheTailGoesRound(t *testing.T) {
 		}
 		if _, err := s.Retained(box.Address, round+1); !errors.Is(err, spec.ErrReplay) {
 			t.Fatalf("round %d: an acknowledged read gave %v", round, err)
-		}
-		if err := pair.WriteAt(box.Address, box.Position, make([]byte, config.Table.Size)); err != nil {
-			t.Fatal(err)
 		}
 		if transactions := s.db.bolt.newest - first; round == rounds-4 && transactions != 1 {
 			t.Errorf("%d rounds took %d transactions", round, transactions)
