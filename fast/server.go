@@ -70,6 +70,7 @@ func (f *Implementation) newServer(config spec.Config, rand io.Reader, rows Rows
 		size = 0
 	}
 	t := table.New(f.engine, config.Table.Suite, size)
+	t.Elsewhere = config.Table.Size - size
 	s := &Server{
 		config:   config,
 		table:    t,

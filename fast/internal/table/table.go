@@ -44,6 +44,10 @@ const (
 
 // A Table is a list of mailboxes that only grows.
 type Table struct {
+	// Elsewhere is the size of a row that others keep for a table of size 0. It only makes
+	// the steps in which the table asks for memory as small as they would be with its rows.
+	Elsewhere int
+
 	engine engine.Engine
 	suite  spec.SuiteID
 	size   int
@@ -187,7 +191,7 @@ func (t *Table) reserve(count int, allow func(bytes int) bool) bool {
 		}
 		if allow != nil {
 			if t.credit < cost {
-				step := cost * min(max(t.reserved, firstRows), max(stepBytes/cost, 1))
+				step := cost * min(max(t.reserved, firstRows), max(stepBytes/(cost+t.Elsewhere), 1))
 				if !allow(step) {
 					return false
 				}
