@@ -12,13 +12,7 @@ const EXIF_TAGS: [Finding, number[]][] = [
 const EXIF_DIRECTORY = 0x8769;
 const GPS_DIRECTORY = 0x8825;
 
-const enum Marker {
-  End = 0xd9,
-  App1 = 0xe1,
-  App11 = 0xeb,
-  App13 = 0xed,
-  Comment = 0xfe,
-}
+const MARKER = { end: 0xd9, app1: 0xe1, app11: 0xeb, app13: 0xed, comment: 0xfe };
 
 export function isJpeg(data: Uint8Array): boolean {
   return data[0] === 0xff && data[1] === 0xd8 && data[2] === 0xff;
@@ -49,17 +43,17 @@ function searchExif({ found }: Search, tiff: DataView): void {
 /** Searches the JPEG file at the start of `data`, and returns its length. */
 export function searchJpeg(search: Search, data: Uint8Array): number {
   for (let at = 2; (at = data.indexOf(0xff, at)) >= 0 && at + 1 < data.length;) {
-    const marker: Marker = data[++at];
-    if (marker === Marker.End) return at + 1;
+    const marker = data[++at];
+    if (marker === MARKER.end) return at + 1;
     // Fill bytes, the escapes and restarts of a scan, and a start have no length.
-    if (data[at] === 0xff || data[at] <= 1 || (data[at] >= 0xd0 && data[at] <= 0xd8)) continue;
+    if (marker === 0xff || marker <= 1 || (marker >= 0xd0 && marker <= 0xd8)) continue;
     const end = at + 1 + 256 * data[at + 1] + data[at + 2];
     if (!(end >= at + 3 && end <= data.length)) break;
     const body = data.subarray(at + 3, end);
     at = end;
-    if (marker === Marker.Comment) search.found.add("comments");
-    if (marker === Marker.App11 || marker === Marker.App13) search.found.add("other");
-    if (marker !== Marker.App1) continue;
+    if (marker === MARKER.comment) search.found.add("comments");
+    if (marker === MARKER.app11 || marker === MARKER.app13) search.found.add("other");
+    if (marker !== MARKER.app1) continue;
     if (latin(body.subarray(0, 6)) === "Exif\0\0") {
       search.guard(() => {
         searchExif(search, view(body.subarray(6)));

@@ -1,7 +1,7 @@
 // Envelopes, from the writer's side (section 22.1).
 
 import { ascii, concat, u32, u8 } from "./bytes.js";
-import { bounded, check, MAX_DOCUMENT } from "./errors.js";
+import { bounded, check, ExpressError, MAX_DOCUMENT } from "./errors.js";
 
 export const MAX_FILES = 64;
 export const MAX_FILE_NAME = 255;
@@ -26,15 +26,28 @@ export function documentLength(
   );
 }
 
-/** Encodes an envelope. The message and the names must be UTF-8. */
+function utf8(bytes: Uint8Array): Uint8Array {
+  try {
+    new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    return bytes;
+  } catch {
+    throw new ExpressError("malformed", "text");
+  }
+}
+
 export function encodeEnvelope(message: Uint8Array, files: Enclosure[]): Uint8Array {
-  const count = bounded(files.length, MAX_FILES, "files");
-  check(documentLength(message, files) <= MAX_DOCUMENT, "limit", "envelope");
-  const fields = files.flatMap(({ name, data }) => [
-    u8(bounded(name.length, MAX_FILE_NAME, "name")),
-    name,
-    u32(data.length),
-    data,
-  ]);
-  return concat(ascii("\xffEXPRESS\x01"), u32(message.length), message, u8(count), ...fields);
+  const fits = files.length <= MAX_FILES && files.every(({ name }) => name.length <= MAX_FILE_NAME);
+  check(fits && documentLength(message, files) <= MAX_DOCUMENT, "limit", "envelope");
+  return concat(
+    ascii("\xffEXPRESS\x01"),
+    u32(message.length),
+    utf8(message),
+    u8(bounded(files.length, MAX_FILES, "files")),
+    ...files.flatMap(({ name, data }) => [
+      u8(bounded(name.length, MAX_FILE_NAME, "name")),
+      utf8(name),
+      u32(data.length),
+      data,
+    ]),
+  );
 }

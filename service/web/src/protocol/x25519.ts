@@ -6,14 +6,15 @@
 
 import { zeros } from "./bytes.js";
 
-/** An integer below 2^255 + 2^25, one byte in each limb. */
-type Limbs = Int32Array;
+/** An integer below 2^255 + 2^25, one byte in each limb. A typed array would be slower to make. */
+type Limbs = number[];
 
 /** The base point. */
 export const BASE = zeros(32).fill(9, 0, 1);
 
-const small = (n: number): Limbs =>
-  new Int32Array(32).map((_, i) => (i < 4 ? n >> (8 * i) : 0) & 255);
+const ZERO: Limbs = [...zeros(32)];
+
+const small = (n: number): Limbs => ZERO.map((_, i) => (i < 4 ? n >> (8 * i) : 0) & 255);
 
 /** Adds `carry`, and leaves 255 bits in the limbs. Returns the multiple of 2^255 that is left. */
 function propagate(x: Limbs, carry: number): number {
@@ -27,7 +28,7 @@ function propagate(x: Limbs, carry: number): number {
 }
 
 /** Turns limbs below 2^27, whose sum is not negative, into Limbs. */
-function fold(x: Int32Array): Limbs {
+function fold(x: number[]): Limbs {
   const carry = propagate(x, 19 * propagate(x, 0));
   x[31] += carry << 7;
   return x;
@@ -43,7 +44,7 @@ function sub(a: Limbs, b: Limbs): Limbs {
 }
 
 function mul(a: Limbs, b: Limbs): Limbs {
-  const x = new Int32Array(32);
+  const x = ZERO.slice();
   for (let i = 0; i < 32; i++) {
     // Column i of the product, and column i + 32 wrapped round onto it: 2^256 is 38.
     let low = 0;
@@ -85,7 +86,7 @@ export function x25519(scalar: Uint8Array, u: Uint8Array): Uint8Array {
   const k = new Uint8Array(scalar);
   k[0] &= 248;
   k[31] |= 64;
-  const x1 = new Int32Array(u);
+  const x1 = [...u];
   x1[31] &= 127;
   const a24 = small(121665);
 

@@ -11,7 +11,7 @@ import { Form } from "./form.js";
 import { canRetry, resultNotice, sendingNotice, waitingNotice, type Standing } from "./notices.js";
 import { letters, turns, usualParts, verdict } from "./plan.js";
 import { page, showForm, showPanel, updatePanel, type Action } from "./view.js";
-import { number, say, useWords, type Words } from "./words.js";
+import { date, number, say, useWords, type Words } from "./words.js";
 
 useWords(JSON.parse(page.words.text) as Words);
 const site = configure();
@@ -116,11 +116,12 @@ function conclude(tip: Letter[], result: Result, standing: Standing, again: Job)
     standing.next = ((index + used) % card.count) + 1;
     page.start.value = number(standing.next);
   }
-  const notice = resultNotice(result, standing);
   const usable = result.state === "written" || !["audit", "outdated"].includes(result.reason);
+  let token = "";
   if (again.dial && usable && (used === 0 || again.dial.state === "answered")) {
-    notice.paragraphs.push(say(used > 0 ? "keep.card" : "keep.code"));
-    notice.token = keep(again.dial, used > 0);
+    const until = card.expires ? ` ${say("card.until", { date: date(card.expires) })}` : "";
+    standing.keep = [say(used > 0 ? "keep.card" : "keep.code") + until];
+    token = keep(again.dial, used > 0);
   }
 
   const actions: Action[] = [];
@@ -135,7 +136,7 @@ function conclude(tip: Letter[], result: Result, standing: Standing, again: Job)
     label: say(result.state === "written" ? "button.another" : "button.back"),
     run: edit,
   });
-  showPanel(notice, actions);
+  showPanel({ ...resultNotice(result, standing), token }, actions);
 }
 
 /**

@@ -20,6 +20,8 @@ export interface Standing {
   parts: number;
   /** The number of the mailbox at which to start next time, if the card has several. */
   next?: number;
+  /** What to say of a card or a code that the source is given. */
+  keep?: string[];
 }
 
 type Setback = Exclude<Result, { state: "written" }>;
@@ -71,11 +73,19 @@ export function sendingNotice(
   };
 }
 
-export function resultNotice(result: Result, { arrived, parts, next }: Standing): Notice {
+export function resultNotice(
+  result: Result,
+  { arrived, parts, next, keep = [] }: Standing,
+): Notice {
   const later = next === undefined ? [] : [say("keep.next", { number: next })];
   if (result.state === "written") {
     const again = next === undefined ? [say("delivered.single")] : later;
-    const paragraphs = [say("delivered.text", { n: parts }), say("delivered.browser"), ...again];
+    const paragraphs = [
+      say("delivered.text", { n: parts }),
+      say("delivered.browser"),
+      ...keep,
+      ...again,
+    ];
     return { tone: "good", title: say("delivered.title"), paragraphs };
   }
   const usable = result.reason !== "outdated";
@@ -88,7 +98,7 @@ export function resultNotice(result: Result, { arrived, parts, next }: Standing)
     return {
       tone: "warn",
       title: say("doubt.title"),
-      paragraphs: [`${doubt(result)} ${which}`, ...advice],
+      paragraphs: [`${doubt(result)} ${which}`, ...keep, ...advice],
     };
   }
   if (arrived === 0) {
@@ -98,6 +108,7 @@ export function resultNotice(result: Result, { arrived, parts, next }: Standing)
       cause(result),
       say("failed.nothing"),
       ...(own ? [] : [say("failed.persisting")]),
+      ...keep,
     ];
     return {
       tone: result.reason === "stopped" ? "warn" : "bad",
@@ -110,7 +121,7 @@ export function resultNotice(result: Result, { arrived, parts, next }: Standing)
   return {
     tone: "warn",
     title: say("partial.title"),
-    paragraphs: [...paragraphs, ...(usable ? later : [])],
+    paragraphs: [...paragraphs, ...keep, ...(usable ? later : [])],
   };
 }
 

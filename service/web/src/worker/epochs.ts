@@ -11,7 +11,7 @@ import { isOutdated } from "../protocol/card.js";
 import { dialedCard } from "../protocol/contact.js";
 import { placement, sealDial } from "../protocol/dial.js";
 import { BASE, x25519 } from "../protocol/x25519.js";
-import type { Dial, Dialing, Waiting } from "./job.js";
+import type { Dial, Dialing, Tally, Waiting } from "./job.js";
 
 /** The milliseconds allowed for sealing a row, and for searching each row of a board. */
 const SEAL_PACE = 400;
@@ -44,12 +44,13 @@ function search(dial: Dial, rows: Uint8Array[], own: Uint8Array | undefined): vo
 
 /**
  * Posts one row in each of `dialing.epochs` epochs, and reads every board up to the last one's. It
- * keeps the dial's state current. It returns a reason only if it was stopped or could not begin.
+ * keeps the tally's dial current, and gives cover one too, so that its reports take as long.
+ * It returns a reason only if it was stopped or could not begin.
  */
 export async function takePart(
   link: Omit<WriteLink, "report">,
   dialing: Dialing,
-  real: Dial | undefined,
+  tally: Tally,
   report: (news: Waiting) => void,
 ): Promise<Reason | undefined> {
   const { random, stop } = link;
@@ -57,7 +58,7 @@ export async function takePart(
   const { dial, lead } = await paced(stop, SEAL_PACE, () => {
     const cover = decoy(dialing, random);
     const window = Math.min(Math.max(epochs - 2, 1), MAX_LEAD);
-    return { dial: real ?? cover, lead: toUint(random(4)) % window };
+    return { dial: (tally.dial ??= cover), lead: toUint(random(4)) % window };
   });
   let round = 0;
   let posts = 0;

@@ -23,7 +23,7 @@ export async function run(
     onProgress({ news, ...tally });
   };
   const link = { servers, random, patience: PATIENCE, stop, report };
-  const reason = dialing && (await takePart(link, dialing, dial, report));
+  const reason = dialing && (await takePart(link, dialing, tally, report));
   if (reason) return { news: { state: "failed", reason }, ...tally };
 
   // A write to a card that was never registered would expose it (G10), so cover takes its turn.

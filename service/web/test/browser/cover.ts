@@ -4,19 +4,19 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Page } from "playwright-core";
 import { isProof, pending, refusal } from "../replies.js";
-import type { Edit, Fault, Proxy } from "./network.js";
+import type { Edit, Fault } from "./network.js";
 import {
   addToSite,
   direct,
   express,
   inspect,
   intercept,
+  optIn,
   sendTip,
-  STEP_LIMIT,
   verdict,
   visit,
+  wire,
 } from "./rig.js";
 
 /** Hosts the opt-in page with no delay, and with the box ticked in its markup, which is no consent. */
@@ -28,28 +28,6 @@ async function coverPage(host: (edit: Edit) => Promise<string>, parts = 1): Prom
           .replace("data-express-cover", "checked $&")
       : text;
   return `${await host(edit)}/cover.html`;
-}
-
-/** Ticks the box, and returns the result of the cover write. */
-function optIn(page: Page): Promise<unknown> {
-  return page.evaluate(
-    (limit) =>
-      new Promise((resolve) => {
-        document.addEventListener("express-cover", (event) => {
-          resolve((event as CustomEvent).detail);
-        });
-        setTimeout(resolve, limit, "no cover write ended");
-        document.querySelector("input")?.click();
-      }),
-    STEP_LIMIT,
-  );
-}
-
-/** What each server has seen, apart from the contents of the bodies. */
-function wire(proxies: Proxy[]) {
-  return proxies.map(({ seen }) =>
-    seen.map(({ line, headers, body }) => ({ line, headers, type: body[2], length: body.length })),
-  );
 }
 
 test("a cover write reaches two real servers, and changes no mailbox", async (t) => {

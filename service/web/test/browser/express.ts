@@ -31,8 +31,8 @@ export class Daemon {
   private output = "";
   private ended = false;
 
-  constructor(args: string[], cwd?: string) {
-    this.child = spawn(EXPRESS, args, { cwd });
+  constructor(args: string[], cwd?: string, env = process.env) {
+    this.child = spawn(EXPRESS, args, { cwd, env });
     this.closed = once(this.child, "close").then(() => (this.ended = true));
     for (const stream of [this.child.stdout, this.child.stderr]) {
       stream?.setEncoding("utf8").on("data", (text: string) => {
@@ -67,6 +67,7 @@ export interface Credentials {
 
 export class Deployment {
   readonly dir = mkdtempSync(join(tmpdir(), "express-web-"));
+  private readonly env = { ...process.env, EXPRESS_HOME: join(this.dir, "home") };
   /** Where the servers answer browsers. */
   origins: Pair<string> = ["", ""];
   private servers: Daemon[] = [];
@@ -96,7 +97,11 @@ export class Deployment {
 
   private async serve(): Promise<void> {
     const [a, b] = await freeAddresses(2);
-    this.run(`init --dir trial --addr-a ${a} --addr-b ${b} --sizes 1024 --no-dialing`);
+    // With this quorum an epoch ends when one browser and one journalist have posted, however slow they are.
+    const board = "--dial-epoch 100ms --dial-quorum 2 --dial-rows 256";
+    this.run(
+      `init --dir trial --addr-a ${a} --addr-b ${b} --sizes 1024 --suite2-sizes 2048 ${board}`,
+    );
     const flags = "--web-listen 127.0.0.1:0 --web-cert web.crt --web-key web.key";
     this.servers = pair(
       (party) => new Daemon(`serve --dir trial/${"ab"[party]} ${flags}`.split(" "), this.dir),
@@ -134,10 +139,9 @@ export class Deployment {
   /** Runs a command that must end with this exit code, and returns its output. */
   run(words: string | string[], { input = "", code = 0 } = {}): Buffer {
     const args = typeof words === "string" ? words.split(" ") : words;
-    const env = { ...process.env, EXPRESS_HOME: join(this.dir, "home") };
     const { status, stdout, stderr, error } = spawnSync(EXPRESS, args, {
       cwd: this.dir,
-      env,
+      env: this.env,
       input,
     });
     if (error) throw new Error("cannot run express; set EXPRESS to its path", { cause: error });
@@ -146,16 +150,28 @@ export class Deployment {
   }
 
   /** Registers a card's mailboxes, and returns the card. */
-  mailbox(name: string, count = 1): string {
-    const flags = `--deployment trial/deployment.json --count ${count}`;
+  mailbox(name: string, count = 1, more = "--size 1024"): string {
+    const flags = `--deployment trial/deployment.json --count ${count} ${more}`;
     return String(this.run(`mailbox new ${name} ${flags}`)).trim();
   }
 
+  /** Makes an identity, and returns its contact. */
+  identity(name: string, flags: string): string {
+    return String(
+      this.run(`identity new ${name} --deployment trial/deployment.json ${flags}`),
+    ).trim();
+  }
+
+  /** Starts to answer the dials to an identity. */
+  listen(name: string): Daemon {
+    return new Daemon(["listen", name], this.dir, this.env);
+  }
+
   /** Writes the pages for these servers, and returns their directory. */
-  site(name: string): string {
+  site(name: string, ...more: string[]): string {
     const [a, b] = this.origins;
     const flags = `--deployment trial/deployment.json --server-a ${a} --server-b ${b}`;
-    this.run([...`web ${name} ${flags} --name`.split(" "), "The Example Post"]);
+    this.run([...`web ${name} ${flags} --name`.split(" "), "The Example Post", ...more]);
     return join(this.dir, name);
   }
 }

@@ -14,14 +14,17 @@ test("mistakes in the form are explained, and send nothing", async (t) => {
   const { proxies, proxied } = await intercept(t);
   const { page } = await visit(t, await proxied());
   await button(page, "Send tip").click();
-  await page.getByText("Write a message or choose a file.").waitFor();
+  await page.getByText("Write a message or add a file.").waitFor();
   assert.equal(await page.locator(":focus").getAttribute("id"), "card");
   await inspect(page, "missing");
   await sendTip(page, card.slice(0, -2), "Hello");
   await page.getByText("mistyped or incomplete").waitFor();
   await inspect(page, "bad-card");
+  await sendTip(page, formatCard({ ...parseCard(card), expires: 1_000_000_000 }), "Hello");
+  await page.getByText("This expired on September").waitFor();
+  await inspect(page, "expired");
   await sendTip(page, card, "é".repeat(491));
-  await page.getByText("2 bytes more than the card holds").waitFor();
+  await page.getByText("2 bytes more than the journalist can take").waitFor();
   await inspect(page, "too-long");
   assert.deepEqual(
     proxies.map(({ seen }) => seen),

@@ -23,7 +23,7 @@ let site = "";
 
 before(async () => {
   await express.start();
-  site = express.site("site");
+  site = express.site("site", "--sizes", "1024");
   browser = await launch(express.trustFlag());
 });
 
@@ -55,8 +55,8 @@ export async function intercept(t: TestContext, protocolOfA: "h2" | "http/1.1" =
       /https:\/\/127\.0\.0\.1:\d+/g,
       (to) => proxies[express.origins.indexOf(to)].origin,
     );
-  const proxied = (edit: Edit = (_, text) => text) =>
-    host(site, (name, text) => edit(name, reroute(text)));
+  const proxied = (edit: Edit = (_, text) => text, dir = site) =>
+    host(dir, (name, text) => edit(name, reroute(text)));
   return { proxies, proxied };
 }
 
@@ -83,9 +83,32 @@ export function button(page: Page, name: string) {
 }
 
 export async function sendTip(page: Page, card: string, message: string): Promise<void> {
+  if (await page.isVisible("#to-card")) await page.check("#to-card");
   await page.fill("#card", card);
   await page.fill("#message", message);
   await button(page, "Send tip").click();
+}
+
+/** Ticks the box, and returns the result of the cover write. */
+export function optIn(page: Page): Promise<unknown> {
+  return page.evaluate(
+    (limit) =>
+      new Promise((resolve) => {
+        document.addEventListener("express-cover", (event) => {
+          resolve((event as CustomEvent).detail);
+        });
+        setTimeout(resolve, limit, "no cover write ended");
+        document.querySelector("input")?.click();
+      }),
+    STEP_LIMIT,
+  );
+}
+
+/** What each server has seen, apart from the contents of the bodies. */
+export function wire(proxies: Proxy[]) {
+  return proxies.map(({ seen }) =>
+    seen.map(({ line, headers, body }) => ({ line, headers, type: body[2], length: body.length })),
+  );
 }
 
 /** Waits for a send to end, and returns what the page says. */

@@ -3,7 +3,9 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { test } from "node:test";
+import { encodeEnvelope } from "../../src/protocol/envelope.js";
 import { Daemon } from "./express.js";
+import { host } from "./network.js";
 import { button, direct, express, inspect, sendTip, verdict, visit } from "./rig.js";
 
 test("a tip sent by keyboard alone arrives, and leaves nothing on the device", async (t) => {
@@ -46,14 +48,16 @@ test("a tip sent by keyboard alone arrives, and leaves nothing on the device", a
   assert.equal(await page.inputValue("#card"), "");
 });
 
-test("a message and a file go in parts, on a card that the command uses too", async (t) => {
-  const card = express.mailbox("parts", 8);
-  const file = { name: "<img src=x>.pdf", mimeType: "application/pdf", buffer: randomBytes(3000) };
-  const { page, errors } = await visit(t, await direct(), { colorScheme: "dark" });
+test("a message and a file go in parts to a card of suite 2, which the command uses too", async (t) => {
+  const card = express.mailbox("parts", 8, "--size 2048 --expires 24h");
+  const file = { name: "<img src=x>.pdf", mimeType: "application/pdf", buffer: randomBytes(9000) };
+  const site = await host(express.site("both"));
+  const { page, errors } = await visit(t, site, { colorScheme: "dark" });
   await page.fill(
     "#card",
     `The desk wrote:\n> “${card.replace(/.{40}/g, "$&\n> ").replace(/O/g, "0")}”.`,
   );
+  await page.getByText("It can be used until").waitFor();
   await page.fill("#start", "7");
   await page.fill("#message", "The ledger is attached.");
   await page.setInputFiles("#file", file);
@@ -65,9 +69,14 @@ test("a message and a file go in parts, on a card that the command uses too", as
 
   const input = "From the command.";
   express.run(`send --deployment trial/deployment.json --to ${card} --start 4`, { input });
-  const documents = [0, 1, 2].map(() => express.run("read parts").toString("hex"));
-  const expected = ["The ledger is attached.", file.buffer, input];
-  assert.deepEqual(documents.sort(), expected.map((x) => Buffer.from(x).toString("hex")).sort());
+  const documents = [0, 1].map(() => express.run("read parts").toString("hex"));
+  const tip = encodeEnvelope(Buffer.from("The ledger is attached."), [
+    { name: Buffer.from(file.name), data: file.buffer },
+  ]);
+  assert.deepEqual(
+    documents.sort(),
+    [tip, input].map((x) => Buffer.from(x).toString("hex")).sort(),
+  );
   assert.deepEqual(errors, []);
 });
 

@@ -168,20 +168,14 @@ export interface Fate {
 export class Board {
   /** The client's row in each epoch. */
   readonly posts = new Map<number, Uint8Array>();
+  /** The posts that were dials to the journalist. */
+  readonly dials: [epoch: number, secret: Uint8Array][] = [];
   private readonly halves = new Map<string, Uint8Array>();
 
   constructor(
     private readonly settings: Dialing,
     private readonly fate: Fate,
   ) {}
-
-  /** The epochs whose post is a dial to the journalist, each with its secret. */
-  dials(): [epoch: number, secret: Uint8Array][] {
-    return [...this.posts].flatMap(([epoch, row]): [number, Uint8Array][] => {
-      const secret = this.fate.journalist?.open(FIRST_EPOCH + epoch, row);
-      return secret ? [[epoch, secret]] : [];
-    });
-  }
 
   /** Takes a request at a time in milliseconds, and returns its reply unless it is part of a post. */
   answer(b: Party, request: Uint8Array, time: number): Uint8Array | undefined {
@@ -196,7 +190,11 @@ export class Board {
       const salt = request.subarray(SALT, LEVELS).join();
       const other = this.halves.get(`${1 - b} ${salt}`);
       this.halves.set(`${b} ${salt}`, request);
-      if (other) this.posts.set(now, xorInto(evaluate(request), evaluate(other)));
+      if (!other) return undefined;
+      const row = xorInto(evaluate(request), evaluate(other));
+      this.posts.set(now, row);
+      const secret = this.fate.journalist?.open(FIRST_EPOCH + now, row);
+      if (secret) this.dials.push([now, secret]);
     }
     return undefined;
   }
@@ -209,7 +207,7 @@ export class Board {
       dice.bytes(ROW_SIZE),
       dice.bytes(4 * ROW_SIZE),
     ];
-    const first = this.dials().find(([at]) => !collisions.includes(at));
+    const first = this.dials.find(([at]) => !collisions.includes(at));
     if (first && epoch >= first[0] + lag)
       journalist?.acknowledge(first[1], answer, POSITION + epoch - first[0] - lag);
     const own = (collisions.includes(epoch) ? undefined : this.posts.get(epoch)) ?? noise;

@@ -24,6 +24,8 @@ interface Plot extends Partial<Fate> {
   lie?: (request: Uint8Array, reply: Uint8Array) => Uint8Array;
   /** The milliseconds that the servers take to confirm a write to the table. */
   slowness?: number;
+  /** Whether the visit is to end before its first post. */
+  refused?: boolean;
 }
 
 /** Makes a visit with a tip of two parts, followed by one cover write. */
@@ -66,10 +68,14 @@ async function visit(t: TestContext, plot: Plot) {
     );
   });
   t.mock.restoreAll();
-  assert.deepEqual([board.posts.size, writes], [epochs, 3], "the schedule has changed");
+  assert.deepEqual(
+    [board.posts.size, writes],
+    plot.refused ? [0, 0] : [epochs, 3],
+    "the schedule has changed",
+  );
   const result = Object.values(verdict(report, 2)).join(" ");
   return {
-    dials: board.dials().map(([epoch]) => epoch),
+    dials: board.dials.map(([epoch]) => epoch),
     asked,
     result,
     position: report.dial?.card.position,
@@ -90,6 +96,16 @@ function spoil(epoch: number, until: number, how: (reply: Uint8Array) => Uint8Ar
       : reply;
 }
 const withhold = () => refusal("expired");
+/** Server A does this to its word on the epoch, from one epoch until another begins. */
+function misreport(from: number, until: number, how: (reply: Uint8Array) => Uint8Array) {
+  return (_: Uint8Array, reply: Uint8Array) => {
+    const now = performance.now() / 20_000;
+    return isType(reply, Type.EpochReply) && now >= from && now < until ? how(reply) : reply;
+  };
+}
+const hurry = (reply: Uint8Array) => reply.map((byte, i) => byte + Number(i === 10 || i === 26));
+const dawdle = (reply: Uint8Array) => reply.map((byte, i) => byte - Number(i === 26));
+const later = { ...sent, dials: [1], asked: [1, 2, 3, 4] };
 const alter = (reply: Uint8Array) => reply.fill(reply[reply.length - 1] ^ 1, -1);
 
 const cases: [string, Plot, object][] = [
@@ -129,6 +145,23 @@ const cases: [string, Plot, object][] = [
     "after a lost board the dial is posted again",
     { retained: 1, lag: 3, lie: spoil(0, 9, withhold) },
     { ...sent, dials: [0, 2] },
+  ],
+  [
+    "the board of its answer may be lost too",
+    { retained: 1, epochs: 5, lag: 9, lie: spoil(1, 9, withhold) },
+    { ...unanswered, dials: [0, 3], asked: [0, 1, 2, 3, 4] },
+  ],
+  ["nothing is posted while one server is an epoch ahead", { lie: misreport(0, 1, hurry) }, later],
+  ["nor while it has not opened the last board", { lie: misreport(0, 1, dawdle) }, later],
+  [
+    "once the run has begun, no refusal ends it",
+    { lie: misreport(1, 2, () => refusal("mismatch")) },
+    { ...sent, asked: [...ALL, 4] },
+  ],
+  [
+    "a page for another board fails at once",
+    { refused: true, lie: () => refusal("mismatch") },
+    { dials: [], asked: [], result: "failed mismatch", position: 0 },
   ],
   [
     "a dial that has expired is replaced by cover",

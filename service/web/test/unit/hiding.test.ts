@@ -19,6 +19,8 @@ import { Dice } from "./dice.js";
 const WORKER = "src/worker/main.ts";
 const FIRST = Number(process.env.SEED ?? 1);
 const RUNS = Number(process.env.RUNS ?? 100);
+/** A visit takes twenty times as long as a write. */
+const VISITS = Math.ceil(Math.min(RUNS / 4, 500));
 
 /** Draws what two runs share, and returns a function that draws the rest: a tip, or cover. */
 type Kind = (dice: Dice) => (real: boolean) => Omit<Secret, "slowness">;
@@ -107,7 +109,7 @@ for (const [name, kind, runs, expected] of [
   [
     "a visit's",
     withDial,
-    Math.ceil(RUNS / 3),
+    VISITS,
     ["written", "failed stopped", "unanswered", "outdated", "arrived"],
   ],
 ] as const) {

@@ -15,9 +15,7 @@ test("X25519 agrees with Node's", () => {
   const dice = new Dice(`x25519 ${seed}`);
   const edgy = () => zeros(32).map(() => dice.pick([0, 0, 255, 255, 1, 127, 128, 237]));
   const edges = [2n, 9n, P - 2n, P + 2n, P + 18n, 2n ** 255n + 9n, 2n ** 256n - 1n].map(encode);
-  const others = Array.from({ length: Number(process.env.RUNS ?? 40) }, (_, i) =>
-    i % 2 ? edgy() : dice.bytes(32),
-  );
+  const others = Array.from({ length: 40 }, (_, i) => (i % 2 ? edgy() : dice.bytes(32)));
   for (const u of [...edges, ...others]) {
     const k = dice.pick([edgy(), dice.bytes(32)]);
     assert.deepEqual(x25519(k, u), nodeX25519(k, u), `SEED=${seed}`);
