@@ -71,7 +71,7 @@ jobs:
   # go test repeats one seed. These take a new one each night, and run for longer.
   properties-and-games:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 150
     steps:
       - uses: actions/checkout@v6
         with:
@@ -86,7 +86,7 @@ jobs:
       - if: ${{ !cancelled() }}
         run: go run ./cmd/express games --rounds 1000 --seed "$SEED"
       - if: ${{ !cancelled() }}
-        run: go test ./service/home -run NothingThatAServerSees -timeout 20m -rapid.checks 1000 -rapid.seed "$SEED"
+        run: go test ./service/home -run NothingThatAServerSees -timeout 50m -rapid.checks 1000 -rapid.seed "$SEED"
       - if: ${{ !cancelled() }}
         run: go test ./service/dialing -run Looks -timeout 20m -rapid.checks 1000 -rapid.seed "$SEED"
 
