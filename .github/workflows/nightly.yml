@@ -86,6 +86,8 @@ jobs:
       - if: ${{ !cancelled() }}
         run: go run ./cmd/express games --rounds 1000 --seed "$SEED"
       - if: ${{ !cancelled() }}
+        run: go run ./cmd/express games --suite 2 --rounds 1000 --seed "$SEED"
+      - if: ${{ !cancelled() }}
         run: go test ./service/home -run NothingThatAServerSees -timeout 50m -rapid.checks 1000 -rapid.seed "$SEED"
       - if: ${{ !cancelled() }}
         run: go test ./service/dialing -run Looks -timeout 20m -rapid.checks 1000 -rapid.seed "$SEED"
