@@ -50,6 +50,8 @@ func (s *Shard) Resume(ahead []int) { s.table.Resume(ahead) }
 // suite 1 they take 16 bytes a row, until they are written or released.
 type Leaves struct {
 	write *table.Write
+	root  spec.Block
+	count int
 }
 
 // Release gives back leaves that will not be written. It does nothing to nil.
@@ -68,13 +70,15 @@ func (s *Shard) Audit(key *spec.Key, seed spec.Seed, count int) (*Leaves, spec.S
 	tree := *key
 	tree.W = nil
 	write, sums := s.table.Audit(&tree, seed, count)
-	return &Leaves{write: write}, sums
+	return &Leaves{write: write, root: key.Root, count: count}, sums
 }
 
 // Write adds a key's payloads to the live ones of the first count rows, and may put
 // that work off. It uses up the leaves, which are nil or from an audit of this key and count.
 func (s *Shard) Write(key *spec.Key, count int, leaves *Leaves) {
 	switch {
+	case leaves != nil && (!equal(leaves.root[:], key.Root[:]) || leaves.count != count):
+		panic("fast: the leaves are of another write")
 	case leaves != nil:
 		leaves.write.SetPayload(key.W)
 		s.table.Apply(leaves.write)

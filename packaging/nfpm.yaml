@@ -14,6 +14,7 @@ depends: [passwd]
 contents:
   - { src: express-server, dst: /usr/bin/express-server }
   - { src: packaging/express.service, dst: /lib/systemd/system/express.service }
+  - { src: packaging/express-worker.service, dst: /lib/systemd/system/express-worker.service }
   - { src: man/express-server.1.gz, dst: /usr/share/man/man1/express-server.1.gz }
   - { src: completions/express-server.bash, dst: /usr/share/bash-completion/completions/express-server }
   - { src: completions/express-server.zsh, dst: /usr/share/zsh/vendor-completions/_express-server }

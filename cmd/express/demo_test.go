@@ -12,6 +12,7 @@ import (
 
 // The installed program must need nothing from the source tree.
 func TestInstalledDemo(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("builds the program")
 	}
@@ -39,6 +40,7 @@ func TestInstalledDemo(t *testing.T) {
 	for _, c := range []struct{ file, args string }{
 		{"long", "--mailboxes 20"},
 		{"full", "--mailboxes 1500 --size 1024"},
+		{"full", "--mailboxes 1500 --suite 2 --workers 2"},
 		{"empty", "--mailboxes 1 --size 44"},
 	} {
 		out, err := demo(c.args + " --out got --file " + c.file)
@@ -54,6 +56,8 @@ func TestInstalledDemo(t *testing.T) {
 		"--file full --size 1023":               "does not fit",
 		"--mailboxes 1000000000 --size 1000000": "of memory",
 		"--mailboxes 0":                         "--mailboxes is 0",
+		"--suite 3":                             "--suite is 3",
+		"--workers 33":                          "--workers is 33",
 		"--size 43":                             "--size is 43",
 		"--file missing":                        "--file: open missing",
 		"--file .":                              "--file: read",

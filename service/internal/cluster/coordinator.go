@@ -51,7 +51,7 @@ func (o Options) Check() error {
 // service.Open, as the Cluster in its options, and is closed after that server.
 type Coordinator struct {
 	bus    *connection
-	layout layout
+	shards int
 	lease  time.Duration
 	run    string            // random, so that nothing from an earlier start counts
 	tables map[string]*table // fixed once it has started
@@ -84,7 +84,7 @@ func Connect(ctx context.Context, options Options) (*Coordinator, error) {
 func newCoordinator(ctx context.Context, bus *connection, options Options) *Coordinator {
 	c := &Coordinator{
 		bus: bus, call: bus.call, starting: ctx, run: rand.Text(),
-		layout: layout(cmp.Or(options.Shards, DefaultShards)), lease: cmp.Or(options.Lease, DefaultLease),
+		shards: cmp.Or(options.Shards, DefaultShards), lease: cmp.Or(options.Lease, DefaultLease),
 		tables: map[string]*table{}, workers: map[string]*member{},
 	}
 	c.ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))

@@ -45,7 +45,7 @@ func (c *Coordinator) hear(r report) ([]byte, error) {
 	}
 	m.report, m.heard = r, time.Now()
 
-	o := orders{Run: c.run, Shards: c.layout, Lease: c.lease, Tables: map[string]tableOrders{}}
+	o := orders{Run: c.run, Shards: c.shards, Lease: c.lease, Tables: map[string]tableOrders{}}
 	for _, other := range c.workers {
 		if !other.report.Leaving {
 			o.Staying++
@@ -132,7 +132,7 @@ func (c *Coordinator) Status() *deployment.ClusterStatus {
 		unserved = unserved.with(t.served(nil))
 	}
 	list := func(s shardSet) []int { return slices.AppendSeq([]int{}, s.each()) }
-	status := &deployment.ClusterStatus{Shards: int(c.layout), Unserved: list(unserved), Workers: []deployment.WorkerStatus{}}
+	status := &deployment.ClusterStatus{Shards: c.shards, Unserved: list(unserved), Workers: []deployment.WorkerStatus{}}
 	for _, name := range slices.Sorted(maps.Keys(c.workers)) {
 		m := c.workers[name]
 		var serving shardSet

@@ -8,56 +8,58 @@ import (
 // MaxShards is the most shards that a table can have.
 const MaxShards = 256
 
-// A layout is a number of shards, and says which of them has each mailbox.
+// A layout says which shard has each mailbox of a table.
 //
 // The mailboxes are dealt out in rounds. In each round, each shard in turn gets one
 // block of neighbours. So the shards stay about equal however the table grows, no
 // mailbox ever changes its shard, and suite 2 still expands long runs of leaves.
-type layout int
+type layout struct {
+	shards int
+	block  int // the rows that a shard gets in a full round
+}
 
-// The first rounds are short, so that a small table is spread out too.
-const (
-	firstRound = 8
-	nextRound  = 128
-	fullRound  = 3072
-)
+// A block has at most this many rows, and this many bytes unless it is one row.
+const blockRows, blockBytes = 3072, 3 << 20
 
-// round returns the rows that every shard gets in the same round as its row i.
-func round(i int) (first, length int) {
-	switch {
-	case i < firstRound:
-		return 0, firstRound
-	case i < nextRound:
-		return firstRound, nextRound - firstRound
-	case i < fullRound:
-		return nextRound, fullRound - nextRound
+func newLayout(shards, size int) layout {
+	return layout{shards: shards, block: max(1, min(blockRows, blockBytes/size))}
+}
+
+// round returns the rows that every shard gets in the same round as its row i. The first
+// rounds are short, so that a small table is spread out too.
+func (l layout) round(i int) (first, length int) {
+	for _, end := range [...]int{8, 128, l.block} {
+		if end = min(end, l.block); i < end {
+			return first, end - first
+		}
+		first = end
 	}
-	return i - i%fullRound, fullRound
+	return i - i%l.block, l.block
 }
 
 // position returns the table position of a shard's row, and how many rows from that
 // one on are neighbours in the table.
 func (l layout) position(shard, row int) (position, run int) {
-	first, length := round(row)
-	return int(l)*first + shard*length + row - first, first + length - row
+	first, length := l.round(row)
+	return l.shards*first + shard*length + row - first, first + length - row
 }
 
 // find returns the shard and the row of the mailbox at a table position.
 func (l layout) find(position int) (shard, row int) {
-	first, length := round(position / int(l))
-	within := position - int(l)*first
+	first, length := l.round(position / l.shards)
+	within := position - l.shards*first
 	return within / length, first + within%length
 }
 
 // rows returns how many of the first count mailboxes a shard has.
 func (l layout) rows(shard, count int) int {
-	first, length := round(count / int(l))
-	return first + max(0, min(length, count-int(l)*first-shard*length))
+	first, length := l.round(count / l.shards)
+	return first + max(0, min(length, count-l.shards*first-shard*length))
 }
 
 // all returns the set of every shard.
 func (l layout) all() (set shardSet) {
-	for shard := range int(l) {
+	for shard := range l.shards {
 		set.add(shard)
 	}
 	return set

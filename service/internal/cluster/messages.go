@@ -48,7 +48,7 @@ type report struct {
 	Worker  string
 	Run     string // that of the server whose tables it has
 	Leased  shardSet
-	Full    bool // it has no memory for more mailboxes
+	Room    uint64 // the bytes by which its shards can grow
 	Leaving bool
 	Tables  map[string]standing
 }
@@ -57,12 +57,13 @@ type report struct {
 type standing struct {
 	Ready shardSet
 	At    mark
+	Count int // the table's mailboxes at that link
 }
 
 // orders answer a report.
 type orders struct {
 	Run     string
-	Shards  layout
+	Shards  int
 	Lease   time.Duration
 	Staying int // the workers that are not leaving
 	Tables  map[string]tableOrders

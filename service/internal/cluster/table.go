@@ -17,6 +17,7 @@ type table struct {
 	c      *Coordinator
 	name   string
 	config spec.Table
+	layout layout
 	stored storedTable
 
 	committed, taken, damaged signal
@@ -38,7 +39,7 @@ type table struct {
 
 func newTable(c *Coordinator, name string, config spec.Table) *table {
 	t := &table{
-		c: c, name: name, config: config, owners: make([]*member, c.layout),
+		c: c, name: name, config: config, owners: make([]*member, c.shards), layout: newLayout(c.shards, config.Size),
 		committed: newSignal(), taken: newSignal(), damaged: newSignal(), progress: make(chan struct{}),
 	}
 	t.chain.start.Digest = sha256.Sum256([]byte(c.run + " " + name))
@@ -121,14 +122,27 @@ func (t *table) Problem() error {
 		return spec.ErrUnavailable.Errorf("another server has taken this server's cluster")
 	}
 	if n := len(slices.Collect(t.served(nil).each())); n > 0 {
-		return spec.ErrUnavailable.Errorf("%d of the table's %d shards have no worker", n, t.c.layout)
+		return spec.ErrUnavailable.Errorf("%d of the table's %d shards have no worker", n, t.c.shards)
 	}
 	return nil
 }
 
-// HasRoom reports whether every worker that has a shard has memory for more mailboxes.
-func (t *table) HasRoom() bool {
+// HasRoomFor reports whether each worker has the memory for its part of so many mailboxes.
+func (t *table) HasRoomFor(mailboxes int) bool {
 	t.c.mu.Lock()
 	defer t.c.mu.Unlock()
-	return !slices.ContainsFunc(t.owners, func(m *member) bool { return m != nil && m.report.Full })
+	more := map[*member]uint64{}
+	for shard, m := range t.owners {
+		if m == nil {
+			continue
+		}
+		rows := t.layout.rows(shard, mailboxes) - t.layout.rows(shard, m.report.Tables[t.name].Count)
+		if more[m] += uint64(max(rows, 0)) * uint64(t.config.Size+mailboxOverhead); more[m] > m.report.Room {
+			return false
+		}
+	}
+	return true
 }
+
+// HasRoom is HasRoomFor the mailboxes that the table has.
+func (t *table) HasRoom() bool { return t.HasRoomFor(0) }

@@ -26,8 +26,8 @@ type meter struct {
 	bytes int64
 }
 
-func newMeters(l layout) []meter {
-	meters := make([]meter, l)
+func newMeters(shards int) []meter {
+	meters := make([]meter, shards)
 	for i := range meters {
 		meters[i].hash = sha256.New()
 	}
@@ -53,10 +53,10 @@ func contentsOf(meters []meter) (all []contents) {
 func (t *table) Loaded(stored *store.Table) error { return t.load(stored) }
 
 func (t *table) load(stored storedTable) error {
-	meters, count := newMeters(t.c.layout), 0
+	meters, count := newMeters(t.c.shards), 0
 	var record []byte
 	serial, ahead, err := stored.ReadRows(func(position int, address spec.Address, row []byte) error {
-		shard, _ := t.c.layout.find(position)
+		shard, _ := t.layout.find(position)
 		record, count = appendRow(record[:0], address, row), position+1
 		meters[shard].add(record)
 		return nil
@@ -81,7 +81,7 @@ func (t *table) load(stored storedTable) error {
 // describe returns the base, and notes which of its shards a worker could not load. The
 // caller holds c.mu.
 func (t *table) describe(e errand) []byte {
-	if all := t.c.layout.all(); e.Serial == t.base.Serial && !e.Damaged.empty() && e.Damaged.without(all).empty() {
+	if all := t.layout.all(); e.Serial == t.base.Serial && !e.Damaged.empty() && e.Damaged.without(all).empty() {
 		t.base.Mending = t.base.Mending.with(e.Damaged)
 		t.damaged.raise()
 	}
@@ -116,7 +116,7 @@ func (t *table) mend() {
 // upload makes one pass over the checkpoint. If another has just taken its place, the
 // objects are wrong, and their digests show it.
 func (t *table) upload(serial uint64, shards shardSet) error {
-	buffers, parts := make([][]byte, t.c.layout), make([]int, t.c.layout)
+	buffers, parts := make([][]byte, t.c.shards), make([]int, t.c.shards)
 	send := func(shard, least int) error {
 		for len(buffers[shard]) >= least {
 			n := min(len(buffers[shard]), partBytes)
@@ -129,7 +129,7 @@ func (t *table) upload(serial uint64, shards shardSet) error {
 		return nil
 	}
 	_, _, err := t.stored.ReadRows(func(position int, address spec.Address, row []byte) error {
-		shard, _ := t.c.layout.find(position)
+		shard, _ := t.layout.find(position)
 		if !shards.has(shard) {
 			return nil
 		}

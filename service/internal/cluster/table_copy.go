@@ -75,7 +75,7 @@ func (k *copying) read(each func(int, []byte) error) error {
 	}
 	k.floor = objects.CachedInfo().State.LastSeq + 1
 
-	meters, readers := newMeters(k.c.layout), make([]*bufio.Reader, k.c.layout)
+	meters, readers := newMeters(k.c.shards), make([]*bufio.Reader, k.c.shards)
 	for shard := range readers {
 		from, to := io.Pipe()
 		readers[shard] = bufio.NewReaderSize(from, 32<<10)
@@ -84,7 +84,7 @@ func (k *copying) read(each func(int, []byte) error) error {
 	}
 	header, buffer := make([]byte, rowHeader), make([]byte, k.config.Size)
 	for position := range k.Count {
-		shard, _ := k.c.layout.find(position)
+		shard, _ := k.layout.find(position)
 		var row []byte
 		if _, err = io.ReadFull(readers[shard], header); err == nil && header[rowHeader-1] == 1 {
 			row = buffer
@@ -108,7 +108,7 @@ func (k *copying) read(each func(int, []byte) error) error {
 
 // fetch passes on a shard's parts.
 func (k *copying) fetch(ctx context.Context, shard int, m *meter, to io.Writer) error {
-	for part := 0; k.c.layout.rows(shard, k.Count) > 0; part++ {
+	for part := 0; k.layout.rows(shard, k.Count) > 0; part++ {
 		if err := k.turns.Acquire(ctx, 1); err != nil {
 			return err
 		}

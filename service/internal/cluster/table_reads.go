@@ -31,7 +31,7 @@ func (t *table) Take(position int, retire bool, reply []byte) {
 	if reply != nil {
 		t.tickets++
 		ticket = t.tickets
-		shard, _ := t.c.layout.find(position)
+		shard, _ := t.layout.find(position)
 		t.takes = append(t.takes, &take{ticket: ticket, shard: shard, reply: reply, since: time.Now()})
 		t.taken.raise()
 	}

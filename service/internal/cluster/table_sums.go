@@ -16,7 +16,7 @@ import (
 // according to where the write's target lies (G9).
 func (t *table) Sums(key *spec.Key, seed spec.Seed, count int) (spec.Sums, error) {
 	c, start := t.c, time.Now()
-	total := tally{layout: c.layout, audit: auditName{Key: keyDigest(encodeKey(t.config.Suite, *key)), Seed: seed, Count: uint32(count)}}
+	total := tally{layout: t.layout, audit: auditName{Key: keyDigest(encodeKey(t.config.Suite, *key)), Seed: seed, Count: uint32(count)}}
 	tree := *key
 	tree.W = []byte{0} // the sums do not depend on it
 	encoding := encodeKey(t.config.Suite, tree)

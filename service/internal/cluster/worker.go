@@ -138,7 +138,7 @@ func (w *worker) report(leaving bool) (o orders, _ error) {
 		own, bytes := h.standing()
 		r.Tables[name], held = own, held+bytes
 	}
-	if r.Full = held > 0 && !roomFor(0, held); !leaving {
+	if r.Room = room(held); !leaving {
 		r.Leased = w.leases.held()
 	}
 	data, err := w.bus.call(context.Background(), serverSubjects+reportVerb, toJSON(r), callTimeout)
@@ -156,18 +156,19 @@ func (w *worker) report(leaving bool) (o orders, _ error) {
 	return o, nil
 }
 
-// roomFor reports whether a worker whose shards take held bytes can take more, and still
-// have enough for its writes and for the registrations that are under way.
-func roomFor(more, held uint64) bool {
-	room := memory.Measure()
-	return min(room.Free, room.Unmapped) >= more+(held+more)/8+32<<20
+// room returns how many more bytes of shards a worker can take beside those that it holds,
+// and still have enough for the writes under way.
+func room(held uint64) uint64 {
+	measured := memory.Measure()
+	free := min(measured.Free, measured.Unmapped)
+	return (free - min(free, held/4+writeBytes)) / 5 * 4
 }
 
 // obey passes orders on, and reports whether others will yet take some shard from this worker.
 func (w *worker) obey(o orders, leaving bool) (needed bool, _ error) {
 	if o.Run != w.run {
 		w.endRun()
-		w.bus.log.Info("the server has started", "shards", int(o.Shards), "tables", len(o.Tables))
+		w.bus.log.Info("the server has started", "shards", o.Shards, "tables", len(o.Tables))
 		var ctx context.Context
 		ctx, w.stop = context.WithCancel(context.Background())
 		w.run, w.holders = o.Run, map[string]*holder{}

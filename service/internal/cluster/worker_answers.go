@@ -45,7 +45,8 @@ func (g *group) sums(question []byte) ([]byte, error) {
 				s.audits = slices.Delete(s.audits, 0, 1)
 			}
 			leaves, sums := s.rows.Audit(key, q.Audit.Seed, rows)
-			n, s.audits = len(s.audits), append(s.audits, audit{name: q.Audit, sums: sums, leaves: leaves})
+			s.audits = append(s.audits, audit{name: q.Audit, sums: sums, leaves: leaves})
+			n = len(s.audits) - 1
 		}
 		total = fast.AddSums(total, s.audits[n].sums)
 		answer.Shards.add(i)

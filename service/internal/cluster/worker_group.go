@@ -163,7 +163,8 @@ func (g *group) write(encoding []byte, count int) bool {
 	for i, s := range g.shards {
 		var leaves *fast.Leaves
 		if n := slices.IndexFunc(s.audits, func(a audit) bool { return a.name.Key == name && int(a.name.Count) == count }); n >= 0 {
-			leaves, s.audits = s.audits[n].leaves, slices.Delete(s.audits, n, n+1)
+			leaves = s.audits[n].leaves
+			s.audits = slices.Delete(s.audits, n, n+1)
 		}
 		s.rows.Write(key, g.layout.rows(i, count), leaves)
 	}

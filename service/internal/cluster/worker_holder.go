@@ -64,9 +64,9 @@ type waitingQuestion struct {
 	since time.Time
 }
 
-func newHolder(w *worker, name string, table spec.Table, shards layout) *holder {
+func newHolder(w *worker, name string, table spec.Table, shards int) *holder {
 	return &holder{
-		w: w, run: w.run, name: name, table: table, layout: shards, group: new(group),
+		w: w, run: w.run, name: name, table: table, layout: newLayout(shards, table.Size), group: new(group),
 		questions: make(chan *nats.Msg, backlog), stream: make(chan []byte, 32), loaded: make(chan *group), instructed: newSignal(),
 	}
 }
@@ -92,7 +92,7 @@ func (h *holder) standing() (standing, uint64) {
 }
 
 func (h *holder) publish() {
-	now, bytes := standing{Ready: h.group.set(), At: h.group.at}, uint64(h.group.rows())*uint64(h.table.Size+mailboxOverhead)
+	now, bytes := standing{Ready: h.group.set(), At: h.group.at, Count: h.group.count}, uint64(h.group.rows())*uint64(h.table.Size+mailboxOverhead)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if now.Ready != h.published.Ready {

@@ -29,7 +29,7 @@ type leases struct {
 	termsSet signal
 
 	mu     sync.Mutex
-	layout layout
+	shards int
 	length time.Duration
 	own    map[int]lease
 }
@@ -43,11 +43,11 @@ type lease struct {
 // that start together see one another.
 const gathering = 300 * time.Millisecond
 
-func (l *leases) setTerms(shards layout, length time.Duration) {
+func (l *leases) setTerms(shards int, length time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if shards != l.layout || length != l.length {
-		l.layout, l.length, l.own = shards, length, map[int]lease{}
+	if shards != l.shards || length != l.length {
+		l.shards, l.length, l.own = shards, length, map[int]lease{}
 		l.termsSet.raise()
 	}
 }
@@ -79,7 +79,7 @@ func (l *leases) keep(ctx context.Context) {
 		case <-next:
 		}
 		l.mu.Lock()
-		shards, length, own := l.layout, l.length, maps.Clone(l.own)
+		shards, length, own := l.shards, l.length, maps.Clone(l.own)
 		l.mu.Unlock()
 		if next = time.After(length / 4); announcing {
 			next = time.After(gathering)
@@ -101,7 +101,7 @@ func (l *leases) keep(ctx context.Context) {
 		trouble.note(l.bus.log, "cannot renew the leases", err)
 
 		l.mu.Lock()
-		if shards == l.layout && length == l.length {
+		if shards == l.shards && length == l.length {
 			l.own = own
 		}
 		l.mu.Unlock()
@@ -133,18 +133,18 @@ func (l *leases) open(ctx context.Context) (*leaseKeys, error) {
 func shardKey(shard int) string { return "shard." + strconv.Itoa(shard) }
 
 // share returns how many shards are a worker's due, given all workers in order.
-func share(shards layout, workers []string, worker string) int {
+func share(shards int, workers []string, worker string) int {
 	rank, found := slices.BinarySearch(workers, worker)
 	n := len(workers)
 	if !found {
 		n++
 	}
-	return (int(shards) + n - 1 - rank) / n
+	return (shards + n - 1 - rank) / n
 }
 
 // balance renews as many of its own leases as are the worker's due, and takes free
 // ones if it has fewer.
-func (k *leaseKeys) balance(ctx context.Context, shards layout, length time.Duration, own map[int]lease) error {
+func (k *leaseKeys) balance(ctx context.Context, shards int, length time.Duration, own map[int]lease) error {
 	// This lists the keys in one request, where the store's own listing makes a consumer.
 	const prefix = "$KV." + leaseBucket + "."
 	info, err := k.stream.Info(ctx, jetstream.WithSubjectFilter(prefix+">"))
@@ -183,7 +183,7 @@ func (k *leaseKeys) balance(ctx context.Context, shards layout, length time.Dura
 	}
 	renewing.Wait()
 
-	for _, shard := range rand.Perm(int(shards)) {
+	for _, shard := range rand.Perm(shards) {
 		if _, taken := info.State.Subjects[prefix+shardKey(shard)]; taken || len(own) >= due || err != nil {
 			continue
 		}

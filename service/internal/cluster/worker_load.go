@@ -13,6 +13,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/express/express/fast"
 	"github.com/express/express/spec"
 )
 
@@ -41,7 +42,7 @@ func (h *holder) load(ctx context.Context, wanted shardSet) *group {
 				g.keep(shardSet{})
 			}
 			if len(g.shards) == 0 {
-				g = &group{table: h.table, layout: h.layout, scratch: h.w.scratch, at: b.At, count: b.Count, shards: map[int]*shard{}}
+				g = newGroup(h.table, h.layout, h.w.scratch, b)
 			}
 			e.Serial = b.Serial
 			e.Damaged, err = h.loadShards(ctx, g, b, wanted.without(g.set()).without(b.Mending))
@@ -66,7 +67,7 @@ func (h *holder) load(ctx context.Context, wanted shardSet) *group {
 
 func (h *holder) askBase(ctx context.Context, e errand) (b base, _ error) {
 	data, err := h.w.bus.call(ctx, serverSubjects+baseVerb, toJSON(e), callTimeout)
-	if err == nil && (json.Unmarshal(data, &b) != nil || len(b.Shards) != int(h.layout) || b.Count < 1 || b.Count > spec.MaxMailboxes) {
+	if err == nil && (json.Unmarshal(data, &b) != nil || len(b.Shards) != h.layout.shards || b.Count < 1 || b.Count > spec.MaxMailboxes) {
 		err = errMessage
 	}
 	return b, err
@@ -77,28 +78,42 @@ func (h *holder) loadShards(ctx context.Context, g *group, b base, shards shardS
 	for i := range shards.each() {
 		_, held := h.standing()
 		rows := h.layout.rows(i, b.Count)
-		if need := uint64(b.Shards[i].Bytes) + uint64(rows)*mailboxOverhead; !roomFor(need, held) {
+		if need := uint64(b.Shards[i].Bytes) + uint64(rows)*mailboxOverhead; need > room(held) {
 			return damaged, fmt.Errorf("%w for a shard of %s; add workers or shards", errNoMemory, humanize.IBytes(need))
 		}
-		s := &shard{taken: map[uint64]takenRow{}, rows: h.w.express.NewShard(h.table, func(row int) (int, int) { return h.layout.position(i, row) })}
 		objects := &partReader{left: b.Shards[i].Bytes, get: func(part, length int) ([]byte, error) {
 			return h.w.bus.getPart(ctx, h.name, partName(b.Serial, i, part), length)
 		}}
-		failure := s.read(objects, rows, h.table.Size, b.Shards[i].Digest)
-		if failure == nil {
-			g.shards[i] = s
-			continue
-		}
-		// NATS does not tell an object that lacks a chunk from one that is slow.
-		s.rows.Free()
-		if damaged.add(i); !errors.Is(failure, jetstream.ErrObjectNotFound) {
+		switch failure := g.load(h.w.express, i, objects, b.Shards[i].Digest); {
+		case failure == nil:
+		case errors.Is(failure, jetstream.ErrObjectNotFound):
+			damaged.add(i)
+		case errors.Is(failure, errDamaged):
+			damaged.add(i)
 			err = fmt.Errorf("shard %d: %w", i, failure)
-		}
-		if !errors.Is(failure, jetstream.ErrObjectNotFound) && !errors.Is(failure, errDamaged) {
-			break
+		default: // an object that lacks a chunk looks just like one that is slow
+			damaged.add(i)
+			return damaged, fmt.Errorf("shard %d: %w", i, failure)
 		}
 	}
 	return damaged, err
+}
+
+// newGroup returns one that is at a base, and has no shards yet.
+func newGroup(table spec.Table, shards layout, scratch string, b base) *group {
+	return &group{table: table, layout: shards, scratch: scratch, at: b.At, count: b.Count, shards: map[int]*shard{}}
+}
+
+// load adds a shard to a group that is at its base, if the objects have the digest.
+func (g *group) load(express *fast.Implementation, i int, objects io.Reader, want digest) error {
+	place := g.layout.position
+	s := &shard{taken: map[uint64]takenRow{}, rows: express.NewShard(g.table, func(row int) (int, int) { return place(i, row) })}
+	if err := s.read(objects, g.layout.rows(i, g.count), g.table.Size, want); err != nil {
+		s.rows.Free()
+		return err
+	}
+	g.shards[i] = s
+	return nil
 }
 
 // read fills an empty shard from its objects. It is of no use if that fails.

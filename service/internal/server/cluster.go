@@ -29,7 +29,8 @@ type ClusterTable interface {
 	Loaded(*store.Table) error
 	// Problem says why the table cannot take a write, if it cannot.
 	Problem() error
-	// HasRoom reports whether there is memory for more mailboxes.
+	// HasRoomFor reports whether there is memory for a list of so many mailboxes.
+	HasRoomFor(mailboxes int) bool
 	HasRoom() bool
 }
 

@@ -26,9 +26,10 @@ const shown = 3
 type demo struct {
 	plan
 	out     io.Writer
-	express spec.Implementation
-	trial   *service.Trial
+	express *fast.Implementation
+	servers *servers
 	client  *service.Client
+	table   spec.Table
 
 	target     spec.Mailbox
 	card       *spec.Card
@@ -55,21 +56,26 @@ func Run(ctx context.Context, options Options, stdin io.Reader, out io.Writer) (
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	config := service.DefaultConfig()
-	config.MaxMailboxes, config.MaxTableMiB = d.mailboxes+1, int(int64(d.mailboxes+1)*int64(d.size)>>20)+1
-	if d.trial, err = service.StartTrial(dir, []int{d.size}, service.Options{Config: &config}); err != nil {
+	d.servers = new(servers)
+	defer func() { err = errors.Join(err, d.servers.close()) }()
+	if err := d.servers.start(ctx, dir, d.plan); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, d.trial.Close()) }()
-	if d.client, err = service.NewClient(d.trial.Deployment, service.ClientOptions{}); err != nil {
+	deployment := d.servers.deployment
+	if d.client, err = service.NewClient(deployment, service.ClientOptions{}); err != nil {
 		return err
 	}
 	defer d.client.Close()
+	d.table = deployment.AllTables()[0]
 
-	servers := d.trial.Deployment.Servers
-	fmt.Fprintf(out, "Server A is at %s and server B at %s, over TLS 1.3. Kernel: %s.\n",
-		servers[spec.A].Address, servers[spec.B].Address, fast.Kernels()[0])
-	for _, step := range []func(context.Context) error{d.register, d.write, d.cover, d.attack, d.read} {
+	fmt.Fprintf(out, "Server A is at %s and server B at %s, over TLS 1.3, in %v. Kernel: %s.\n",
+		deployment.Servers[spec.A].Address, deployment.Servers[spec.B].Address, d.suite, fast.Kernels()[0])
+	if d.workers > 0 {
+		fmt.Fprintln(out, "Each has its own NATS, over mutual TLS, and its own worker processes, which hold the mailboxes.")
+		fmt.Fprintln(out, "The times below leave out the work that those put off.")
+		d.showWorkers(spec.A, spec.B)
+	}
+	for _, step := range []func(context.Context) error{d.register, d.write, d.cover, d.attack, d.crash, d.read} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -99,7 +105,7 @@ func (d *demo) measure(step func() error) error {
 	if err := step(); err != nil {
 		return err
 	}
-	for _, server := range d.trial.Servers {
+	for _, server := range d.servers.both {
 		server.Flush()
 	}
 	took := time.Since(start)
@@ -114,7 +120,7 @@ func (d *demo) register(ctx context.Context) error {
 		d.say("That is fewer than %s, to keep each table within 1 GiB. --mailboxes sets it.", count(DefaultMailboxes))
 	}
 	err := d.measure(func() (err error) {
-		err = d.client.RegisterMany(ctx, d.size, d.mailboxes-1, func(batch []spec.Mailbox) {
+		err = d.client.RegisterIn(ctx, d.table, d.mailboxes-1, func(batch []spec.Mailbox) {
 			d.bystanders = append(d.bystanders, batch[:min(len(batch), shown-len(d.bystanders))]...)
 		})
 		if err == nil {
@@ -125,7 +131,7 @@ func (d *demo) register(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.card = &spec.Card{Table: d.target.Table, Count: 1, Assigned: &d.target.Address}
+	d.card = &spec.Card{Table: d.target.Table, Count: 1, Assigned: &d.target.Address, Position: d.target.Position}
 	_, err = rand.Read(d.card.Secret[:])
 	d.say("The last is the journalist's. She gives its card to a source.")
 	return err
@@ -138,6 +144,27 @@ func (d *demo) cover(ctx context.Context) error {
 		return err
 	}
 	return d.measure(func() error { return d.client.Send(ctx, card, 0, nil, nil) })
+}
+
+func (d *demo) showWorkers(parties ...spec.Party) {
+	for _, b := range parties {
+		for _, worker := range d.servers.both[b].Status().Cluster.Workers {
+			d.say("%v's %s has the shards %v.", b, worker.Name, worker.Shards)
+		}
+	}
+}
+
+// crash shows that the message outlasts the workers that held it.
+func (d *demo) crash(ctx context.Context) error {
+	if d.workers < 2 {
+		return nil
+	}
+	d.heading("One of server A's workers is killed, and the others take its shards")
+	if err := d.servers.killWorker(ctx, spec.A); err != nil {
+		return err
+	}
+	d.showWorkers(spec.A)
+	return nil
 }
 
 func (d *demo) read(ctx context.Context) error {

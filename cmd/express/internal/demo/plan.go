@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"github.com/express/express/cmd/internal/memory"
+	"github.com/express/express/service/cluster"
 	"github.com/express/express/spec"
 )
 
@@ -23,6 +24,7 @@ const (
 type Options struct {
 	Mailboxes, Size *int
 	File, Out       string
+	Suite, Workers  int
 }
 
 // A plan is the demo's message and table. The message is known to fit a mailbox, and
@@ -31,11 +33,19 @@ type plan struct {
 	message   []byte
 	mailboxes int
 	size      int
+	suite     spec.SuiteID
+	workers   int  // of each server
 	fewer     bool // the default number of mailboxes would not fit
 }
 
 func newPlan(options Options, stdin io.Reader) (p plan, err error) {
 	p.size, p.mailboxes = DefaultSize, DefaultMailboxes
+	if p.suite, err = spec.SuiteNumbered(options.Suite); err != nil {
+		return p, fmt.Errorf("--suite is %d, and must be 1 or 2", options.Suite)
+	}
+	if p.workers = options.Workers; p.workers < 0 || p.workers > cluster.DefaultShards {
+		return p, fmt.Errorf("--workers is %d, and must be from 0 to %d", p.workers, cluster.DefaultShards)
+	}
 	if options.Size != nil {
 		if p.size = *options.Size; p.size < spec.SealOverhead || p.size > spec.MaxSize {
 			return p, fmt.Errorf("--size is %d, and must be from %d to %d: sealing a message takes %[2]d bytes", p.size, spec.SealOverhead, spec.MaxSize)
@@ -64,8 +74,8 @@ func newPlan(options Options, stdin io.Reader) (p plan, err error) {
 
 	// Beside its row, a mailbox costs a server its keys, index and leaves. Each
 	// message is also in a few buffers on its way.
-	const perMailbox, copies = 256, 64
-	need := 2*uint64(p.mailboxes+1)*uint64(p.size+perMailbox) + copies*uint64(p.size)
+	const perMailbox, copies, perWorker = 256, 64, 32 << 20
+	need := 2*uint64(p.mailboxes+1)*uint64(p.size+perMailbox) + copies*uint64(p.size) + 2*uint64(p.workers)*(perWorker+4*uint64(p.size))
 	if err := memory.Check(fmt.Sprintf("two tables of %d mailboxes of %d bytes", p.mailboxes, p.size), need); err != nil {
 		return p, fmt.Errorf("%w; lower --mailboxes or --size", err)
 	}

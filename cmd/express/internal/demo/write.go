@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"encoding/binary"
 	"errors"
 	"fmt"
 
@@ -23,7 +24,7 @@ func (d *demo) write(ctx context.Context) error {
 			return err
 		}
 		var write spec.Write
-		if keys, write, err = d.express.BeginWrite(d.card.Table, d.target.Address, contents, rand.Reader); err != nil {
+		if keys, write, err = d.express.BeginWriteAt(d.table, d.target.Address, d.target.Position, contents, rand.Reader); err != nil {
 			return err
 		}
 		return d.submit(ctx, keys, write)
@@ -33,7 +34,7 @@ func (d *demo) write(ctx context.Context) error {
 	}
 
 	d.heading("3. What server A sees")
-	encoding, err := spec.Encode(keys[spec.A])
+	encoding, err := d.suite.Encode(keys[spec.A])
 	if err != nil {
 		return err
 	}
@@ -63,7 +64,7 @@ func (d *demo) attack(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	keys, write, err := d.express.BeginWrite(d.card.Table, dummy, make([]byte, d.size), rand.Reader)
+	keys, write, err := d.express.BeginWriteAt(d.table, dummy, 0, make([]byte, d.size), rand.Reader)
 	if err != nil {
 		return err
 	}
@@ -99,10 +100,14 @@ func (d *demo) mailboxesShown() []spec.Mailbox {
 func (d *demo) payloads(keys [2]*spec.WriteRequest) (payloads [2][][]byte, err error) {
 	var points []spec.Point
 	for _, mailbox := range d.mailboxesShown() {
-		points = append(points, d.express.Locate(mailbox.Address))
+		point := d.express.Locate(mailbox.Address)
+		if d.suite == spec.Suite2 {
+			point = spec.Point(binary.BigEndian.AppendUint32(make([]byte, 12), uint32(mailbox.Position)))
+		}
+		points = append(points, point)
 	}
 	for b := 0; b < len(keys) && err == nil; b++ {
-		_, payloads[b], err = d.express.Eval(&keys[b].Key, points)
+		_, payloads[b], err = d.express.PrimitivesOf(d.suite).Eval(&keys[b].Key, points)
 	}
 	return payloads, err
 }
@@ -127,8 +132,10 @@ func exchange[Reply, Request spec.Message](ctx context.Context, d *demo, request
 	for b, request := range requests {
 		group.Go(func() error {
 			for {
-				reply, err := d.client.Exchange(ctx, spec.Party(b), d.size, request)
-				if err != nil {
+				reply, err := d.client.ExchangeIn(ctx, spec.Party(b), d.table, request)
+				if errors.Is(err, spec.ErrBusy) { // a worker is slow
+					continue
+				} else if err != nil {
 					return err
 				}
 				switch reply := reply.(type) {

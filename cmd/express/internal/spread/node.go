@@ -7,11 +7,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"net"
 	"os"
 	"path/filepath"
 	"regexp"
+	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -101,18 +104,28 @@ func NewSetup(dir string, nodes int) (s Setup, _ error) {
 	return s, err
 }
 
-// FreePorts returns n ports on loopback that nothing listens on.
-func FreePorts(n int) (ports []int, _ error) {
-	for range n {
-		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-		if err != nil {
-			return nil, err
+var lastPort atomic.Int32
+
+func init() { lastPort.Store(rand.Int32N(10000)) }
+
+// FreePorts returns n ports on loopback that nothing listens on. They are below those
+// that systems hand out by themselves, and so stay free while a process restarts.
+func FreePorts(n int) (ports []int, err error) {
+	for tries := 0; len(ports) < n && tries < n+100; tries++ {
+		var listener net.Listener
+		port := 10000 + int(lastPort.Add(1))%10000
+		if listener, err = net.Listen("tcp", Loopback(port)); err == nil {
+			ports, err = append(ports, port), listener.Close()
 		}
-		defer func() { _ = listener.Close() }() // only now, so that the ports differ
-		ports = append(ports, listener.Addr().(*net.TCPAddr).Port)
 	}
-	return ports, nil
+	if len(ports) < n {
+		return nil, errors.Join(errors.New("cannot find free ports on loopback"), err)
+	}
+	return ports, err
 }
+
+// Loopback returns the address of a port on loopback.
+func Loopback(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
 
 // Bus says how to reach the cluster with one of its files of credentials.
 func (s Setup) Bus(credentials string) cluster.Bus {

@@ -61,8 +61,11 @@ func (p *Process) Failure() error {
 	}
 }
 
-// ID returns the process's number.
-func (p *Process) ID() int { return p.command.Process.Pid }
+// Succeeded waits for the process to end, and reports whether its exit code is 0.
+func (p *Process) Succeeded() bool {
+	<-p.Ended
+	return p.command.ProcessState.Success()
+}
 
 // Signal sends the process a signal.
 func (p *Process) Signal(signal os.Signal) error { return p.command.Process.Signal(signal) }
