@@ -105,7 +105,7 @@ type connection struct {
 	nats   *nats.Conn
 	js     jetstream.JetStream
 	log    *slog.Logger
-	denied atomic.Pointer[error] // set once NATS has refused a subject
+	denied atomic.Pointer[error] // set once NATS has refused a subscription
 }
 
 const (
@@ -133,7 +133,8 @@ func (b Bus) connect(ctx context.Context, role string) (*connection, error) {
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { c.log.Warn("lost the connection to NATS", "error", err) }),
 		nats.ReconnectHandler(func(conn *nats.Conn) { c.log.Info("connected to NATS again", "node", conn.ConnectedAddr()) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if errors.Is(err, nats.ErrPermissionViolation) {
+			// NATS also refuses a reply to a request that came over an earlier connection.
+			if errors.Is(err, nats.ErrPermissionViolation) && strings.Contains(err.Error(), "Subscription") {
 				c.denied.Store(new(fmt.Errorf("these are not a %s's credentials: %w", role, err)))
 			}
 			c.log.Warn("NATS reports an error", "error", err)
@@ -197,6 +198,8 @@ func (c *connection) call(ctx context.Context, subject string, question []byte, 
 	defer cancel()
 	reply, err := c.nats.RequestWithContext(ctx, subject, question)
 	switch {
+	case errors.Is(err, nats.ErrReconnectBufExceeded): // there is no buffer
+		return nil, nats.ErrDisconnected
 	case err != nil:
 		return nil, err
 	case len(reply.Data) == 0:
