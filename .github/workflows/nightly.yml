@@ -132,6 +132,25 @@ jobs:
           check-latest: true
       - run: go test ./cmd/express -run 'TestChaos$' -timeout 40m -v -chaos.rounds 200 -chaos.seed "$SEED"
 
+  workers:
+    runs-on: ubuntu-latest
+    timeout-minutes: 75
+    strategy:
+      fail-fast: false
+      matrix:
+        parties: [A, B, AB]
+    env:
+      PARTIES: ${{ matrix.parties }}
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-go@v6
+        with:
+          go-version: "1.26"
+          check-latest: true
+      - run: go test ./cmd/express -run TestWorkerChaos -timeout 70m -v -workers.rounds 208 -workers.seed "$SEED" -workers.parties "$PARTIES"
+
   power-loss:
     runs-on: ubuntu-latest
     timeout-minutes: 60
