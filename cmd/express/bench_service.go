@@ -69,5 +69,5 @@ in the same run, for single writes and for batches of 16.`,
 	flags.StringVar(&beside, "beside", "", "then measure the servers of the express in this `FILE`, such as an earlier release")
 	flags.StringVar(&config.Dir, "dir", "", "a `DIR` on the disk to measure (default: the temporary directory)")
 	flags.BoolVar(&asJSON, "json", false, "print the result as JSON")
-	return cmd
+	return withWorkers(cmd, &config, &asJSON)
 }

@@ -113,7 +113,7 @@ func (n *node) mayGrow(bytes int) bool {
 	// The bytes are for more mailboxes than this if those reuse the rows of retired ones.
 	// The next call catches up with them.
 	mailboxes := max(n.counted, uint64(n.listed.Load())) + (uint64(bytes)-1)/(f.entry+f.row) + 1
-	if (n.rows != nil && !n.rows.HasRoom()) || !n.budget.grow(f.need(mailboxes-n.counted, uint64(bytes))) {
+	if (n.rows != nil && !n.rows.HasRoomFor(int(min(mailboxes, spec.MaxMailboxes)))) || !n.budget.grow(f.need(mailboxes-n.counted, uint64(bytes))) {
 		if n.refused.Store(new(time.Now())); refused == nil {
 			n.log.Warn("there is no memory for more mailboxes; answering full until there is")
 		}
