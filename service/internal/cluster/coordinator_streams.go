@@ -52,6 +52,7 @@ func (c *Coordinator) keepStreams(owner string) {
 		err := c.makeStreams(c.ctx, owner)
 		trouble.note(c.bus.log, "cannot check the streams in NATS", err)
 		if errors.Is(err, errForeign) {
+			c.bus.nats.Close() // nothing more may reach the other server's workers
 			c.mu.Lock()
 			defer c.mu.Unlock()
 			c.ousted = err

@@ -110,6 +110,15 @@ func (t *table) chooseOwners() {
 		}
 		t.owners[shard] = owner
 	}
+	var audit, flush time.Duration
+	for _, m := range t.owners {
+		if m != nil {
+			own := m.report.Tables[t.name]
+			audit, flush = max(audit, own.Audit), max(flush, own.Flush)
+		}
+	}
+	t.auditTime.Store(int64(audit))
+	t.flushTime.Store(int64(flush))
 }
 
 // served returns the shards that m is asked about. With nil, it returns those that no

@@ -58,6 +58,8 @@ type standing struct {
 	Ready shardSet
 	At    mark
 	Count int // the table's mailboxes at that link
+
+	Audit, Flush time.Duration // what they last took, for one write
 }
 
 // orders answer a report.

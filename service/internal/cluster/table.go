@@ -21,7 +21,7 @@ type table struct {
 	stored storedTable
 
 	committed, taken, damaged signal
-	auditTime                 atomic.Int64 // of the last one
+	auditTime, flushTime      atomic.Int64 // for one write, at the slowest owner
 
 	// The rest is guarded by c.mu.
 	chain   chain
@@ -112,7 +112,12 @@ func (t *table) ask(ctx context.Context, m *member, verb string, question []byte
 const retryPause = 20 * time.Millisecond
 
 // timeout is how long a worker may take over one question, with others before it.
-func (t *table) timeout() time.Duration { return callTimeout + 4*time.Duration(t.auditTime.Load()) }
+func (t *table) timeout() time.Duration {
+	return callTimeout + minAudits*time.Duration(t.auditTime.Load()) + maxBatch*t.FlushTime()
+}
+
+// FlushTime is how long the slowest worker takes to add one write's payloads.
+func (t *table) FlushTime() time.Duration { return time.Duration(t.flushTime.Load()) }
 
 // Problem says why the table cannot take a write, if it cannot.
 func (t *table) Problem() error {
@@ -143,6 +148,3 @@ func (t *table) HasRoomFor(mailboxes int) bool {
 	}
 	return true
 }
-
-// HasRoom is HasRoomFor the mailboxes that the table has.
-func (t *table) HasRoom() bool { return t.HasRoomFor(0) }

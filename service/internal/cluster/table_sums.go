@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"sync"
-	"time"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/spec"
@@ -15,15 +14,15 @@ import (
 // An opening of sums that lack a shard, or have one twice, would be accepted or not
 // according to where the write's target lies (G9).
 func (t *table) Sums(key *spec.Key, seed spec.Seed, count int) (spec.Sums, error) {
-	c, start := t.c, time.Now()
+	c := t.c
 	total := tally{layout: t.layout, audit: auditName{Key: keyDigest(encodeKey(t.config.Suite, *key)), Seed: seed, Count: uint32(count)}}
 	tree := *key
 	tree.W = []byte{0} // the sums do not depend on it
 	encoding := encodeKey(t.config.Suite, tree)
 
-	ctx, cancel := context.WithTimeout(c.ctx, c.lease+2*t.timeout())
+	ctx, cancel := context.WithTimeout(c.ctx, 2*t.timeout())
 	defer cancel()
-	for rounds := 0; ; rounds++ {
+	for {
 		plan := map[*member]shardSet{}
 		c.mu.Lock()
 		for shard := range total.missing().each() {
@@ -51,9 +50,6 @@ func (t *table) Sums(key *spec.Key, seed spec.Seed, count int) (spec.Sums, error
 		}
 		asking.Wait()
 		if total.missing().empty() {
-			if rounds == 0 {
-				t.auditTime.Store(int64(time.Since(start)))
-			}
 			return total.sums, nil
 		}
 		if !pause(ctx, retryPause) {

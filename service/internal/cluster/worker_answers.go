@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/express/express/fast"
 	"github.com/express/express/spec"
@@ -36,6 +37,7 @@ func (g *group) sums(question []byte) ([]byte, error) {
 	}
 	answer, most := sumsAnswer{Audit: q.Audit, At: g.at}, max(g.affordable(), minAudits)
 	var total spec.Sums
+	start := time.Now()
 	for i := range q.Shards.each() {
 		s, rows := g.shards[i], g.layout.rows(i, int(q.Audit.Count))
 		n := slices.IndexFunc(s.audits, func(a audit) bool { return a.name == q.Audit })
@@ -46,7 +48,7 @@ func (g *group) sums(question []byte) ([]byte, error) {
 			}
 			leaves, sums := s.rows.Audit(key, q.Audit.Seed, rows)
 			s.audits = append(s.audits, audit{name: q.Audit, sums: sums, leaves: leaves})
-			n = len(s.audits) - 1
+			n, g.auditTime = len(s.audits)-1, time.Since(start)
 		}
 		total = fast.AddSums(total, s.audits[n].sums)
 		answer.Shards.add(i)

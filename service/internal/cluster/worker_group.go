@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"golang.org/x/crypto/cryptobyte"
 
@@ -27,6 +28,9 @@ type group struct {
 
 	settled, copied uint64 // as in the last orders
 	deferred        int    // writes since the last flush
+
+	writing              time.Duration // spent on those so far
+	auditTime, flushTime time.Duration // the latest, for one write
 }
 
 // A shard is its rows, and what the server may yet ask about them.
@@ -96,10 +100,15 @@ func (g *group) forget(o tableOrders) {
 }
 
 func (g *group) flush() {
+	if g.deferred == 0 {
+		return
+	}
+	start := time.Now()
 	for _, s := range g.shards {
 		s.rows.Flush()
 	}
-	g.deferred = 0
+	g.flushTime = (g.writing + time.Since(start)) / time.Duration(g.deferred)
+	g.deferred, g.writing = 0, 0
 }
 
 var errNotNext = errors.New("the link is not the next of this chain")
@@ -159,7 +168,7 @@ func (g *group) write(encoding []byte, count int) bool {
 	if err != nil {
 		return false
 	}
-	name := keyDigest(encoding)
+	name, start := keyDigest(encoding), time.Now()
 	for i, s := range g.shards {
 		var leaves *fast.Leaves
 		if n := slices.IndexFunc(s.audits, func(a audit) bool { return a.name.Key == name && int(a.name.Count) == count }); n >= 0 {
@@ -168,7 +177,8 @@ func (g *group) write(encoding []byte, count int) bool {
 		}
 		s.rows.Write(key, g.layout.rows(i, count), leaves)
 	}
-	if g.deferred++; g.deferred >= g.batch() {
+	g.writing += time.Since(start)
+	if g.deferred++; g.deferred >= min(g.affordable(), maxBatch) {
 		g.flush()
 	}
 	return true
@@ -195,8 +205,8 @@ func (g *group) rows() (n int64) {
 	return n
 }
 
-// batch is the number of writes that share a pass over the rows.
-func (g *group) batch() int { return min(g.affordable(), 16) }
+// maxBatch is the most writes that share a pass over the rows.
+const maxBatch = 16
 
 func (g *group) take(ticket uint64, position int, retire bool) bool {
 	i, row := g.layout.find(position)

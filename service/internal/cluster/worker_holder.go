@@ -92,14 +92,15 @@ func (h *holder) standing() (standing, uint64) {
 }
 
 func (h *holder) publish() {
-	now, bytes := standing{Ready: h.group.set(), At: h.group.at, Count: h.group.count}, uint64(h.group.rows())*uint64(h.table.Size+mailboxOverhead)
+	g := h.group
+	now := standing{Ready: g.set(), At: g.at, Count: g.count, Audit: g.auditTime, Flush: g.flushTime}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if now.Ready != h.published.Ready {
 		h.w.bus.log.Info("holding shards", "table", h.name, "shards", slices.Collect(now.Ready.each()))
 		h.w.changed.raise()
 	}
-	h.published, h.bytes = now, bytes
+	h.published, h.bytes = now, uint64(g.rows())*uint64(h.table.Size+mailboxOverhead)
 }
 
 // hold applies commits and answers questions until ctx ends.

@@ -2,6 +2,7 @@ package server
 
 import (
 	"strconv"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -31,7 +32,8 @@ type ClusterTable interface {
 	Problem() error
 	// HasRoomFor reports whether there is memory for a list of so many mailboxes.
 	HasRoomFor(mailboxes int) bool
-	HasRoom() bool
+	// FlushTime is how long the slowest worker takes to add one write's payloads.
+	FlushTime() time.Duration
 }
 
 // clusterAudits is how many audits a table has under way at once on a cluster, so that
