@@ -171,7 +171,9 @@ func (n *node) flush() {
 	defer n.pass.Unlock()
 	start, covered := time.Now(), n.deferred.Load()
 	n.machine.Flush()
-	if n.deferred.Add(-covered); covered > 0 {
+	if n.deferred.Add(-covered); n.rows != nil {
+		n.flushes.add(n.rows.FlushTime())
+	} else if covered > 0 {
 		n.flushes.add(time.Since(start) / time.Duration(covered))
 	}
 }
