@@ -4,11 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"time"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -19,12 +17,8 @@ import (
 
 func init() { commands = append(commands, newLock, newUnlock) }
 
-const (
-	// homePatience is how long a command waits for others before it says that the home is in use.
-	homePatience = 3 * time.Second
-	// fairPassphrase is the fewest characters that get no warning.
-	fairPassphrase = 20
-)
+// homePatience is how long a command waits for others before it says that the home is in use.
+const homePatience = 3 * time.Second
 
 type lockFlags struct {
 	key, old         keyFlags
@@ -132,7 +126,9 @@ func (f *lockFlags) newKey(cmd *cobra.Command, h *home.Home) (home.Key, error) {
 	if f.recipient != "" {
 		return h.Prove(f.recipient, f.proof)
 	} else if f.key.path() != "" {
-		return f.key.load()
+		key, err := f.key.load()
+		warnIfShort(cmd, key)
+		return key, err
 	}
 	text, err := f.key.ask(cmd, "New passphrase")
 	if err != nil {
@@ -142,7 +138,7 @@ func (f *lockFlags) newKey(cmd *cobra.Command, h *home.Home) (home.Key, error) {
 	if err != nil {
 		return key, err
 	}
-	warnIfShort(cmd.ErrOrStderr(), text)
+	warnIfShort(cmd, key)
 	if again, err := f.key.ask(cmd, "The same again"); err != nil {
 		return key, err
 	} else if again != text {
@@ -151,9 +147,9 @@ func (f *lockFlags) newKey(cmd *cobra.Command, h *home.Home) (home.Key, error) {
 	return key, nil
 }
 
-func warnIfShort(notes io.Writer, passphrase string) {
-	if utf8.RuneCountInString(passphrase) < fairPassphrase {
-		fmt.Fprintln(notes, "Warning: that is short, and whoever has the disk can guess for as long as they like. Six random words will do. Ctrl-C starts again.")
+func warnIfShort(cmd *cobra.Command, key home.Key) {
+	if key.Short() {
+		fmt.Fprintln(cmd.ErrOrStderr(), "Warning: the passphrase is short, and whoever has the disk can guess for as long as they like. Six random words will do.")
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"filippo.io/age"
 	"filippo.io/age/armor"
@@ -20,9 +21,10 @@ import (
 )
 
 const (
-	maxPassphrase = 1024     // bytes
-	maxKeyText    = 64 << 10 // bytes of a file with a passphrase, identities or a recipient
-	maxIdentities = 16       // in one file
+	maxPassphrase  = 1024     // bytes
+	fairPassphrase = 20       // characters
+	maxKeyText     = 64 << 10 // bytes of a file with a passphrase, identities or a recipient
+	maxIdentities  = 16       // in one file
 	// maxWorkFactor bounds the memory that a key file can have scrypt take, to 1 GiB.
 	maxWorkFactor = 20
 )
@@ -36,7 +38,11 @@ type Key struct {
 	recipients []age.Recipient
 	identities []age.Identity
 	passphrase bool
+	short      bool
 }
+
+// Short reports whether the key is a passphrase of so few characters that it may be guessed.
+func (k Key) Short() bool { return k.short }
 
 // Passphrase returns the key for a passphrase. White space around it does not count, and
 // neither does the way in which a keyboard composes its accents.
@@ -61,7 +67,7 @@ func Passphrase(text string) (Key, error) {
 		return Key{}, err
 	}
 	identity.SetMaxWorkFactor(maxWorkFactor)
-	return Key{recipients: []age.Recipient{recipient}, identities: []age.Identity{identity}, passphrase: true}, nil
+	return Key{recipients: []age.Recipient{recipient}, identities: []age.Identity{identity}, passphrase: true, short: utf8.RuneCountInString(text) < fairPassphrase}, nil
 }
 
 // LoadPassphrase is [Passphrase] of a text file in UTF-8 or UTF-16.

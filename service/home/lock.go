@@ -16,8 +16,8 @@ import (
 )
 
 // Locking, unlocking and changing the key each build a new tree beside the old one, under
-// moving/, and take effect by a rename. Whatever interrupts them, [Home.conclude] needs no
-// key to end up with one whole tree:
+// the [movingDir], and take effect by a rename. Whatever interrupts them, [Home.conclude]
+// needs no key to end up with one whole tree:
 //
 //	         builds        takes effect by
 //	lock     moving/next   moving/next -> locked

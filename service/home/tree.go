@@ -16,8 +16,10 @@ import (
 
 // The entries of a home's directory that have to do with its lock.
 const (
-	lockedDir = "locked"   // the tree of a locked home
-	movingDir = "moving"   // exists only while the tree is being converted
+	lockedDir = "locked" // the tree of a locked home
+	// movingDir exists only while the tree is being converted. What a kill leaves of it is
+	// deleted unasked, so it has a name that no user would give a directory.
+	movingDir = "express-moving.tmp"
 	keyName   = "key.json" // in a locked tree
 
 	mailboxesDir = "mailboxes"
