@@ -20,9 +20,9 @@ func withWebDemo(cmd *cobra.Command) *cobra.Command {
 		if !*web {
 			return plain(cmd, args)
 		}
-		number := 1
-		if given, err := cmd.Flags().GetInt("suite"); err == nil {
-			number = given
+		number, err := cmd.Flags().GetInt("suite")
+		if err != nil {
+			return err
 		}
 		suite, err := spec.SuiteNumbered(number)
 		if err != nil {

@@ -88,6 +88,10 @@ func (f *sendFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	if err != nil {
 		return err
 	}
+	// The home refuses an expired card, but only once it has the message and has asked about an earlier attempt.
+	if card.ExpiredAt(time.Now()) && isTerminal(cmd.InOrStdin()) {
+		fmt.Fprintln(cmd.ErrOrStderr(), "Warning: the card has expired, so nothing more can be sent to it.")
+	}
 	// The time-out does not count the wait for the message, which may be typed.
 	err = f.connect(cmd, nil, func(_ context.Context, client *service.Client) error {
 		if err := client.Deployment().Offers(card.Table); err != nil {

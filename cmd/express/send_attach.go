@@ -184,7 +184,7 @@ func reviewFiles(out io.Writer, ask func(question string) (string, error), files
 			}
 			if err = checkFileName(name); err == nil {
 				file.Name = name
-				fmt.Fprintln(out, "  Renamed. If you have to run this command again, give it the same name.")
+				fmt.Fprintf(out, "  It is now \"%s\". If you have to run this command again, type the same name.\n", plain.Line(name))
 				break
 			}
 			fmt.Fprintf(out, "  That will not do: %v.\n", err)

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -116,7 +117,8 @@ func TestOnlyItsOwnBrowserGetsIn(t *testing.T) {
 		t.Errorf("another port would get %v", leaked)
 	}
 
-	next, stranger := <-b.links, &browser{t: t, client: &http.Client{}}
+	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	next, stranger := <-b.links, &browser{t: t, client: &http.Client{CheckRedirect: stay}}
 	for name, p := range map[string]page{
 		"the used link":        stranger.get(b.used),
 		"no link":              stranger.get(origin + "/open/"),
@@ -224,4 +226,23 @@ func TestPages(t *testing.T) {
 	}
 	b.expect(b.post(made.address+"/withdraw", nil), http.StatusInternalServerError)
 	b.expect(b.get(made.address), http.StatusOK, "EXPRESS-")
+}
+
+func TestEveryTipIsOnOnePage(t *testing.T) {
+	for _, n := range []int{0, 1, perPage, perPage + 1, 3 * perPage} {
+		var all, seen []home.Document
+		for i := range n {
+			all = append(all, home.Document{Number: 2*i + 1})
+		}
+		for before, more := 0, true; more && len(seen) <= n; more = before > 0 {
+			var page []home.Document
+			if page, before = pageOf(all, before); len(page) > perPage || (n > 0 && len(page) == 0) {
+				t.Fatalf("a page has %d of %d tips", len(page), n)
+			}
+			seen = slices.Concat(page, seen)
+		}
+		if !slices.Equal(seen, all) {
+			t.Errorf("of %d tips, the pages have %v", n, seen)
+		}
+	}
 }

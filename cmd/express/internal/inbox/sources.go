@@ -24,6 +24,7 @@ type source struct {
 	Dialed       bool
 	Introduction string // as inert text
 	Problem      string // why Contents could not be loaded
+	Newest       *tip   // if the page shows its start
 }
 
 // Unread returns the number of unread tips.
@@ -147,6 +148,11 @@ func (in *inbox) showSources(w http.ResponseWriter, r *http.Request) error {
 	slices.SortStableFunc(active, func(a, b *source) int {
 		return cmp.Or(cmp.Compare(min(b.Unread(), 1), min(a.Unread(), 1)), b.Latest().Compare(a.Latest()))
 	})
+	for _, s := range active[:min(len(active), perPage)] {
+		if n := len(s.Contents.Documents); n > 0 {
+			s.Newest = in.tip(r.Context(), s, s.Contents.Documents[n-1], previewLength)
+		}
+	}
 	return in.render(w, http.StatusOK, "sources.html", map[string]any{
 		"Active": active, "Quiet": quiet, "Unread": unread, "Locked": locked,
 		"Watching": in.watching(), "Problem": sentence(errors.Join(unlisted, uncalled, unsure)),
@@ -162,19 +168,24 @@ func (in *inbox) showSource(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	before, _ := strconv.Atoi(r.FormValue("before")) // 0 for the newest
+	documents, older := pageOf(s.Contents.Documents, before)
 	var tips []*tip
-	var older int
-	for _, d := range slices.Backward(s.Contents.Documents) {
-		if before > 0 && d.Number >= before {
-			continue
-		}
-		if len(tips) == perPage {
-			older = tips[perPage-1].Number
-			break
-		}
+	for _, d := range slices.Backward(documents) {
 		tips = append(tips, in.tip(r.Context(), s, d, previewLength))
 	}
 	return in.render(w, http.StatusOK, "source.html", map[string]any{"Source": s, "Tips": tips, "Older": older})
+}
+
+// pageOf returns the last documents with numbers below before, or the last of all if
+// that is 0. If there are older ones, it also returns the value of before for those.
+func pageOf(documents []home.Document, before int) (_ []home.Document, older int) {
+	if end := slices.IndexFunc(documents, func(d home.Document) bool { return d.Number >= before }); before > 0 && end >= 0 {
+		documents = documents[:end]
+	}
+	if start := len(documents) - perPage; start > 0 {
+		return documents[start:], documents[start].Number
+	}
+	return documents, 0
 }
 
 // dismiss deletes an incomplete document, or forgets as many damaged mailboxes as the page showed.
