@@ -114,7 +114,7 @@ function conclude(tip: Letter[], result: Result, standing: Standing, again: Job)
   for (const letter of tip.slice(0, used)) form.ledger.add(card, letter.index);
   if (card.count > 1) {
     standing.next = ((index + used) % card.count) + 1;
-    page.start.value = number(standing.next);
+    if (used > 0) page.start.value = number(standing.next);
   }
   const usable = result.state === "written" || !["audit", "outdated"].includes(result.reason);
   let token = "";
