@@ -215,10 +215,17 @@ func markOf(card *spec.Card, enc []byte) []byte {
 
 // markAt is markOf for any four bytes in place of the position (section 20.5).
 func markAt(card *spec.Card, enc, position []byte) []byte {
-	k := derive(card.Table.Suite, card.Secret[:], "acknowledgement", card.Table.Bytes(), bigEndian(card.Count, 4), enc)
 	if card.Table.Suite == spec.Suite1 {
-		return k[:16]
+		return markKey(card, enc)[:16]
 	}
+	return placedMark(markKey(card, enc), position)
+}
+
+func markKey(card *spec.Card, enc []byte) []byte {
+	return derive(card.Table.Suite, card.Secret[:], "acknowledgement", card.Table.Bytes(), bigEndian(card.Count, 4), enc)
+}
+
+func placedMark(k, position []byte) []byte {
 	hidden := xor(position, derive(spec.Suite2, k, "position")[:4])
 	return slices.Concat(derive(spec.Suite2, k, "mark", hidden)[:12], hidden)
 }

@@ -190,6 +190,11 @@ func safeNameVectors(f *suite.File) {
 	}
 	add("words", "4", "Runs of other characters become one underscore, and none at an end. A character is judged by all its bits.",
 		" a__b \u202e\x1b\x00c\U00010041d\u2041", "a_b_c_d.txt", "..", "file.txt", "\U0001f600.png", "file.png")
+	var marks []string
+	for _, mark := range "!\"#$%&'()*+,:;<=>?@[]^_`{|}~" {
+		marks = append(marks, "a"+string(mark)+"b", "a_b.txt")
+	}
+	add("punctuation", "4", "No other punctuation is kept, or ends a folder.", marks...)
 	add("cut", "4", "The stem is cut to 48 code points, whatever their length in bytes, and after the words are joined.",
 		strings.Repeat("a", 48), strings.Repeat("a", 48)+".txt", strings.Repeat("語", 49)+".pdf", strings.Repeat("語", 48)+".pdf",
 		strings.Repeat("a  ", 85), strings.Repeat("a_", 24)+".txt")

@@ -3,6 +3,7 @@ package layers
 import (
 	"bytes"
 	"math"
+	"slices"
 
 	"github.com/express/express/conformance/internal/suite"
 	"github.com/express/express/spec"
@@ -74,7 +75,13 @@ func placementVectors(f *suite.File) {
 	})
 	if f.Dialect().Has(suite.Suite2) {
 		markVectors(f)
+		return
 	}
+	f.Case("mark/no-position", "Algorithm 93, step 1", "Beside a card's mark is one that has a position under the same key. A card of suite 1 gets none.", func(c *suite.Case) {
+		card, row := newCard(c, 64, 1), c.Bytes(256)
+		k := markKey(card, row[:32])
+		placed(c, card, edited(row, 32, slices.Concat(placedMark(k, bigEndian(7, 4)), k[:16])...), 0)
+	})
 }
 
 // markVectors adds the marks that carry a position.

@@ -251,6 +251,18 @@ func retirementEdges(f *suite.File) {
 		w.write(live)
 		w.Only("A", "B")
 	})
+	if f.Dialect().Has(suite.Suite2) { // where runs make a large table cheap
+		s.with("room/far-in-the-table", "section 21.3", "The last of more than 2^12 mailboxes is retired, and makes room for one.", in{"capacity": past4Ki}, func(w *world, _ *owned) {
+			for len(w.boxes) < past4Ki-1 {
+				w.registerRun(min(spec.MaxCardMailboxes, past4Ki-1-len(w.boxes)))
+			}
+			w.boxes = w.boxes[past4Ki-3:]
+			w.retire(w.boxes[1])
+			bothRefuse(w, spec.ErrFull, w.run(someAddresses(w.Case, 2)...))
+			w.registerRun(1)
+			w.Only("A", "B")
+		})
+	}
 	for _, reads := range []uint64{1<<8 - 1, 1<<16 - 1, 1<<32 - 1, 1 << 53, 1<<63 - 1} {
 		s.add(fmt.Sprint("retire/after-reads-", reads), "Algorithm 96", "The counter crosses a power of two. Counters with the right tags miss by a little or by such a power, for a live mailbox and a retired one.", func(w *world, box *owned) {
 			for _, b := range servers {

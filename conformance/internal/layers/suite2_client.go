@@ -175,7 +175,7 @@ func runEdges(f *suite.File) {
 		requests, boxes := runOf(c, 3, 1<<16)
 		c.Vary(suite.Full)
 		runConfirm.Call(c, in{"requests": requests, "replies": registeredAt(boxes[0].Address, 1<<16)})
-		c.Vary(suite.Full)
+		c.Vary(suite.EveryByte)
 		for _, v := range suite.Misses(boxes[0].Address[:], suite.EveryByte) {
 			runConfirm.Fail(c, spec.ErrDiverged, in{"requests": requests, "replies": registeredAt(spec.Address(v), 1)})
 		}

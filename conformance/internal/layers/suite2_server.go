@@ -214,6 +214,9 @@ func (s scale) tableOfRuns(n int, positions ...int) {
 		all, last := w.boxes, w.boxes[n-1-spec.MaxCardMailboxes:]
 		bothRefuse(w, spec.ErrFull, w.run(someAddresses(c, 1)...))
 		w.Require(askBoth[*spec.Registered](w, w.runAgain(last...))[0].Position == n-spec.MaxCardMailboxes, "the position is wrong")
+		if n < past64Ki {
+			askBoth[*spec.Registered](w, w.runAgain(all[100:200]...))
+		}
 		for _, i := range []int{0, 255} {
 			twice := someAddresses(c, spec.MaxCardMailboxes)
 			twice[255-i] = last[255].Address
