@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/internal/cli"
@@ -71,7 +72,7 @@ func printCluster(w io.Writer, c *deployment.ClusterStatus) {
 		return
 	}
 	list := func(shards []int) string { return strings.Trim(fmt.Sprint(shards), "[]") }
-	fmt.Fprintf(w, "  cluster: %d shards, %d workers\n", c.Shards, len(c.Workers))
+	fmt.Fprintf(w, "  cluster: %s, %s\n", english.Plural(c.Shards, "shard", ""), english.Plural(len(c.Workers), "worker", ""))
 	for _, worker := range c.Workers {
 		if len(worker.Shards) == 0 {
 			fmt.Fprintf(w, "    %s: no shards\n", worker.Name)

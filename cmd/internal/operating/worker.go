@@ -4,7 +4,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/express/express/cmd/internal/cli"
-	"github.com/express/express/cmd/internal/memory"
 	"github.com/express/express/fast"
 	"github.com/express/express/service/cluster"
 )
@@ -30,7 +29,6 @@ shards, or for two minutes. A second interrupt ends it at once.`,
 			if options.Express, err = fast.New(fast.Options{Threads: threads}); err != nil {
 				return err
 			}
-			go memory.LimitGarbage(cmd.Context())
 			options.Logger = newLog(cmd, asJSON)
 			options.Logger.Info("starting", "version", cli.Version(), "kernel", options.Express.Name())
 			if err := cluster.Work(cmd.Context(), options); err != nil {

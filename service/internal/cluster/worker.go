@@ -111,7 +111,7 @@ func (w *worker) keepReporting(ctx context.Context) error {
 		trouble.note(w.bus.log, "waiting for the server", err)
 		needed := false
 		if err == nil {
-			heard, interval = time.Now(), min(o.Lease/4, 500*time.Millisecond)
+			heard, interval = time.Now(), min(o.Lease/4, time.Second)
 			if needed, err = w.obey(o, leaving); err != nil {
 				return err
 			}

@@ -33,6 +33,9 @@ type Row struct {
 	WorkersSeconds    float64 `json:"workers_seconds"`
 	OneMachineSeconds float64 `json:"one_machine_seconds"`
 	Ratio             float64 `json:"ratio"` // the first three over the last
+	// IdleSeconds is the part of the first three that the cluster would have used at rest.
+	// It is large if other programs slow the writes down.
+	IdleSeconds float64 `json:"idle_seconds"`
 
 	BusiestSeconds   float64 `json:"busiest_worker_seconds"`
 	LargestMemory    int64   `json:"largest_worker_memory_bytes"`
@@ -99,10 +102,10 @@ func (r *Result) String() string {
 	fmt.Fprintf(&b, "Processor time for one write in ms, over %d writes to %s mailboxes of %d bytes, in %v and %d shards.\n\n",
 		r.Writes, count(last.Mailboxes), r.Size, r.Suite, r.Shards)
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
-	fmt.Fprintln(table, "workers\tserver\tNATS\tall workers\tone machine\tratio\tbusiest worker\tlargest worker, MB\tbus, bytes\t")
+	fmt.Fprintln(table, "workers\tserver\tNATS\tall workers\tidle part\tone machine\tratio\tbusiest worker\tlargest worker, MB\tbus, bytes\t")
 	for _, row := range r.Rows {
-		fmt.Fprintf(table, "%d\t%.2f\t%.2f\t%.2f\t%.2f\t%.2f\t%.2f\t%.0f\t%.0f\t\n", row.Workers, row.ServerSeconds*1e3, row.NATSSeconds*1e3,
-			row.WorkersSeconds*1e3, row.OneMachineSeconds*1e3, row.Ratio, row.BusiestSeconds*1e3, float64(row.LargestMemory)/1e6, row.BusBytes)
+		fmt.Fprintf(table, "%d\t%.2f\t%.2f\t%.2f\t%.2f\t%.2f\t%.2f\t%.2f\t%.0f\t%.0f\t\n", row.Workers, row.ServerSeconds*1e3, row.NATSSeconds*1e3,
+			row.WorkersSeconds*1e3, row.IdleSeconds*1e3, row.OneMachineSeconds*1e3, row.Ratio, row.BusiestSeconds*1e3, float64(row.LargestMemory)/1e6, row.BusBytes)
 	}
 	_ = table.Flush() // a Builder does not fail
 	fmt.Fprintf(&b, "\nWith %d workers:\n", last.Workers)

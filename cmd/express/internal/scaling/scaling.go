@@ -35,6 +35,9 @@ import (
 // on the bus are wanted.
 const smaller = 16
 
+// idleSample is how long a cluster is watched at rest: two rounds of its leases.
+const idleSample = cluster.DefaultLease / 2
+
 // Check reports a number of workers that cannot be measured.
 func Check(workers []int) error {
 	if len(workers) == 0 || slices.Min(workers) < 1 || slices.Max(workers) > cluster.DefaultShards {
@@ -205,7 +208,8 @@ func (r *run) usage(ctx context.Context) (usage, error) {
 	return u, err
 }
 
-// settle waits until no worker lags, and no process has work left that it had put off.
+// settle waits until no worker lags, and neither a worker nor server B is still at work that
+// it had put off.
 func (r *run) settle(ctx context.Context) (usage, error) {
 	err := r.a.Await(ctx, func(status *service.Status) bool {
 		for _, worker := range status.Cluster.Workers {
@@ -220,7 +224,7 @@ func (r *run) settle(ctx context.Context) (usage, error) {
 		before, _ := r.times() // the next call fails too
 		time.Sleep(glance)
 		after, failure := r.times()
-		err, busy = errors.Join(failure, ctx.Err()), max(after.solo-before.solo, after.server-before.server) > glance/50
+		err, busy = errors.Join(failure, ctx.Err()), after.solo-before.solo > glance/50
 		for i := range after.workers {
 			busy = busy || after.workers[i]-before.workers[i] > glance/50
 		}
@@ -272,7 +276,7 @@ func (r *run) measure(ctx context.Context, mailboxes, workers int) (row Row, _ e
 		return row, err
 	}
 	idle, err := r.settle(ctx)
-	time.Sleep(time.Second)
+	time.Sleep(idleSample)
 	before, failure := r.usage(ctx)
 	if err = errors.Join(err, failure); err == nil {
 		err = r.write(ctx, r.Writes)
@@ -293,6 +297,7 @@ func (r *run) measure(ctx context.Context, mailboxes, workers int) (row Row, _ e
 		IdleBusBytes: float64(before.bus-idle.bus) / quiet, IdleCores: (before.spread() - idle.spread()).Seconds() / quiet,
 	}
 	row.BusBytes = (float64(after.bus-before.bus) - row.IdleBusBytes*after.at.Sub(before.at).Seconds()) / float64(r.Writes)
+	row.IdleSeconds = row.IdleCores * each(after.at.Sub(before.at))
 	resident := func(p *spread.Process) int64 {
 		n, failure := p.Memory()
 		err = errors.Join(err, failure)
