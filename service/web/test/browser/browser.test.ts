@@ -4,4 +4,5 @@ import "./tips.js";
 import "./dials.js";
 import "./cover.js";
 import "./failures.js";
+import "./inbox.js";
 import "./windows.js";
