@@ -228,7 +228,7 @@ jobs:
   # Every mutant of ref against every committed case, and the cases that CI has no time for.
   conformance:
     runs-on: ubuntu-latest
-    timeout-minutes: 180
+    timeout-minutes: 340
     steps:
       - uses: actions/checkout@v6
         with:
@@ -239,6 +239,6 @@ jobs:
           check-latest: true
       - run: go run ./cmd/express vectors check --long vectors
       - if: ${{ !cancelled() }}
-        run: go run ./cmd/express conform --timeout 5m --case scale-long -- go run ./cmd/express adapter --impl fast
+        run: go run ./cmd/express conform --timeout 5m --case scale-long --case suite2/scale-long -- go run ./cmd/express adapter --impl fast
       - if: ${{ !cancelled() }}
         run: go run ./conformance/internal/mutate -long

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -161,7 +162,11 @@ func (f *dialFlags) show(cmd *cobra.Command, card *spec.Card) error {
 	if err != nil {
 		return err
 	}
-	return printText(cmd, text, f.json, map[string]any{
-		"card": text, "size": card.Table.Size, "count": card.Count, "suite": card.Table.Suite, "expires": card.Expires,
-	})
+	members := map[string]any{"card": text, "size": card.Table.Size, "count": card.Count, "suite": card.Table.Suite}
+	if card.Expires != 0 {
+		date := cli.FormatMoment(time.Unix(card.Expires, 0))
+		members["expires"] = date
+		fmt.Fprintf(cmd.ErrOrStderr(), "The card can be used until %s.\n", date)
+	}
+	return printText(cmd, text, f.json, members)
 }

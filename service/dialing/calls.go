@@ -29,6 +29,9 @@ type Call struct {
 type callFile struct {
 	Call
 	Decoy bool `json:"decoy"`
+	// Lapses is the date of a refused card, if it has one. No one will retire such a card,
+	// so it stops counting against the budget then.
+	Lapses int64 `json:"lapses,omitempty"`
 
 	old bool // it has no checksum yet
 }
@@ -115,8 +118,16 @@ func identitiesIn(dir string) (names []string) {
 
 // Reseal replaces each introduction under dir with what change makes of it. It is for
 // locking and unlocking a home: dir is a copy of its [home.Home.DialingDir] that nothing
-// else uses yet.
+// else uses yet. It fails if the home has dials of its own, whose cards cannot be sealed.
 func Reseal(dir string, change func([]byte) ([]byte, error)) error {
+	books, _ := fs.Glob(os.DirFS(dir), "source-*.json") // the pattern is valid
+	for _, name := range books {
+		if file, err := book(filepath.Join(dir, name)).read(); err != nil {
+			return err
+		} else if len(file.Dials) > 0 {
+			return fmt.Errorf("dialing/%s has unfinished dials, which a locked home cannot hold; collect their cards with 'express dial', or delete that file", name)
+		}
+	}
 	for _, name := range identitiesIn(dir) {
 		id := &Identity{dir: filepath.Join(dir, "identities", name)}
 		calls, err := id.callFiles()

@@ -78,3 +78,20 @@ func TestNothingIsPostedForACardAfterItsDate(t *testing.T) {
 		}
 	})
 }
+
+// A dialer can have its own card refused. No one retires that card, and yet it must not
+// count for ever.
+func TestARefusedCardLeavesTheBudgetAtItsDate(t *testing.T) {
+	inWorld(t, func(w *world) {
+		w.become(spec.Suite2, lifetime)
+		w.locked(func() { w.table[address(w.card(1), 0)] = [2]spec.MailboxKey{{1}, {1}} })
+		w.stranger(1)
+		journalist := w.user()
+		succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Budget: 3, Epochs: 5}))
+		w.stranger(2)
+		succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Budget: 3, Epochs: 3}))
+		journalist.wantCalls()
+		succeed(t, journalist.listen(w.ctx, ListenOptions{Accept: 1, Budget: 3, Epochs: 8}))
+		journalist.wantCalls(2)
+	})
+}

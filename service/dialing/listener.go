@@ -78,7 +78,7 @@ type listener struct {
 	// The session's lock guards these.
 	state   listenerFile    // apart from its cursor, which is the session's
 	taken   map[string]fate // the cards that have a [callFile], by name
-	retired map[string]bool // those of them that are retired
+	retired map[string]bool // those of them that are retired or have lapsed
 	// answers has the cards of state.Unacknowledged as the home last showed them, and nil
 	// for one that must not be acknowledged any more.
 	answers map[key]*spec.Card
@@ -91,6 +91,7 @@ type listener struct {
 type fate struct {
 	epoch  uint64 // of the board on which it was found
 	usable bool   // it is neither a decoy nor someone else's
+	lapses int64  // see [callFile]
 }
 
 func (id *Identity) newListener(servers servers, options ListenOptions, announce func(Call) error) (*listener, error) {

@@ -97,7 +97,7 @@ func (l *listener) load() error {
 	calls, err := l.id.callFiles()
 	l.taken, l.spent, l.retired = map[string]fate{}, map[string]bool{}, map[string]bool{}
 	for _, call := range calls {
-		l.taken[call.Mailbox], l.spent[call.Mailbox] = fate{call.Epoch, !call.Decoy}, true
+		l.taken[call.Mailbox], l.spent[call.Mailbox] = fate{call.Epoch, !call.Decoy, call.Lapses}, true
 		if call.old && err == nil {
 			err = save(l.id.callPath(call.Mailbox), call)
 		}

@@ -83,7 +83,11 @@ func (l *listener) prepare(ctx context.Context) {
 	now := time.Now().Unix()
 	l.mu.Lock()
 	l.state.Due = slices.DeleteFunc(l.state.Due, func(card *found) bool {
-		return card.verdict == undecided && card.Expires != 0 && now >= card.Expires
+		late := card.verdict == undecided && card.Expires != 0 && now >= card.Expires
+		if late {
+			delete(l.spent, l.id.mailbox(card.Secret))
+		}
+		return late
 	})
 	maps.DeleteFunc(l.spent, func(name string, _ bool) bool { return l.retired[name] })
 	cards := l.unregistered()

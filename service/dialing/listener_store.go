@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/express/express/service/home"
 	"github.com/express/express/spec"
@@ -56,7 +57,7 @@ func withdrawn(err error) bool {
 	return errors.Is(err, home.ErrRetired) || errors.Is(err, home.ErrMoved)
 }
 
-// findRetired notes the cards that have been retired since it last looked.
+// findRetired notes the cards that have been retired, or have lapsed, since it last looked.
 func (l *listener) findRetired() error {
 	l.mu.Lock()
 	gone := maps.Clone(l.taken)
@@ -72,9 +73,9 @@ func (l *listener) findRetired() error {
 	for _, name := range live {
 		delete(gone, name)
 	}
-	for name := range gone {
-		// A card that was refused is not in the home, and may still have taken some room.
-		if state, err := l.id.home.State(name); err == nil && state == home.StateRetired {
+	for name, card := range gone {
+		lapsed := card.lapses != 0 && time.Now().Unix() >= card.lapses
+		if state, err := l.id.home.State(name); lapsed || (err == nil && state == home.StateRetired) {
 			l.mu.Lock()
 			l.retired[name] = true
 			l.mu.Unlock()
@@ -112,13 +113,17 @@ func (l *listener) file(ctx context.Context, card *found) error {
 	// A card that version 1 filed has other keys, so registering it again is refused.
 	usable = usable || l.taken[call.Mailbox].usable
 	l.mu.Unlock()
-	if err := save(l.id.callPath(call.Mailbox), callFile{Call: call, Decoy: !usable}); err != nil {
+	file := callFile{Call: call, Decoy: !usable}
+	if card.verdict == refused {
+		file.Lapses = card.Expires
+	}
+	if err := save(l.id.callPath(call.Mailbox), file); err != nil {
 		return err
 	}
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.taken[call.Mailbox] = fate{card.Epoch, usable}
+	l.taken[call.Mailbox] = fate{card.Epoch, usable, file.Lapses}
 	l.state.Due = slices.DeleteFunc(l.state.Due, func(other *found) bool { return other == card })
 	if usable {
 		l.owe(card.Secret)

@@ -85,3 +85,17 @@ func TestALockedHomeHoldsNoIntroduction(t *testing.T) {
 		wantTexts(home.At(h.Dir()))
 	})
 }
+
+func TestAHomeWithItsOwnDialIsNotLocked(t *testing.T) {
+	inWorld(t, func(w *world) {
+		h := w.home()
+		_, _ = w.queue(h, "hello") // it is not answered
+		if err := h.Lock(w.ctx, newKey(t), Reseal); err == nil || !strings.Contains(err.Error(), "unfinished dials") {
+			t.Errorf("locking gave %v", err)
+		}
+		if n := must(Withdraw(w.ctx, h, w.deployment, w.id.Contact)); n != 1 {
+			t.Errorf("%d dials were left", n)
+		}
+		succeed(t, h.Lock(w.ctx, newKey(t), Reseal))
+	})
+}
