@@ -47,6 +47,8 @@ type Row struct {
 	BusBytes     float64 `json:"bus_bytes"`
 	IdleBusBytes float64 `json:"idle_bus_bytes_per_second"`
 	IdleCores    float64 `json:"idle_cores"`
+
+	net struct{ server, nats, workers float64 } // the seconds without their idle parts, for the model
 }
 
 // Checkpoint is the cost of one.
@@ -60,15 +62,18 @@ type Checkpoint struct {
 const (
 	manyMailboxes = 1e8
 	manyWrites    = 1e4 // a second
+
+	// In a smaller table than this, noise hides what each mailbox costs.
+	enoughMailboxes = 500_000
 )
 
-// A Model scales the last row up in proportion. None of it is measured.
+// A Model scales the last row up in proportion, without its idle part. None of it is measured.
 type Model struct {
-	// For 10^8 mailboxes:
-	WorkerSeconds           float64 `json:"worker_seconds_per_write"`
-	WorkerMemory            float64 `json:"worker_memory_bytes"`
-	ServerMemory            float64 `json:"server_memory_bytes"`
-	CheckpointServerSeconds float64 `json:"checkpoint_server_seconds"`
+	// For 10^8 mailboxes, if enough were measured:
+	WorkerSeconds           float64 `json:"worker_seconds_per_write,omitzero"`
+	WorkerMemory            float64 `json:"worker_memory_bytes,omitzero"`
+	ServerMemory            float64 `json:"server_memory_bytes,omitzero"`
+	CheckpointServerSeconds float64 `json:"checkpoint_server_seconds,omitzero"`
 
 	// For 10,000 writes a second, with the last row's mailboxes and workers:
 	WorkerCores float64 `json:"worker_cores"`
@@ -83,15 +88,17 @@ func (r *Result) calculate() Model {
 	scale := func(small, large float64) float64 {
 		return large + max(large-small, 0)*(manyMailboxes-float64(last.Mailboxes))/float64(max(last.Mailboxes-r.Small.Mailboxes, 1))
 	}
-	return Model{
-		WorkerSeconds:           scale(r.Small.WorkersSeconds, last.WorkersSeconds),
-		WorkerMemory:            scale(float64(r.Small.LargestMemory), float64(last.LargestMemory)) * float64(last.Workers),
-		ServerMemory:            scale(float64(r.Small.ServerMemory), float64(last.ServerMemory)),
-		CheckpointServerSeconds: r.Checkpoint.ServerSeconds * manyMailboxes / float64(last.Mailboxes),
-
-		WorkerCores: last.WorkersSeconds * manyWrites, ServerCores: last.ServerSeconds * manyWrites,
-		NATSCores: last.NATSSeconds * manyWrites, BusBytes: last.BusBytes * manyWrites,
+	m := Model{
+		WorkerCores: last.net.workers * manyWrites, ServerCores: last.net.server * manyWrites,
+		NATSCores: last.net.nats * manyWrites, BusBytes: last.BusBytes * manyWrites,
 	}
+	if last.Mailboxes >= enoughMailboxes {
+		m.WorkerSeconds = scale(r.Small.net.workers, last.net.workers)
+		m.WorkerMemory = scale(float64(r.Small.LargestMemory), float64(last.LargestMemory)) * float64(last.Workers)
+		m.ServerMemory = scale(float64(r.Small.ServerMemory), float64(last.ServerMemory))
+		m.CheckpointServerSeconds = r.Checkpoint.ServerSeconds * manyMailboxes / float64(last.Mailboxes)
+	}
+	return m
 }
 
 // String is the result as a table for people.
@@ -115,8 +122,12 @@ func (r *Result) String() string {
 	fmt.Fprintf(&b, "  A checkpoint, which the table leaves out, takes %.1f s, with %.1f s of that at the server. One machine takes %.1f s.\n",
 		r.Checkpoint.Seconds, r.Checkpoint.ServerSeconds, r.Checkpoint.OneMachineSeconds)
 	fmt.Fprintf(&b, "\nCalculated, not measured:\n")
-	fmt.Fprintf(&b, "  10^8 mailboxes: %.2f s of the workers' time for a write, %.0f GB in the workers, %.0f GB in the server, and %.0f s of its time for a checkpoint.\n",
-		m.WorkerSeconds, m.WorkerMemory/1e9, m.ServerMemory/1e9, m.CheckpointServerSeconds)
+	if last.Mailboxes < enoughMailboxes {
+		fmt.Fprintf(&b, "  10^8 mailboxes: this takes a run with at least %s.\n", count(enoughMailboxes))
+	} else {
+		fmt.Fprintf(&b, "  10^8 mailboxes: %.2f s of the workers' time for a write, %.0f GB in the workers, %.0f GB in the server, and %.0f s of its time for a checkpoint.\n",
+			m.WorkerSeconds, m.WorkerMemory/1e9, m.ServerMemory/1e9, m.CheckpointServerSeconds)
+	}
 	fmt.Fprintf(&b, "  10,000 writes a second to %s mailboxes: %.0f cores in the workers, %.0f in the server, %.0f in NATS, and %.0f MB a second on the bus.\n",
 		count(last.Mailboxes), m.WorkerCores, m.ServerCores, m.NATSCores, m.BusBytes/1e6)
 	return b.String()

@@ -290,14 +290,18 @@ func (r *run) measure(ctx context.Context, mailboxes, workers int) (row Row, _ e
 	}
 
 	each := func(d time.Duration) float64 { return d.Seconds() / float64(r.Writes) }
-	quiet := before.at.Sub(idle.at).Seconds()
+	quiet, elapsed := before.at.Sub(idle.at).Seconds(), after.at.Sub(before.at)
 	row = Row{
 		Mailboxes: mailboxes, Workers: workers,
 		ServerSeconds: each(after.server - before.server), NATSSeconds: each(after.nats - before.nats), OneMachineSeconds: each(after.solo - before.solo),
 		IdleBusBytes: float64(before.bus-idle.bus) / quiet, IdleCores: (before.spread() - idle.spread()).Seconds() / quiet,
 	}
-	row.BusBytes = (float64(after.bus-before.bus) - row.IdleBusBytes*after.at.Sub(before.at).Seconds()) / float64(r.Writes)
-	row.IdleSeconds = row.IdleCores * each(after.at.Sub(before.at))
+	row.BusBytes = (float64(after.bus-before.bus) - row.IdleBusBytes*elapsed.Seconds()) / float64(r.Writes)
+	row.IdleSeconds = row.IdleCores * each(elapsed)
+	net := func(idle, before, after time.Duration) float64 {
+		return max(0, each(after-before)-(before-idle).Seconds()/quiet*each(elapsed))
+	}
+	row.net.server, row.net.nats = net(idle.server, before.server, after.server), net(idle.nats, before.nats, after.nats)
 	resident := func(p *spread.Process) int64 {
 		n, failure := p.Memory()
 		err = errors.Join(err, failure)
@@ -307,6 +311,7 @@ func (r *run) measure(ctx context.Context, mailboxes, workers int) (row Row, _ e
 	for i, worker := range r.a.Workers {
 		used := each(after.workers[i] - before.workers[i])
 		row.WorkersSeconds, row.BusiestSeconds = row.WorkersSeconds+used, max(row.BusiestSeconds, used)
+		row.net.workers += net(idle.workers[i], before.workers[i], after.workers[i])
 		row.LargestMemory = max(row.LargestMemory, resident(worker))
 	}
 	row.Ratio = (row.ServerSeconds + row.NATSSeconds + row.WorkersSeconds) / row.OneMachineSeconds
