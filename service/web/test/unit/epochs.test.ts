@@ -121,6 +121,7 @@ const cases: [string, Plot, object][] = [
     unanswered,
   ],
   ["an answer on the last board counts", { lag: 3 }, sent],
+  ["so does one on the dial's own board, as when a dial is taken up again", { lag: 0 }, sent],
   [
     "a withheld board is asked for again (D13)",
     { lie: spoil(1, 4, withhold) },
