@@ -162,6 +162,12 @@ func useHome(cmd *cobra.Command) (h *home.Home, release func(), err error) {
 	if h, err = userHome(); err != nil {
 		return nil, nil, err
 	}
+	// These two run on in an empty home. The others leave no trace if they stop at a mistake.
+	if cmd.Name() == "watch" || cmd.Name() == "inbox" {
+		if err := h.Make(); err != nil {
+			return nil, nil, err
+		}
+	}
 	waiting, cancel := context.WithTimeout(cmd.Context(), homePatience)
 	defer cancel()
 	release, err = h.Use(waiting)

@@ -25,6 +25,7 @@ func init() { commands = append(commands, newRead) }
 type readFlags struct {
 	clientFlags
 	keys    keyFlags
+	locked  bool // whether the home is
 	options home.ReadOptions
 	files   string
 	json    bool
@@ -66,6 +67,9 @@ func (f *readFlags) run(cmd *cobra.Command, h *home.Home, args []string) error {
 	card, deployment, err := h.Shape(args[0])
 	if err == nil {
 		h, err = f.keys.open(cmd, h)
+	}
+	if err == nil {
+		f.locked, err = h.Locked()
 	}
 	if err != nil {
 		return err
@@ -142,10 +146,16 @@ func (f *readFlags) show(cmd *cobra.Command, name string, found home.Finding) (e
 			_, err = out.Write(m.Data)
 		} else if text, ok := forTerminal(shown); ok {
 			_, err = fmt.Fprintln(out, text)
+		} else if f.locked { // the saved file is of no use to its user, so the message stays the next one
+			return fmt.Errorf("the message has %d bytes, and is long or is not text; run this again with '> FILE' to save it in the clear", len(shown))
 		} else {
 			fmt.Fprintf(stderr, "The message has %d bytes, and is not shown because it is long or is not text.\n", len(shown))
 		}
-		fmt.Fprintf(stderr, "Saved as %s.\n", m.Path)
+		if f.locked {
+			fmt.Fprintf(stderr, "Saved, encrypted, as %s.\n", m.Path)
+		} else {
+			fmt.Fprintf(stderr, "Saved as %s.\n", m.Path)
+		}
 		if envelope != nil {
 			envelope.describe(stderr)
 		}

@@ -2,8 +2,10 @@ package home
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/express/express/service/internal/files"
 )
@@ -26,5 +28,9 @@ func (h *Home) Discard(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	return os.RemoveAll(r.dir)
+	for _, name := range []string{showLock, recordLock, inboxLock} {
+		err = errors.Join(err, files.Remove(filepath.Join(r.dir, name)))
+	}
+	_ = os.Remove(r.dir) // it stays if it has the messages of an earlier card of this name
+	return err
 }

@@ -59,6 +59,7 @@ func (f *filer) add(round Round, records []*record) {
 // watcher's.
 func (f *filer) run(names []string) (failures error) {
 	waiting := f.home.retiredUnfiled(names)
+	warned := map[string]bool{}
 	for range f.wake {
 		f.mu.Lock()
 		round, backlog := f.round, f.backlog
@@ -77,6 +78,11 @@ func (f *filer) run(names []string) (failures error) {
 			// If another command has the inbox, the next round tries again.
 			if err := waiting[name].putAway(atOnce, f.events.post); !errors.Is(err, errLocked) {
 				failures = errors.Join(failures, f.events.failure(name, err))
+				if waiting[name].swollen() && !warned[name] {
+					warned[name] = true
+					f.events.post(newEvent(EventNotice, name, "the card has been filled over %d times since the key was last used; "+
+						"run 'express inbox' or 'express read' to free the disk, and to see whether a server is damaging its reads", swollenCards))
+				}
 				delete(waiting, name)
 			}
 		}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -184,6 +185,10 @@ func (f *keyFile) open(key Key) (*age.HybridIdentity, error) {
 // newKeyFile draws an identity for a new tree, and encrypts it to the key. If the key has
 // identities, it checks that they get it back.
 func newKeyFile(key Key) (*keyFile, *age.HybridIdentity, error) {
+	hybrid := func(r age.Recipient) bool { _, ok := r.(*age.HybridRecipient); return ok }
+	if slices.ContainsFunc(key.recipients, func(r age.Recipient) bool { return hybrid(r) != hybrid(key.recipients[0]) }) {
+		return nil, nil, spec.ErrMismatch.Errorf("the file has both post-quantum identities and others, which would undo their protection; lock with one kind")
+	}
 	identity, err := age.GenerateHybridIdentity()
 	if err != nil {
 		return nil, nil, err

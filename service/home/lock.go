@@ -40,8 +40,13 @@ const fenceText = "This home is locked, and this file keeps older versions of Ex
 // useLock is held shared by whatever uses the home, and alone by a conversion.
 const useLock = "use.lock"
 
+// Make makes the home's directory, if it does not exist.
+func (h *Home) Make() error { return makeParent(h.path(useLock)) }
+
 // Use keeps the home from being locked or unlocked until release is called. If that is under
 // way, it waits until ctx ends. If that was interrupted, it finishes or undoes it.
+// It has no hold on a home that does not exist, so whatever waits for mailboxes to appear
+// calls [Home.Make] first.
 func (h *Home) Use(ctx context.Context) (release func(), _ error) {
 	lock := flock.New(h.path(useLock))
 	release = func() { _ = lock.Close() } // closing the file frees the lock, whatever it returns
@@ -115,7 +120,7 @@ func (h *Home) Unlock(ctx context.Context, dialing Resealer) error {
 
 // convert calls change with the home's tree, while nothing else uses the home.
 func (h *Home) convert(ctx context.Context, change func(tree) error) error {
-	if err := makeParent(h.path(useLock)); err != nil {
+	if err := h.Make(); err != nil {
 		return err
 	}
 	unlock, err := lockFile(ctx, h.path(useLock), h.dir+"; stop watch, listen, cover, chat and inbox first")

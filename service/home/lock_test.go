@@ -20,6 +20,7 @@ import (
 	"filippo.io/age/armor"
 
 	"github.com/express/express/internal/standin"
+	"github.com/express/express/service/client"
 	"github.com/express/express/service/internal/files"
 	"github.com/express/express/spec"
 )
@@ -202,6 +203,53 @@ func TestAnInterruptedLockKeepsWhatAnOlderProgramHasMadeSince(t *testing.T) {
 	}
 	if must(owner.Use(t.Context()))(); !slices.Equal(must(owner.Live("")), []string{"later", "tips"}) {
 		t.Errorf("the home has %q", must(owner.Live("")))
+	}
+}
+
+func TestAnEmptyHomeCanBeInUse(t *testing.T) {
+	h := At(filepath.Join(t.TempDir(), "new"))
+	succeed(t, h.Make())
+	defer must(h.Use(t.Context()))()
+	if err := h.Lock(atOnce, testKey, nil); !errors.Is(err, errLocked) {
+		t.Errorf("got %v", err)
+	}
+	mixed := must(parseIdentities(must(age.GenerateX25519Identity()).String() + "\n" + must(age.GenerateHybridIdentity()).String()))
+	if err := h.Lock(atOnce, mixed, nil); !errors.Is(err, spec.ErrMismatch) {
+		t.Errorf("identities of both kinds gave %v", err)
+	}
+}
+
+func TestALockedWatchWarnsOfDamageAndAcknowledgesWhatItCannotRetire(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		owner := newWorld().newUser(t)
+		card := owner.datedMailbox("tips", 1, time.Second)
+		unattended := owner.lockUp()
+		unattended.refusal = client.ErrNoRetirement
+		time.Sleep(2 * DefaultMargin)
+		for range 3 * swollenCards / 2 {
+			if len(unattended.reported(EventNotice)) == 0 {
+				owner.spoil(card, 0)
+				_ = unattended.watch(t.Context(), 1, unattended.report) // the retirement fails
+			}
+		}
+		if b := owner.boxes[address(card, 0)]; len(unattended.reported(EventNotice)) != 1 || b.reads <= swollenCards || b.retained != nil {
+			t.Errorf("after %d reads the servers keep %x, and the notices were %q", b.reads, b.retained, unattended.reported(EventNotice))
+		}
+	})
+}
+
+func TestDeletedDocumentsDoNotWaitAndWithdrawnRequestsDeleteNone(t *testing.T) {
+	owner, _, card := meet(t, 3)
+	for i := range 3 {
+		owner.plant(card, i, split(card, byte(i), i+1)[0])
+	}
+	succeed(t, owner.watch(t.Context(), 1, owner.report))
+	succeed(t, owner.Delete(t.Context(), "tips", 3))
+	found := must(owner.read("tips", ReadOptions{}))
+	succeed(t, os.Remove(must(owner.load("tips")).path()))
+	succeed(t, owner.Request(t.Context(), owner.deployment, "tips", Shape{Table: card.Table, Count: 1}))
+	if succeed(t, owner.Discard(t.Context(), "tips")); found.Waiting != 1 || !exists(found.Message.Path) {
+		t.Errorf("%d are waiting, or the first is gone", found.Waiting)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/express/express/spec"
@@ -150,12 +151,14 @@ func (r *record) find(ctx context.Context, abandon bool) (found Finding, shown i
 			if data, err := in.message(shown); errors.Is(err, ErrAltered) {
 				found.Altered = append(found.Altered, r.messagePath(shown))
 			} else if err == nil {
-				found.Message, found.Waiting = &Message{data, r.messagePath(shown)}, in.Received-shown
+				found.Message = &Message{data, r.messagePath(shown)}
 			} else if !errors.Is(err, fs.ErrNotExist) { // its owner may move or delete a message
 				return err
 			}
 		}
-		return nil
+		numbers, err := r.messageNumbers()
+		found.Waiting = len(slices.DeleteFunc(numbers, func(n int) bool { return n <= shown || n > in.Received }))
+		return err
 	})
 	return found, shown, err
 }

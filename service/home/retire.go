@@ -62,7 +62,8 @@ func (r *record) retire(ctx context.Context, servers Servers, options ReadOption
 	if !r.Retiring {
 		// This finishes any read that may have been sent. One of a mailbox that is gone can
 		// never be finished, and only a retirement has both servers say so.
-		if err := r.sweep(ctx, servers, options); err != nil && !errors.Is(err, spec.ErrUnauthorized) {
+		err := r.sweep(ctx, servers, options)
+		if r.protect(ctx, servers); err != nil && !errors.Is(err, spec.ErrUnauthorized) {
 			return err
 		}
 		if err := r.setRetiring(true); err != nil {

@@ -28,10 +28,11 @@ import (
 // deleted. So the disk grows only with what arrives. The spool is touched after every round,
 // so its times do not say in which one it grew.
 const (
-	spoolFile   = "spool"
-	slipVersion = 1
-	sweepIDSize = 26 // of rand.Text
-	slipHeader  = 1 + sweepIDSize + 8 + 4 + 2
+	spoolFile    = "spool"
+	slipVersion  = 1
+	sweepIDSize  = 26      // of rand.Text
+	slipOverhead = 2 << 10 // a little more than a slip has beside its contents
+	slipHeader   = 1 + sweepIDSize + 8 + 4 + 2
 )
 
 // A stub is all that is remembered of a locked sweep that this process has stored. After a
@@ -111,6 +112,16 @@ func (s stub) copyFilled(to io.Writer, size int64) error {
 		}
 	}
 	return errors.Join(err, from.Close())
+}
+
+// swollenCards is how many times its card's size a spool has when a watcher warns of it.
+const swollenCards = 32
+
+// swollen reports whether the spool is larger than its senders are likely to have made it.
+// Without the key, a read that a server has damaged cannot be told from a message.
+func (r *record) swollen() bool {
+	info, err := os.Stat(r.spoolPath())
+	return err == nil && info.Size() > swollenCards*int64(r.card.Count)*int64(r.card.Table.Size+slipOverhead)
 }
 
 // emptySpool forgets what has been filed. The caller holds the inbox's lock.

@@ -206,6 +206,13 @@ func (r *record) acknowledge(ctx context.Context, servers Servers) {
 	_ = r.each(maxInFlight, func(i int, mailbox spec.Mailbox) error { return servers.Ack(ctx, mailbox, r.Slots[i].Reads) })
 }
 
+// protect acknowledges what a locked home has just stored, so that seized keys cannot fetch it again.
+func (r *record) protect(ctx context.Context, servers Servers) {
+	if r.tree.locked() && len(r.stubs) > 0 {
+		r.acknowledge(ctx, servers)
+	}
+}
+
 // each calls do for every mailbox in order, width at a time, and returns the
 // first failure.
 func (r *record) each(width int, do func(int, spec.Mailbox) error) error {

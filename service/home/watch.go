@@ -194,9 +194,7 @@ func (w *watcher) visit(ctx context.Context, servers Servers, r *record) error {
 		return err
 	}
 	err := r.sweep(ctx, servers, w.options)
-	if r.tree.locked() && len(r.stubs) > 0 {
-		r.acknowledge(ctx, servers)
-	}
+	r.protect(ctx, servers)
 	return err
 }
 
