@@ -83,7 +83,8 @@ func (p *pair) posesAsA(certificate tls.Certificate) func() bool {
 	p.Cleanup(transport.CloseIdleConnections)
 	return func() bool {
 		request := must(http.NewRequestWithContext(p.ctx, http.MethodPost, "https://"+p.d.Servers[spec.B].Address+"/v1/peer/tables/160/pulse", nil))
-		response := must(transport.RoundTrip(request))
+		response, err := transport.RoundTrip(request)
+		p.check(err)
 		p.check(response.Body.Close())
 		return response.StatusCode == http.StatusOK
 	}
@@ -236,6 +237,11 @@ func TestRotationSurvivesAKillAtEachStep(t *testing.T) {
 			case 1:
 				must(service.Rotate(dir, service.RotateOptions{Commit: offline + ".pub"}))
 			case 2:
+				// The command that may have been interrupted can be run again, and leaves the file complete.
+				again := must(service.Rotate(dir, service.RotateOptions{Commit: offline + ".pub"}))
+				if file := must(service.LoadDeployment(filepath.Join(dir, service.DeploymentFile))); again.Number != 2 || len(file.Successors[spec.A]) != 2 {
+					t.Errorf("committing again gave successor %d, and the file has %d", again.Number, len(file.Successors[spec.A]))
+				}
 				request := must(service.Rotate(dir, service.RotateOptions{})).Request
 				must(service.SignRotation(request, offline, ""))
 				must(service.Rotate(dir, service.RotateOptions{Signed: request}))

@@ -82,28 +82,31 @@ func (c *Coordinator) makeStreams(ctx context.Context, owner string) error {
 		return stream.CachedInfo().Config, nil
 	}
 
-	// Of two servers that create this stream at once, one fails, since their descriptions differ.
-	commits, err := ensure(commitStream, func(ctx context.Context) error {
+	// The bucket of leases is on disk, so it is what names the cluster's owner. Of two servers
+	// that create it at once, one fails, since their descriptions differ.
+	bucket := jetstream.KeyValueConfig{Bucket: leaseBucket, Description: owner, TTL: c.lease, Replicas: replicas}
+	leases, err := ensure("KV_"+leaseBucket, func(ctx context.Context) error {
+		_, err := js.CreateKeyValue(ctx, bucket)
+		return err
+	})
+	switch {
+	case err != nil:
+	case leases.Description != owner:
+		err = fmt.Errorf("%w: this one belongs to %s", errForeign, wire.Printable(leases.Description))
+	case leases.MaxAge != c.lease:
+		_, err = js.UpdateKeyValue(ctx, bucket)
+	}
+	if err != nil {
+		return err
+	}
+
+	_, err = ensure(commitStream, func(ctx context.Context) error {
 		_, err := js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: commitStream, Description: owner, Subjects: []string{commitSubjects + "*"},
+			Name: commitStream, Subjects: []string{commitSubjects + "*"},
 			Storage: jetstream.MemoryStorage, MaxBytes: streamBytes, MaxAge: streamAge, Replicas: replicas,
 		})
 		return err
 	})
-	if err != nil {
-		return err
-	} else if commits.Description != owner {
-		return fmt.Errorf("%w: this one belongs to %s", errForeign, wire.Printable(commits.Description))
-	}
-
-	setLeases := func(ctx context.Context) error {
-		_, err := js.CreateOrUpdateKeyValue(ctx, jetstream.KeyValueConfig{Bucket: leaseBucket, TTL: c.lease, Replicas: replicas})
-		return err
-	}
-	leases, err := ensure("KV_"+leaseBucket, setLeases)
-	if err == nil && leases.MaxAge != c.lease {
-		err = setLeases(ctx)
-	}
 	for name := range c.tables {
 		if err != nil {
 			break

@@ -62,7 +62,18 @@ func Rotate(dir string, options RotateOptions) (Rotation, error) {
 		return Rotation{}, err
 	}
 
+	if len(k.deployment.Successors[k.party]) < len(k.known[k.party]) { // an earlier call was interrupted
+		k.deployment.Successors = k.known
+		if err := k.deployment.Save(filepath.Join(dir, DeploymentFile)); err != nil {
+			return Rotation{}, err
+		}
+	}
 	key, signer := k.deployment.KeysAfter(k.known, k.party)
+	if options.Commit != "" && options.Signed == "" && key != signer {
+		if offline, err := loadOfflinePin(options.Commit); err == nil && offline == signer {
+			return rotationOf(k.deployment, k.known, k.party), nil // this commitment is made already
+		}
+	}
 	switch plain := options.Commit == "" && !options.KeepKey; {
 	case len(k.known[k.party]) == deployment.MaxSuccessors && options.Signed == "":
 		return Rotation{}, spec.ErrLimit.Errorf("this server has had %d successors, which is the most", deployment.MaxSuccessors)

@@ -123,7 +123,7 @@ const kernelBatch = 16
 func (r *run) kernel(ctx context.Context) error {
 	rate := func(batch, rounds int) (float64, error) {
 		defer debug.FreeOSMemory()
-		result, err := bench.Kernel(ctx, bench.Config{Suite: r.Config.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: batch, Rounds: rounds})
+		result, err := bench.Kernel(ctx, bench.Config{Suite: r.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: batch, Rounds: rounds})
 		if err != nil {
 			return 0, err
 		}
