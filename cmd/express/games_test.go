@@ -33,6 +33,9 @@ func TestGamesTakesASuite(t *testing.T) {
 	if err != nil || strings.Contains(out, " wins ") || strings.Count(out, " loses ") != 2 {
 		t.Errorf("%v:\n%s", err, out)
 	}
+	if _, err := runGames(t, "--suite", "3"); err == nil || !strings.Contains(err.Error(), "there is no suite 3") {
+		t.Errorf("suite 3 gave %v", err)
+	}
 }
 
 func TestGamesPrintsJSON(t *testing.T) {
@@ -44,7 +47,7 @@ func TestGamesPrintsJSON(t *testing.T) {
 }
 
 func TestGamesRefusesBadOptions(t *testing.T) {
-	for _, args := range [][]string{{"G99"}, {"--rounds", "-1"}, {"--suite", "3"}} {
+	for _, args := range [][]string{{"G99"}, {"--rounds", "-1"}} {
 		out, err := runGames(t, args...)
 		if cli.ExitCode(err) != cli.ExitUsage || out != "" {
 			t.Errorf("%v gave %v:\n%s", args, err, out)
