@@ -34,17 +34,21 @@ export async function bundle(entry: string, options: BuildOptions): Promise<stri
     bundle: true,
     target: "es2022",
     legalComments: "none",
-    plugins: [narrowAes],
     mangleProps: NOBLE_INTERNALS,
     ...options,
+    plugins: [narrowAes, ...(options.plugins ?? [])],
     write: false,
   });
   return outputFiles[0].text;
 }
 
-export function script(entry: string, define: Record<string, string> = {}): Promise<string> {
+export function script(
+  entry: string,
+  define: Record<string, string> = {},
+  plugins: Plugin[] = [],
+): Promise<string> {
   const mangleProps = new RegExp(`${NOBLE_INTERNALS.source}|${WORKER_INTERNALS.source}`);
-  return bundle(entry, { format: "iife", minify: true, define, mangleProps });
+  return bundle(entry, { format: "iife", minify: true, define, mangleProps, plugins });
 }
 
 /**
@@ -54,6 +58,6 @@ export function script(entry: string, define: Record<string, string> = {}): Prom
  */
 export const COMPILE_HINT = "//# allFunctionsCalledOnLoad\n";
 
-export async function workerScript(entry: string): Promise<string> {
-  return COMPILE_HINT + (await script(entry));
+export async function workerScript(entry: string, plugins: Plugin[] = []): Promise<string> {
+  return COMPILE_HINT + (await script(entry, {}, plugins));
 }

@@ -4,6 +4,7 @@
 import { sleep } from "../network/time.js";
 import { MAX_CARD_MAILBOXES } from "../protocol/errors.js";
 import type { Job } from "../worker/job.js";
+import { retry } from "../worker/retry.js";
 import { need, readNumber, readSettings } from "../worker/settings.js";
 import { write } from "../worker/writer.js";
 
@@ -55,13 +56,11 @@ async function send(stop: AbortSignal): Promise<void> {
     await sleep(stop, below(1000 * most));
     const report = stop.aborted ? undefined : await write(job, stop);
     if (!report || stop.aborted) return;
-    const { news, done } = report;
+    const { news } = report;
     document.dispatchEvent(new CustomEvent("express-cover", { detail: news }));
     if ((news.state === "written" && !job.dialing) || below(2) < 1) return;
-    // After a failure the tip page offers to send the rest, or to dial again if it had no answer.
-    if (job.dialing ? news.state !== "written" && below(2) < 1 : news.state === "failed") {
-      job = { servers, turns: job.turns.slice(done) };
-    }
+    // After a write in doubt, a source can only start over.
+    if (news.state === "failed") job = retry(job, report);
   }
 }
 

@@ -42,13 +42,14 @@ function searchExif({ found }: Search, tiff: DataView): void {
 
 /** Searches the JPEG file at the start of `data`, and returns its length. */
 export function searchJpeg(search: Search, data: Uint8Array): number {
-  for (let at = 2; (at = data.indexOf(0xff, at)) >= 0 && at + 1 < data.length;) {
-    const marker = data[++at];
+  for (let at = 2; at + 1 < data.length;) {
+    if (data[at++] !== 0xff) continue;
+    const marker = data[at];
     if (marker === MARKER.end) return at + 1;
     // Fill bytes, the escapes and restarts of a scan, and a start have no length.
     if (marker === 0xff || marker <= 1 || (marker >= 0xd0 && marker <= 0xd8)) continue;
     const end = at + 1 + 256 * data[at + 1] + data[at + 2];
-    if (!(end >= at + 3 && end <= data.length)) break;
+    if (!(end >= at + 3 && end <= data.length && search.step())) break;
     const body = data.subarray(at + 3, end);
     at = end;
     if (marker === MARKER.comment) search.found.add("comments");

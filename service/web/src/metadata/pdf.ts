@@ -35,7 +35,7 @@ export async function searchPdf(search: Search, data: Uint8Array): Promise<void>
   for (let before = 0, match; (match = start.exec(text)); before = start.lastIndex) {
     const from = start.lastIndex;
     const to = text.indexOf("endstream", from);
-    if (to < 0 || opened === MAX_PIECES) {
+    if (to < 0 || opened === MAX_PIECES || !search.step()) {
       search.found.add("unchecked");
       return;
     }

@@ -23,6 +23,9 @@ export const XMP: Patterns = {
 /** The most entries or streams of one file that are opened. */
 export const MAX_PIECES = 4096;
 
+/** The most JPEG segments and PDF streams that are looked at in one file, with all its pictures. */
+export const MAX_STEPS = 32_768;
+
 /** The most bytes that are inflated for one file, and the most that go in at a time. */
 const MAX_INFLATED = 32 << 20;
 const SLICE = 4096;
@@ -39,6 +42,12 @@ export function view(bytes: Uint8Array): DataView {
 export class Search {
   readonly found = new Set<Finding>();
   private room = MAX_INFLATED;
+  private steps = MAX_STEPS;
+
+  /** Counts a segment or a stream, and returns whether it may still be looked at. */
+  step(): boolean {
+    return this.steps-- > 0;
+  }
 
   match(patterns: Patterns, text: string): void {
     for (const kind of FINDINGS) if (patterns[kind]?.test(text)) this.found.add(kind);

@@ -47,7 +47,8 @@ export async function deliver(link: WriteLink, route: Route, begin: () => Write)
       repeats: (setback, otherDone) => setback === "busy" || (setback === "pending" && !otherDone),
     });
     if (refusal && refusal !== "pending" && refusal !== "unavailable") {
-      return { state: "failed", reason: refusal };
+      // With no proof there was no audit, so that is one server's word and says nothing of the card.
+      return { state: "failed", reason: refusal === "audit" ? "diverged" : refusal };
     }
     const [a, b] = challenges;
     if (a && b && sameChallenge([a, b])) {

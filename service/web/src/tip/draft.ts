@@ -66,6 +66,14 @@ export function checkDate(target: Target | Problem): Target | Problem {
   return say("card.expired", { date: date(target.card.expires) });
 }
 
+/**
+ * A code cannot show whether a later visit wrote to its card and was then closed, and a second write
+ * would destroy both tips. So it is used only on the source's word that none did.
+ */
+export function checkUnused({ dial }: Target, confirmed: boolean): Problem | undefined {
+  return dial && !confirmed ? say("code.unconfirmed") : undefined;
+}
+
 /** The value of a decimal digit of any script. Unicode puts them in runs of ten, from 0 to 9. */
 function digitValue(digit: string): number {
   const point = digit.codePointAt(0) ?? 0;

@@ -5,7 +5,8 @@ import type { Card } from "../protocol/card.js";
 import { dialedCard } from "../protocol/contact.js";
 import { capacity, parts, place } from "../protocol/document.js";
 import { documentLength, encodeEnvelope } from "../protocol/envelope.js";
-import { checkDate, readStart, readTarget, type Problem, type Site, type Target } from "./draft.js";
+import { checkDate, checkUnused, readStart, readTarget } from "./draft.js";
+import type { Problem, Site, Target } from "./draft.js";
 import { Files } from "./files.js";
 import { Ledger } from "./ledger.js";
 import { usualParts } from "./plan.js";
@@ -38,6 +39,7 @@ export class Form {
     page.toHint.hidden = pasting;
     const chosen = this.checkContact(pasting, sending);
     const target = pasting ? this.checkCard(sending) : chosen;
+    const unused = this.checkCode(pasting ? target : undefined, sending);
     const next = this.checkStart(pasting ? target?.card : undefined);
 
     const text = page.message.value;
@@ -45,7 +47,7 @@ export class Form {
     const files = this.files.review();
     const needed = this.checkRoom(target, files && documentLength(message, files), sending);
 
-    const complete = target && files && next !== undefined && needed !== undefined;
+    const complete = target && unused && files && next !== undefined && needed !== undefined;
     const reused =
       complete &&
       this.ledger.hasAny(target.card, place(target.card, { next, unread: 0 }, needed)[0]);
@@ -80,7 +82,10 @@ export class Form {
 
   private checkCard(sending: boolean): Target | undefined {
     const text = page.card.value;
-    if (this.reading?.text !== text) this.reading = { text, target: readTarget(text, this.site) };
+    if (this.reading?.text !== text) {
+      this.reading = { text, target: readTarget(text, this.site) };
+      page.unused.checked = false;
+    }
     const target = checkDate(this.reading.target);
     if (typeof target !== "string") {
       const { card, dial } = target;
@@ -96,6 +101,15 @@ export class Form {
     if (!sending && (typing || text === "")) annotate(page.card, page.cardNote);
     else annotate(page.card, page.cardNote, target, "bad");
     return undefined;
+  }
+
+  /** Whether what was pasted may be used: a code needs the source's word that it is unused. */
+  private checkCode(target: Target | undefined, sending: boolean): boolean {
+    page.unusedField.hidden = !target?.dial;
+    const problem = target && checkUnused(target, page.unused.checked);
+    if (problem && sending) annotate(page.unused, page.unusedNote, problem, "bad");
+    else annotate(page.unused, page.unusedNote);
+    return !problem;
   }
 
   private checkStart(card: Card | undefined): number | undefined {

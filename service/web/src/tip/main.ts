@@ -3,6 +3,7 @@
 import { formatCard } from "../protocol/card.js";
 import { parseContact } from "../protocol/contact.js";
 import type { Dial, Job, Letter, News, Report, Result } from "../worker/job.js";
+import { retry } from "../worker/retry.js";
 import { need, readSettings } from "../worker/settings.js";
 import { write } from "../worker/writer.js";
 import { formatCode } from "./code.js";
@@ -48,7 +49,7 @@ async function submit(): Promise<void> {
   const draft = form.review(true);
   if (!draft) return;
   if (page.read.checked) form.ledger.markRead(draft.card);
-  page.read.checked = false;
+  page.read.checked = page.unused.checked = false;
   const tip = letters(draft.card, draft.next, draft.document());
   const visit = draft.dial && site.visit;
   const job = { servers: site.servers, dialing: visit?.dialing, dial: draft.dial };
@@ -61,6 +62,8 @@ async function send(tip: Letter[], job: Job): Promise<void> {
   const stop = new AbortController();
   const left = job.turns.filter(({ letter }) => letter).length;
   const earlier = tip.length - left;
+  // Once a part has arrived, there is no code to leave with.
+  const resumable = earlier === 0;
   // The epochs take nearly all of a visit's time.
   const waiting = dialing ? 0.9 : 0;
   let stage: "dialing" | "writing" | undefined;
@@ -72,17 +75,18 @@ async function send(tip: Letter[], job: Job): Promise<void> {
     let notice, share;
     if (news.state !== "dialing") {
       const decoys = lapse !== undefined && arrived === 0;
-      notice = sendingNotice(news, earlier + done, earlier + job.turns.length, decoys);
+      const skipped = dialing ? 0 : earlier;
+      notice = sendingNotice(news, skipped + done, skipped + job.turns.length, decoys);
       const writes = done + (news.state === "sending" ? 0.15 : 0.6);
       share = waiting + ((1 - waiting) * writes) / job.turns.length;
     } else if (dialing && dial) {
       if (news.round !== round.count) round = { count: news.round, began: Date.now() };
       const elapsed = Date.now() - round.began;
-      notice = waitingNotice(news, dialing, dial.state, elapsed);
+      notice = waitingNotice(news, dialing, dial.state, elapsed, resumable);
       const rounds = Math.max(0, news.round - 1 + Math.min(1, elapsed / dialing.period));
       share = (waiting * rounds) / dialing.epochs;
     } else return;
-    const label = say(stage === "dialing" ? "button.leave" : "button.stop");
+    const label = say(stage === "dialing" && resumable ? "button.leave" : "button.stop");
     if (stage !== before) showPanel(notice, [{ label, run: stop.abort.bind(stop) }]);
     updatePanel(notice, share);
   };
@@ -95,16 +99,8 @@ async function send(tip: Letter[], job: Job): Promise<void> {
   const report = await write(job, stop.signal, show);
   busy = false;
 
-  // A dial that has no answer is posted again, and a visit that did not reach its writes is made
-  // again in full. So what the servers see of a second visit does not show how far the first came.
-  let dial = report.dial ?? job.dial;
-  if (dial && dial.state !== "answered") dial = { ...dial, state: "due" };
-  const whole = stage === "dialing" || dial?.state === "due";
-  const again = whole
-    ? { ...job, dial }
-    : { servers: job.servers, dial, turns: job.turns.slice(report.done) };
   const standing = { arrived: earlier + report.arrived, parts: tip.length };
-  conclude(tip, verdict(report, left), standing, again);
+  conclude(tip, verdict(report, left), standing, retry(job, report));
 }
 
 function conclude(tip: Letter[], result: Result, standing: Standing, again: Job): void {
@@ -130,6 +126,7 @@ function conclude(tip: Letter[], result: Result, standing: Standing, again: Job)
     form.files.clear();
   } else if (canRetry(result)) {
     const label = say(standing.arrived > 0 ? "button.rest" : "button.again");
+    if (again.dialing) standing.wait = again.dialing.epochs * again.dialing.period;
     actions.push({ label, primary: true, run: () => void send(tip, again) });
   }
   actions.push({
@@ -140,8 +137,8 @@ function conclude(tip: Letter[], result: Result, standing: Standing, again: Job)
 }
 
 /**
- * Returns what the source can keep of a dial. A code is given only while its card is unused, so that
- * sending with it destroys nothing. After that the card itself takes its place, in the form too.
+ * Returns what the source can keep of a dial. A code is given only while its card is unused. After
+ * that the card itself takes its place, in the form too.
  */
 function keep(dial: Dial, used: boolean): string {
   if (!used) return formatCode(dial);

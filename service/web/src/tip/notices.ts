@@ -22,6 +22,8 @@ export interface Standing {
   next?: number;
   /** What to say of a card or a code that the source is given. */
   keep?: string[];
+  /** The milliseconds that another attempt takes, if it is a visit. */
+  wait?: number;
 }
 
 type Setback = Exclude<Result, { state: "written" }>;
@@ -37,6 +39,7 @@ export function waitingNotice(
   { epochs, period, quorum }: Dialing,
   state: Dial["state"],
   elapsed: number,
+  resumable = true,
 ): Notice {
   const rounds = { round: Math.max(round, 1), rounds: epochs };
   const left = (epochs - rounds.round) * period + Math.max(period - elapsed, period / 10);
@@ -49,7 +52,7 @@ export function waitingNotice(
   const paragraphs = [
     say(`wait.${state}`),
     delayed ? say("send.retrying") : time,
-    say("wait.open"),
+    say(resumable ? "wait.open" : "send.open"),
   ];
   return { tone: "busy", title: say("wait.title"), paragraphs };
 }
@@ -75,7 +78,7 @@ export function sendingNotice(
 
 export function resultNotice(
   result: Result,
-  { arrived, parts, next, keep = [] }: Standing,
+  { arrived, parts, next, keep = [], wait }: Standing,
 ): Notice {
   const later = next === undefined ? [] : [say("keep.next", { number: next })];
   if (result.state === "written") {
@@ -118,6 +121,7 @@ export function resultNotice(
   }
   const paragraphs = [say("partial.text", { n: arrived, parts }), cause(result)];
   if (canRetry(result)) paragraphs.push(say("partial.open"));
+  if (wait) paragraphs.push(say("partial.wait", { time: duration(wait) }));
   return {
     tone: "warn",
     title: say("partial.title"),
@@ -130,6 +134,7 @@ function cause({ reason }: Setback): string {
   switch (reason) {
     case "stopped":
     case "unanswered":
+    case "lost":
     case "outdated":
     case "unavailable":
     case "audit":

@@ -40,7 +40,9 @@ export function turns(tip: Letter[], visit?: Visit): Turn[] {
 export function verdict({ news, arrived, lapse }: Report<Result>, parts: number): Result {
   if (arrived === parts) return { state: "written" };
   if (lapse) return lapse;
-  return news.state === "unknown" && news.reason !== "crashed"
-    ? { ...news, state: "failed" }
-    : news;
+  if (news.state === "written" || news.reason === "crashed") return news;
+  // The job ended before its next letter, so this says nothing of the card.
+  return news.reason === "audit"
+    ? { state: "failed", reason: "diverged" }
+    : { ...news, state: "failed" };
 }

@@ -42,6 +42,11 @@ function search(dial: Dial, rows: Uint8Array[], own: Uint8Array | undefined): vo
   if (own && dial.state === "posted") dial.state = intact ? "intact" : "spoiled";
 }
 
+/** Notes that a dial's row, or its answer, may not have got through. */
+function spoil(dial: Dial): void {
+  if (dial.state === "posted" || dial.state === "intact") dial.state = "spoiled";
+}
+
 /**
  * Posts one row in each of `dialing.epochs` epochs, and reads every board up to the last one's. It
  * keeps the tally's dial current, and gives cover one too, so that its reports take as long.
@@ -97,7 +102,7 @@ export async function takePart(
     if (next < now.oldest || next > now.epoch) {
       // Boards are lost, or both servers were restored. The answer may have been on one of them.
       next = now.oldest < now.epoch ? now.oldest : now.epoch;
-      if (dial.state === "posted" || dial.state === "intact") dial.state = "spoiled";
+      spoil(dial);
     }
     for (; next < now.epoch; next++) {
       const rows = await askBoard(link, dialing, next);
@@ -107,7 +112,11 @@ export async function takePart(
         search(dial, rows, own);
       });
     }
-    if (round === epochs) return stop.aborted ? "stopped" : undefined;
+    if (round === epochs) {
+      // The journalist was silent only if every board was read, and one of them followed the dial's.
+      if (next < now.epoch || next <= last.epoch + 1n) spoil(dial);
+      return stop.aborted ? "stopped" : undefined;
+    }
 
     // A dial is sealed for one epoch (D5), which may have ended meanwhile.
     now = await newEpoch();

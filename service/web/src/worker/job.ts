@@ -67,11 +67,12 @@ export interface Waiting {
 export type News = Progress | Waiting;
 
 /**
- * An outcome, or one of three more reasons for a setback. The worker could not start or threw an
- * exception; the dial had no answer in time; or the card's date has come (section 21.4).
+ * An outcome, or one of four more reasons for a setback. The worker could not start or threw an
+ * exception; the dial came out and had no answer; the dial or a board did not get through in time;
+ * or the card's date has come (section 21.4).
  */
 export type Result =
-  Outcome | { state: "failed" | "unknown"; reason: "crashed" | "unanswered" | "outdated" };
+  Outcome | { state: "failed" | "unknown"; reason: "crashed" | "unanswered" | "lost" | "outdated" };
 
 /** How far a job has come. Only `done` is known to the servers. */
 export interface Tally {

@@ -28,7 +28,8 @@ export async function run(
 
   // A write to a card that was never registered would expose it (G10), so cover takes its turn.
   if (dial && dial.state !== "answered") {
-    tally.lapse = { state: "failed", reason: isOutdated(dial.card) ? "outdated" : "unanswered" };
+    const silence = dial.state === "intact" ? "unanswered" : "lost";
+    tally.lapse = { state: "failed", reason: isOutdated(dial.card) ? "outdated" : silence };
   }
   for (const { table, letter } of turns) {
     // The date counts only before a write and after it, and changes no request (section 21.4).

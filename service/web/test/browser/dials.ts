@@ -157,7 +157,11 @@ test("an answered dial, an unanswered one and cover look the same", async (t) =>
     await button(page, "Send tip").click();
     return verdict(page);
   };
-  assert.match(await tip("Second"), /^Your tip was not sent\s+No answer came[^]*RESUME-/);
+  // Now and then the dial collides, and so is lost.
+  assert.match(
+    await tip("Second"),
+    /^Your tip was not sent\s+(No answer came|Your request for)[^]*RESUME-/,
+  );
   await inspect(page, "unanswered");
   const unanswered = seen();
   while (!(await tip("First")).startsWith("Your tip was delivered")) seen();
@@ -237,6 +241,11 @@ test("from right to left, a source leaves with a code and goes on in another win
   await look(page, "bad-code");
   await page.fill("#card", code.toLowerCase());
   await look(page, "code");
+  // A code is used only on the source's word that no visit has sent with it.
+  await button(page, arabise("Send tip")).click();
+  await page.locator("#unused[aria-invalid=true]:focus").waitFor();
+  await look(page, "unconfirmed");
+  await page.keyboard.press("Space");
   await button(page, arabise("Send tip")).click();
   await delivered(page, arabise("Try again"));
   await look(page, "delivered");

@@ -37,17 +37,11 @@ export function nodeX25519(
   scalar: Uint8Array,
   u: Uint8Array = zeros(32).fill(9, 0, 1),
 ): Uint8Array {
-  const der = (start: string, x: Uint8Array) => Buffer.concat([Buffer.from(start, "hex"), x]);
-  const privateKey = crypto.createPrivateKey({
-    key: der("302e020100300506032b656e04220420", scalar),
-    format: "der",
-    type: "pkcs8",
-  });
-  const publicKey = crypto.createPublicKey({
-    key: der("302a300506032b656e032100", u),
-    format: "der",
-    type: "spki",
-  });
+  const [d, x] = [scalar, u].map((bytes) => Buffer.from(bytes).toString("base64url"));
+  const key = { kty: "OKP", crv: "X25519", x };
+  // Node reads only `d` of a private key, and reads this format much faster than DER.
+  const privateKey = crypto.createPrivateKey({ key: { ...key, d }, format: "jwk" });
+  const publicKey = crypto.createPublicKey({ key, format: "jwk" });
   return new Uint8Array(crypto.diffieHellman({ privateKey, publicKey }));
 }
 

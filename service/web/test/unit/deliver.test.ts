@@ -49,6 +49,7 @@ const cases: Case[] = [
   { name: "a broken connection takes new keys", a: ["break", C, OK], b: ["hang", C, OK], outcome: done, sent: "W1 W2 P2" },
   { name: "unequal challenges get no proof", a: [challenge(1), C, OK], b: [C, C, OK], outcome: done, sent: "W1 W2 P2" },
   { name: "a refusal before the proof", a: [() => respond(refusal("mismatch"), 404)], b: [], outcome: failed("mismatch"), sent: "W1" },
+  { name: "audit before the proof is one server's word", a: [refusal("audit")], b: [C], outcome: failed("diverged"), sent: "W1" },
   { name: "Written before any proof is not success", a: [OK, refusal("limit")], b: [OK], outcome: failed("limit"), sent: "W1 W2" },
   { name: "stopping before the proof", a: [C], b: ["stop"], outcome: failed("stopped"), sent: "W1" },
   { name: "silence before the proof", a: [], b: [], outcome: failed("unavailable"), sent: "W1 W2" },

@@ -2,16 +2,23 @@
 
 import assert from "node:assert/strict";
 import { test, type TestContext } from "node:test";
+import { bundle } from "../../scripts/bundle.js";
 import { u64, zeros, type Party, type Suite } from "../../src/protocol/bytes.js";
 import { isType, Type } from "../../src/protocol/codec.js";
 import { dialedCard } from "../../src/protocol/contact.js";
 import { letters, turns, verdict } from "../../src/tip/plan.js";
 import type { Dial } from "../../src/worker/job.js";
-import { run } from "../../src/worker/run.js";
+import type * as worker from "../../src/worker/run.js";
 import { honestReply, refusal } from "../replies.js";
 import { Board, dialing, epochOf, Journalist, POSITION, type Fate } from "./board.js";
 import { onVirtualClock } from "./clock.js";
 import { Dice } from "./dice.js";
+import { nativeX25519 } from "./native.js";
+
+const source = await bundle("src/worker/run.ts", { format: "esm", plugins: [nativeX25519] });
+const { run } = (await import(
+  `data:text/javascript,${encodeURIComponent(source)}`
+)) as typeof worker;
 
 interface Plot extends Partial<Fate> {
   suite?: Suite;
@@ -82,9 +89,11 @@ async function visit(t: TestContext, plot: Plot) {
   };
 }
 
-const ALL = [0, 1, 2, 3];
+const upTo = (n: number) => Array.from({ length: n }, (_, i) => i);
+const ALL = upTo(4);
 const sent = { dials: [0], asked: ALL, result: "written", position: POSITION };
 const unanswered = { ...sent, result: "failed unanswered", position: 0 };
+const lost = { ...unanswered, result: "failed lost" };
 
 /** Server A does this to the board of an epoch, until the given epoch begins. */
 function spoil(epoch: number, until: number, how: (reply: Uint8Array) => Uint8Array) {
@@ -120,6 +129,28 @@ const cases: [string, Plot, object][] = [
     { lag: 9 },
     unanswered,
   ],
+  [
+    "ten epochs leave one to spare",
+    { epochs: 10, lead: 7, collisions: [7, 8] },
+    { ...lost, dials: [7, 8, 9], asked: upTo(10) },
+  ],
+  [
+    "eleven leave two",
+    { epochs: 11, lead: 7, collisions: [7, 8] },
+    { ...sent, dials: [7, 8, 9], asked: upTo(11) },
+  ],
+  [
+    "a withheld last board is not blamed on the journalist",
+    { lag: 3, lie: spoil(3, 9, withhold) },
+    lost,
+  ],
+  ["nor is a dial that always collides", { collisions: ALL }, { ...lost, dials: ALL }],
+  ["a withheld board after the answer changes nothing", { lie: spoil(3, 9, withhold) }, sent],
+  [
+    "one server cannot reject a card when it is asked for the epoch",
+    { refused: true, lie: () => refusal("audit") },
+    { dials: [], asked: [], result: "failed diverged", position: 0 },
+  ],
   ["an answer on the last board counts", { lag: 3 }, sent],
   ["so does one on the dial's own board, as when a dial is taken up again", { lag: 0 }, sent],
   [
@@ -130,7 +161,7 @@ const cases: [string, Plot, object][] = [
   [
     "a share that is not the committed one is not used (D1)",
     { lie: spoil(1, 9, alter) },
-    { ...unanswered, asked: [0, 1, 1, 1] },
+    { ...lost, asked: [0, 1, 1, 1] },
   ],
   [
     "one server's word does not make a board lost (D13)",

@@ -15,12 +15,13 @@ import type { Visit } from "../../src/worker/settings.js";
 import { compile, observe, START, type Secret, type Start } from "./adversary.js";
 import { dialing, Journalist, POSITION } from "./board.js";
 import { Dice } from "./dice.js";
+import { nativeX25519 } from "./native.js";
 
 const WORKER = "src/worker/main.ts";
 const FIRST = Number(process.env.SEED ?? 1);
 const RUNS = Number(process.env.RUNS ?? 100);
-/** A visit takes twenty times as long as a write. */
-const VISITS = Math.ceil(Math.min(RUNS / 4, 500));
+/** A visit takes several times as long as a write. */
+const VISITS = Math.ceil(Math.min(RUNS / 2.5, 500));
 
 /** Draws what two runs share, and returns a function that draws the rest: a tip, or cover. */
 type Kind = (dice: Dice) => (real: boolean) => Omit<Secret, "slowness">;
@@ -110,12 +111,12 @@ for (const [name, kind, runs, expected] of [
     "a visit's",
     withDial,
     VISITS,
-    ["written", "failed stopped", "unanswered", "outdated", "arrived"],
+    ["written", "failed stopped", "unanswered", "lost", "outdated", "arrived"],
   ],
 ] as const) {
   test(`no server's script makes ${name} traffic depend on its secrets`, async (t) => {
     assert.ok(Number.isInteger(FIRST) && RUNS >= 1, "SEED and RUNS must be whole numbers");
-    const worker = compile(await workerScript(WORKER));
+    const worker = compile(await workerScript(WORKER, [nativeX25519]));
     const reached = new Set<string>();
     for (let seed = FIRST; seed < FIRST + runs; seed++) {
       const [one, other] = await twice(worker, kind, seed);
@@ -170,7 +171,7 @@ const LEAKS: Record<string, [Kind, string, string]> = {
   "a visit writes nothing without an answer": [
     withDial,
     "const real =",
-    'if (tally.lapse?.reason === "unanswered") break; $&',
+    'if (dial && dial.state !== "answered") break; $&',
   ],
   "an answered visit reads no more boards": [
     withDial,
@@ -189,9 +190,10 @@ const LEAKS: Record<string, [Kind, string, string]> = {
   ],
 };
 
+const honest = await bundle(WORKER, { format: "iife", plugins: [nativeX25519] });
+
 for (const [name, [kind, from, to]] of Object.entries(LEAKS)) {
   test(`the property fails if ${name}`, async () => {
-    const honest = await bundle(WORKER, { format: "iife" });
     assert.ok(honest.includes(from), `the worker no longer has ${from}`);
     const script = honest
       .replace(from, to)

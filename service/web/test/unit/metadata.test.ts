@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { deflateSync } from "node:zlib";
 import { findMetadata } from "../../src/metadata/index.js";
+import { MAX_STEPS } from "../../src/metadata/search.js";
 import { samples } from "../samples.js";
 import { Dice } from "./dice.js";
 
@@ -36,4 +37,17 @@ test("a stream that unpacks to more than the limit is reported as unchecked", as
   const head = "%PDF-1.7\n<</Type/ObjStm/Filter/FlateDecode>>stream\n";
   const file = Buffer.concat([Buffer.from(head), packed, Buffer.from("\nendstream\n%%EOF")]);
   assert.deepEqual(await findMetadata(file), ["unchecked"]);
+});
+
+test("segments and streams are counted across a file, and too many leave it unchecked", async () => {
+  const jpeg = (n: number) => `\xff\xd8${"\xff\xe0\0\x02".repeat(n)}\xff\xd9`;
+  const pdf = (...streams: string[]) =>
+    `%PDF-1.7\n${streams.map((body) => `<<>>stream\n${body}\nendstream\n`).join("")}%%EOF`;
+  const find = (text: string) => findMetadata(Buffer.from(text, "latin1"));
+  const half = jpeg(MAX_STEPS / 2);
+  assert.deepEqual(await find(jpeg(MAX_STEPS)), []);
+  assert.deepEqual(await find(jpeg(MAX_STEPS + 1)), ["unchecked"]);
+  assert.deepEqual(await find(pdf(half)), []);
+  assert.deepEqual(await find(pdf(half, half)), ["unchecked"]);
+  assert.deepEqual(await find(pdf(...Array<string>(MAX_STEPS + 1).fill(""))), ["unchecked"]);
 });

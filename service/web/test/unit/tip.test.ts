@@ -7,11 +7,12 @@ import { zeros } from "../../src/protocol/bytes.js";
 import { formatCard, type Card } from "../../src/protocol/card.js";
 import { dialedCard, type Contact } from "../../src/protocol/contact.js";
 import { formatCode } from "../../src/tip/code.js";
-import { checkDate, readName, readStart, readTarget } from "../../src/tip/draft.js";
+import { checkDate, checkUnused, readName, readStart, readTarget } from "../../src/tip/draft.js";
 import { findCard } from "../../src/tip/find.js";
 import { letters, turns, verdict } from "../../src/tip/plan.js";
 import { useWords } from "../../src/tip/words.js";
-import type { Dial } from "../../src/worker/job.js";
+import type { Dial, Job } from "../../src/worker/job.js";
+import { retry } from "../../src/worker/retry.js";
 import { readNumber, readSettings } from "../../src/worker/settings.js";
 import { english } from "../translation.js";
 import { Dice } from "./dice.js";
@@ -132,6 +133,10 @@ test("a code gives its dial back, and never passes for a card that may be writte
       ]) {
         assert.deepEqual(read(text), { card: dial.card, dial });
       }
+      // An earlier visit may have written to its card, whether or not it had an answer.
+      problem(checkUnused({ card: dial.card, dial }, false), /start afresh/);
+      assert.equal(checkUnused({ card: dial.card, dial }, true), undefined);
+      assert.equal(checkUnused({ card: dial.card }, false), undefined);
       problem(read(code.slice(0, -1)), /code is mistyped/);
       problem(
         read(formatCode({ ...dial, card: { ...dial.card, position: position ? 0 : 1 } })),
@@ -175,6 +180,38 @@ test("what becomes of a cover write is not taken for what became of the tip", ()
   assert.deepEqual(verdict({ news, done: 2, arrived: 2 }, 2), { state: "written" });
   assert.deepEqual(verdict({ news, done: 0, arrived: 0 }, 2), { ...news, state: "failed" });
   assert.deepEqual(verdict({ news, done: 1, arrived: 1, lapse: news }, 2), news);
+  const audit = { state: "failed", reason: "audit" } as const;
+  assert.deepEqual(verdict({ news: audit, done: 0, arrived: 0 }, 2), { ...news, state: "failed" });
+  assert.deepEqual(verdict({ news: audit, done: 0, arrived: 0, lapse: audit }, 2), audit);
+});
+
+test("a second visit looks like the first, however far that came, and repeats no letter", () => {
+  const { servers, visit } = settings;
+  const seen = (job: Job) => [job.dialing, job.turns.map(({ table }) => table)];
+  const held = (job: Job) => job.turns.flatMap(({ letter }) => letter ?? []);
+  const blanks = visit?.writes.flatMap(([table, length]) =>
+    Array.from({ length }, () => ({ table })),
+  );
+  const cover: Job = { servers, dialing: visit?.dialing, turns: blanks ?? [] };
+  for (const table of [FIRST, SECOND]) {
+    const to = { table, count: 4, key: zeros(32), lifetime: 0 };
+    const dial: Dial = { to, card: dialedCard(to, zeros(32)), state: "due" };
+    const tip = letters(dial.card, 0, zeros(953));
+    const job = { ...cover, dial, turns: turns(tip, visit) };
+    for (let done = 0; done < job.turns.length; done++) {
+      assert.deepEqual(retry(cover, { done, arrived: 0, dial }), cover);
+      for (const state of ["intact", "answered"] as const) {
+        const answered = state === "answered";
+        const arrived = answered ? held({ ...job, turns: job.turns.slice(0, done) }).length : 0;
+        const again = retry(job, { done, arrived, dial: { ...dial, state } });
+        assert.deepEqual(seen(again), seen(cover));
+        assert.deepEqual(held(again), tip.slice(arrived));
+        assert.equal(again.dial?.state, answered ? "answered" : "due");
+      }
+    }
+    const rest = retry({ servers, turns: turns(tip) }, { done: 1, arrived: 1 });
+    assert.deepEqual(rest, { servers, turns: turns(tip.slice(1)) });
+  }
 });
 
 test("settings that would expose a write, or cannot work, name their attribute", () => {
