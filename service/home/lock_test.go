@@ -125,7 +125,7 @@ func (u *user) atEveryStep(change func() error, killed func(*user)) (steps int) 
 		}
 		return nil
 	})
-	defer standin.Mount(u.dir, func(*os.File) error { return nil })
+	defer func() { standin.Mount(u.dir, func(*os.File) error { return nil }) }() // back to the quick disk
 	succeed(u.t, change())
 	return steps
 }
