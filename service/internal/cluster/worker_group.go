@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"maps"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -76,6 +77,7 @@ func (g *group) set() (set shardSet) {
 
 // keep frees the shards that are not in a set.
 func (g *group) keep(set shardSet) {
+	had := len(g.shards)
 	for i, s := range g.shards {
 		if !set.has(i) {
 			for _, a := range s.audits {
@@ -85,6 +87,10 @@ func (g *group) keep(set shardSet) {
 			s.rows.Free()
 			delete(g.shards, i)
 		}
+	}
+	if len(g.shards) < had {
+		// A small shard's leaves are on the heap, and a worker makes too little garbage to collect them soon.
+		go debug.FreeOSMemory()
 	}
 }
 
