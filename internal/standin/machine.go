@@ -8,14 +8,18 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/express/express/spec"
 )
 
-// A Machine stands in for the network and the dice of the computer that a client
+// A Machine stands in for the network, the processor and the dice of the computer that a client
 // runs on. The client's own HTTP and TLS run on top of it.
 type Machine interface {
 	Dial(ctx context.Context, address string) (net.Conn, error)
 	// Jitter returns a duration from 0 up to, but not including, n.
 	Jitter(n time.Duration) time.Duration
+	// Prepare takes the time that computing a request for server b would.
+	Prepare(b spec.Party, request spec.Message)
 }
 
 type machineKey struct{}
@@ -43,6 +47,13 @@ func Jitter(ctx context.Context, n time.Duration) time.Duration {
 		return m.Jitter(n)
 	}
 	return rand.N(n)
+}
+
+// Prepare lets the machine of ctx, if there is one, take its time over a request.
+func Prepare(ctx context.Context, b spec.Party, request spec.Message) {
+	if m, ok := ctx.Value(machineKey{}).(Machine); ok {
+		m.Prepare(b, request)
+	}
 }
 
 // disks maps a directory, with its final separator, to the function that syncs there.

@@ -86,9 +86,7 @@ func (c *Client) Disconnect() { c.Close() }
 // A server can time a close. So close right after the last call, before any work
 // whose duration depends on a secret, such as opening what was read (G20).
 func (c *Client) Close() {
-	for _, server := range c.servers {
-		server.Close()
-	}
+	remote.Close(c.servers[:]...)
 	if known, changed := c.keys.News(); changed && c.options.OnSuccessors != nil {
 		c.options.OnSuccessors(known)
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/home"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -128,6 +129,7 @@ func (l *listener) listen(ctx context.Context) error {
 		return err
 	}
 
+	ctx = pace.Keep(ctx)
 	talking, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	l.stop = stop

@@ -10,13 +10,11 @@ import (
 	"time"
 
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
 const (
-	// step hides how long a computation on secrets takes: the client sleeps after it
-	// until a whole number of steps has passed.
-	step = 5 * time.Millisecond
 	// startStep hides how long loading the state takes, from anyone who knows when the
 	// command was started: the first request waits for the clock's next multiple of it.
 	startStep = 100 * time.Millisecond
@@ -91,7 +89,8 @@ func (s *session) resume(c cursor) {
 }
 
 // run calls talk, which makes all the requests, with the role's disk and output in
-// the background. It closes the connections before it waits for either.
+// the background. It closes the connections before it waits for either. The context, and
+// talk's, must come from [pace.Keep].
 func (s *session) run(ctx context.Context, r role, talk func() error) error {
 	lasting := context.WithoutCancel(ctx)
 	s.output = startBackground(func() error {
@@ -106,7 +105,9 @@ func (s *session) run(ctx context.Context, r role, talk func() error) error {
 		return err
 	})
 
-	err := sleep(ctx, startStep-time.Duration(time.Now().UnixNano())%startStep)
+	now := time.Now()
+	pace.Start(ctx, now.Add(startStep-time.Duration(now.UnixNano())%startStep))
+	err := context.Cause(ctx)
 	if err == nil {
 		err = talk()
 	}
@@ -147,14 +148,11 @@ func (s *session) trouble(topic, what string, err error) {
 	}
 }
 
-// evenly runs work with the session locked, and then sleeps until the time since the
-// call is a multiple of [step].
-func (s *session) evenly(ctx context.Context, work func() error) error {
-	began := time.Now()
+// locked runs work on secrets with the session locked. The beat hides how long that takes.
+func (s *session) locked(ctx context.Context, work func() error) error {
 	s.mu.Lock()
-	err := work()
-	s.mu.Unlock()
-	return cmp.Or(sleep(ctx, step-time.Since(began)%step), err)
+	defer s.mu.Unlock()
+	return cmp.Or(work(), context.Cause(ctx))
 }
 
 // agree returns the state of the board as far as both servers vouch for it, and
@@ -201,7 +199,7 @@ func (s *session) await(ctx context.Context, ready func(spec.EpochReply) bool) (
 
 // rest waits before the servers are asked the same thing again.
 func (s *session) rest(ctx context.Context) error {
-	return sleep(ctx, min(max(s.settings.Epoch()/20, 10*time.Millisecond), 30*time.Second))
+	return sleep(ctx, min(max(s.settings.Epoch()/20, 10*time.Millisecond), 30*time.Second).Truncate(pace.Step))
 }
 
 // catchUp waits for the epoch of the last post to end, and then gives the role the
@@ -236,7 +234,7 @@ func (s *session) catchUp(ctx context.Context, r role) (uint64, error) {
 			break // do not skip the board: it may hold a dial or an answer, and one server can withhold it (D13)
 		}
 		next = epoch + 1
-		if err := s.evenly(ctx, func() error {
+		if err := s.locked(ctx, func() error {
 			if err := r.scan(epoch, rows); err != nil {
 				return err
 			}
@@ -261,10 +259,11 @@ func (s *session) takePart(ctx context.Context, r role) error {
 		// The disk and the output get a fixed time with no connection open. What is not
 		// stored by then waits for a later post.
 		s.servers.Close()
+		end := time.Now().Add(min(s.settings.Epoch()/4, 5*time.Second).Truncate(pace.Step))
 		s.disk.poke()
 		s.output.poke()
-		if err := sleep(ctx, min(s.settings.Epoch()/4, 5*time.Second)); err != nil {
-			return err
+		if !pace.Rest(ctx, end) {
+			return context.Cause(ctx)
 		}
 		// A dial is sealed for one epoch, which may have ended meanwhile.
 		now, err := s.await(ctx, func(now spec.EpochReply) bool { return now.Writes >= s.after || now.Epoch != epoch })
@@ -279,7 +278,7 @@ func (s *session) takePart(ctx context.Context, r role) error {
 
 func (s *session) post(ctx context.Context, r role, epoch uint64) error {
 	var row spec.Row
-	if err := s.evenly(ctx, func() (err error) {
+	if err := s.locked(ctx, func() (err error) {
 		row, err = r.row(epoch)
 		return err
 	}); err != nil {

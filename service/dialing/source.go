@@ -11,6 +11,7 @@ import (
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/home"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -131,6 +132,7 @@ func (c *source) dial(ctx context.Context, deliver func(*spec.Card) error) error
 		c.own.to, c.own.Introduction = to, []byte(c.options.Introduction)
 	}
 	if c.own == nil || !c.own.Answered { // no run is needed if an earlier one saw the answer
+		ctx := pace.Keep(ctx)
 		err = c.run(ctx, c, func() error { return c.talk(ctx) })
 	}
 	switch {

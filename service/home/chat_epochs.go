@@ -62,7 +62,7 @@ func (e *epochs) talk(ctx context.Context, at time.Time) error {
 	e.contents = nil
 	address, contents, after, err := express.Speak(e.hush(), rand.Reader)
 	position := positionOf(address, after.Theirs)
-	if err != nil || !pace.Until(ctx, at.Add(e.rest)) {
+	if err != nil || !pace.Start(ctx, at.Add(e.rest)) {
 		return e.events.failure("", err)
 	}
 	writing, cancel := e.schedule.limit(ctx)
@@ -71,7 +71,7 @@ func (e *epochs) talk(ctx context.Context, at time.Time) error {
 	disconnect(e.servers)
 
 	// The read comes half an epoch after the write began, and at least a rest after it ended.
-	at = at.Add(max(e.schedule.Every/2, time.Since(at)))
+	at = at.Add(max(e.schedule.Every/2, pace.Next(at, pace.Step).Sub(at)))
 	e.resume(func() {
 		if failure == nil {
 			e.side.Said, e.side.Written = after.Said, after.Written
@@ -82,7 +82,7 @@ func (e *epochs) talk(ctx context.Context, at time.Time) error {
 	if _ = e.events.failure("", failure); !pace.Sleep(ctx, at) {
 		return failure
 	}
-	if e.hush(); !pace.Until(ctx, at.Add(e.rest)) {
+	if e.hush(); !pace.Start(ctx, at.Add(e.rest)) {
 		return failure
 	}
 	return errors.Join(failure, e.events.failure("", e.read(ctx)))

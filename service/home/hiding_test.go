@@ -16,6 +16,7 @@ import (
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/home"
 	"github.com/express/express/service/internal/observe"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -306,7 +307,7 @@ func TestNothingThatAServerSeesDependsOnASecret(t *testing.T) {
 // A client that cannot disconnect closes its connections when its command ends.
 func TestClosingAtTheEndWouldShowTheSecret(t *testing.T) {
 	all := setting{}.scenarios(func(c *client.Client) home.Servers { return struct{ home.Servers }{c} })
-	disk := observe.Script{Disk: observe.Disk{Latency: time.Millisecond}}
+	disk := observe.Script{Disk: observe.Disk{Latency: 2 * pace.Step}}
 	for name, script := range map[string]observe.Script{
 		"send, or one round of cover": disk, "read, of messages or none": disk, "watch, of messages or none": disk,
 		"chat, talking or idle": {Output: 3 * period},

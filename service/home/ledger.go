@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"time"
 
@@ -142,8 +141,7 @@ func (l *ledger) save() error {
 // document to load.
 func (l *ledger) warmUp(ctx context.Context, began time.Time) error {
 	err := l.save()
-	runtime.GC() // or else what was loaded decides whether a collection falls into the first write
-	pace.Pad(ctx, began, l.home.pause)
+	pace.Start(ctx, pace.Next(began, l.home.pause))
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -104,7 +105,7 @@ func (h *Home) talkTo(ctx context.Context, servers Servers, name string, options
 	}
 	defer unlock()
 	defer disconnect(servers)
-	ctx, cancel = within(ctx, options.Timeout)
+	ctx, cancel = within(pace.Keep(ctx), options.Timeout)
 	defer cancel()
 	return r, talk(r, ctx, servers, options)
 }

@@ -57,7 +57,8 @@ type rounds interface {
 // A client that was told to stop has not failed. One that made all its rounds
 // returns the last failure, so that a script can tell.
 func (s Schedule) run(ctx context.Context, first time.Time, rest time.Duration, r rounds) (failure error) {
-	for at, made := first, 1; pace.Until(ctx, at); made++ {
+	ctx = pace.Keep(ctx)
+	for at, made := first, 1; pace.Start(ctx, at); made++ {
 		err := r.talk(ctx, at)
 		at = at.Add((max(time.Since(at)+rest, 0)/s.Every + 1) * s.Every)
 		if made == s.Rounds {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -64,7 +65,7 @@ type Delivery struct {
 // It first asks the servers about every write to the table that the home has left in
 // doubt, to whichever card. Like [Home.Cover], it waits a tenth of a second before it connects.
 func (h *Home) Send(ctx context.Context, servers Servers, card *spec.Card, document []byte, options SendOptions) error {
-	began := time.Now()
+	ctx, began := pace.Keep(ctx), time.Now()
 	t, err := h.beginSend(ctx, servers.Deployment(), card, document, options.Timeout)
 	if err != nil {
 		return err

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/pace"
 )
 
 // maxCardsAtOnce is how many cards a round of [Home.Watch] reads at once.
@@ -59,7 +60,7 @@ func (h *Home) Resync(ctx context.Context, connect func(*deployment.Deployment) 
 	}
 	defer w.events.close(ctx)
 	w.options.Resync = true
-	return w.talk(ctx, time.Now())
+	return w.talk(pace.Keep(ctx), time.Now())
 }
 
 // A watcher is the state of [Home.Watch].

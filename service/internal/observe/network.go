@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -27,8 +28,20 @@ func (m machine) Jitter(n time.Duration) time.Duration {
 	return time.Duration(rand.New(rand.NewPCG(uint64(time.Since(m.start)), uint64(n))).Int64N(int64(n)))
 }
 
-// Dial connects to a server at once, unless the script says otherwise.
+// Prepare takes a little longer for a later mailbox, so that requests which begin
+// together do not race for a connection.
+func (m machine) Prepare(b spec.Party, request spec.Message) {
+	if m.watched {
+		about, _ := m.describe(b, request, false)
+		time.Sleep(m.work + time.Duration(10*about.mailbox))
+	}
+}
+
+// Dial connects to a server as soon as a client's socket would, unless the script says otherwise.
 func (m machine) Dial(ctx context.Context, address string) (net.Conn, error) {
+	if err := pace.Control(ctx, "tcp", address, nil); err != nil {
+		return nil, err
+	}
 	b := spec.A
 	if address == m.Deployment.Servers[spec.B].Address {
 		b = spec.B
@@ -42,7 +55,8 @@ func (m machine) Dial(ctx context.Context, address string) (net.Conn, error) {
 	m.see(b, "open")
 	m.mu.Lock()
 	if m.contact.IsZero() {
-		m.contact = time.Now()
+		// A round began one step ago, and will end one step after its last reply.
+		m.contact = time.Now().Add(-2 * pace.Step)
 	}
 	outage := m.script.Outage
 	into := time.Since(m.start) - outage.From

@@ -8,7 +8,9 @@
 // and output are. The two runs must give the same [View].
 //
 // Computation takes no time on that clock, so this finds waits, requests and closes
-// that depend on a secret. `express bench leaks` measures computation.
+// that depend on a secret. As a stand-in for it, each request is ready a
+// nanosecond later with one secret than with the other, which only a client that keeps
+// a beat hides. `express bench leaks` measures real computation.
 package observe
 
 import (
@@ -52,6 +54,9 @@ func (s Scenario) Run(t *testing.T, script Script, secret bool) (view View) {
 	synctest.Test(t, func(t *testing.T) {
 		w := newWorld(t, s, script)
 		defer w.end()
+		if w.work = time.Nanosecond; secret {
+			w.work *= 2
+		}
 		s.Play(w, secret)
 		if view = w.exit(); len(view) == 0 {
 			t.Fatal("the watched client made no connection")

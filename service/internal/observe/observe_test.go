@@ -11,6 +11,7 @@ import (
 	"github.com/express/express/service/client"
 	"github.com/express/express/service/deployment"
 	"github.com/express/express/service/internal/files"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/spec"
 )
 
@@ -20,9 +21,13 @@ const period = 8 * time.Second
 // With the secret, it calls the functions that are set: one before it closes its
 // connections, and one before it looks at the clock.
 func writer(beforeClose, beforeClock func(*World)) Scenario {
+	return writerUnder(pace.Keep, beforeClose, beforeClock)
+}
+
+func writerUnder(keep func(context.Context) context.Context, beforeClose, beforeClock func(*World)) Scenario {
 	return Scenario{Period: period, Play: func(w *World, secret bool) {
 		ctx, c := w.Watch()
-		start := time.Now()
+		ctx, start := keep(ctx), time.Now()
 		for range 3 {
 			limited, cancel := context.WithTimeout(ctx, 4*period)
 			_ = c.Send(limited, must(c.CoverCard(Size)), 0, nil, nil) // a script can make it fail
@@ -32,7 +37,7 @@ func writer(beforeClose, beforeClock func(*World)) Scenario {
 			if c.Close(); secret && beforeClock != nil {
 				beforeClock(w)
 			}
-			time.Sleep(period - time.Since(start)%period)
+			pace.Start(ctx, pace.Next(start, period))
 		}
 	}}
 }
@@ -40,6 +45,12 @@ func writer(beforeClose, beforeClock func(*World)) Scenario {
 func save(w *World) { must(0, files.Write(filepath.Join(w.Home, "state"), nil, files.Private)) }
 
 func TestAClientWithNoSecretDoesNotLeak(t *testing.T) { writer(nil, nil).Check(t, 10) }
+
+func TestAClientThatKeepsNoBeatLeaks(t *testing.T) {
+	if writerUnder(context.WithoutCancel, nil, nil).Leak(t, Script{}) == "" {
+		t.Error("the time of its computation does not show")
+	}
+}
 
 func TestScriptsFindEachKindOfLeak(t *testing.T) {
 	for name, scenario := range map[string]Scenario{
@@ -70,7 +81,7 @@ func TestTheViewHasEveryOpenRequestAndClose(t *testing.T) {
 			t.Errorf("%q is there %d times, want %d", text, got, want)
 		}
 	}
-	if !slices.Contains(view, "000016.000000000 A open") {
+	if !slices.Contains(view, "000016.005000000 A open") {
 		t.Errorf("the view is\n%s", strings.Join(view, "\n"))
 	}
 }

@@ -32,6 +32,7 @@ type World struct {
 
 	script  Script
 	period  time.Duration
+	work    time.Duration // the least that the watched client takes to prepare a request
 	tables  map[string]*table // by their routes
 	ctx     context.Context
 	stop    context.CancelFunc
@@ -40,7 +41,7 @@ type World struct {
 
 	mu        sync.Mutex
 	start     time.Time // when Watch was called
-	contact   time.Time // when the watched client first connected
+	contact   time.Time // what [Move.Early] counts periods from
 	diskFree  time.Time
 	view      View
 	mailboxes map[spec.Address]int // numbered from 1, in order of registration

@@ -1,8 +1,13 @@
-// Package pace waits for the times at which a client sends (G20).
+// Package pace keeps the times at which a client acts from depending on its secrets (G20).
 //
-// A plain timer is not enough for that. Go's runtime sleeps for whole milliseconds,
-// counted from the last time that it had work. How late a timer fires thus shows, to a
-// fraction of a millisecond, when the work on a secret ended.
+// Doing the same work for every secret is not enough. How long that work takes depends, by
+// some tenths of a millisecond, on what the process did earlier: on its heap, its threads and
+// the processor's caches. So a client that keeps a beat opens, writes and closes only at a
+// whole number of steps after the last thing that a server knows the time of.
+//
+// Nor is a plain timer enough to wait for that moment. Go's runtime sleeps for whole
+// milliseconds, counted from the last time that it had work, so how late a timer fires shows
+// when the work on a secret ended.
 package pace
 
 import (
@@ -31,10 +36,10 @@ func Until(ctx context.Context, t time.Time) bool {
 	return Sleep(ctx, t)
 }
 
-// Pad waits until a whole number of steps has passed since began. It hides how long the
-// work since then took, as long as that was less than one step.
-func Pad(ctx context.Context, began time.Time, step time.Duration) bool {
-	return Until(ctx, began.Add((time.Since(began)/step+1)*step))
+// Next returns the first time to come at which a whole number of steps has passed since
+// began. Waiting for it hides how long the work since then took, if that was less than one step.
+func Next(began time.Time, step time.Duration) time.Time {
+	return began.Add((time.Since(began)/step + 1) * step)
 }
 
 // Sleep is like [Until], for a time that no server sees.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/express/express/internal/standin"
 	"github.com/express/express/service/deployment"
+	"github.com/express/express/service/internal/pace"
 	"github.com/express/express/service/internal/wire"
 	"github.com/express/express/spec"
 )
@@ -41,7 +42,7 @@ func New(d *deployment.Deployment, b spec.Party, keys Keyring, identity *tls.Cer
 			_, err := d.Recognise(keys.Known(), b, certificate)
 			return err
 		}),
-		DialContext:            (&net.Dialer{Timeout: 20 * time.Second}).DialContext,
+		DialContext:            (&net.Dialer{Timeout: 20 * time.Second, ControlContext: pace.Control}).DialContext,
 		TLSHandshakeTimeout:    20 * time.Second,
 		IdleConnTimeout:        20 * time.Second,
 		MaxIdleConnsPerHost:    64,
@@ -58,11 +59,20 @@ func New(d *deployment.Deployment, b spec.Party, keys Keyring, identity *tls.Cer
 	return r
 }
 
-// Close closes the connections that are not in use. If no request is under way,
-// none is open when it returns. The Server stays usable.
-func (r *Server) Close() {
-	r.transport.CloseIdleConnections()
-	r.conns.closeIfUnused()
+// Close is [Close] for this server alone.
+func (r *Server) Close() { Close(r) }
+
+// Close closes the servers' connections that are not in use. If no request is under way,
+// none is open when it returns. The servers stay usable.
+func Close(servers ...*Server) {
+	var closing []<-chan struct{}
+	for _, r := range servers {
+		r.transport.CloseIdleConnections()
+		closing = append(closing, r.conns.closeIfUnused()...)
+	}
+	for _, closed := range closing {
+		<-closed
+	}
 }
 
 // Traffic returns the bytes in the bodies of all requests and responses so far.
@@ -129,6 +139,7 @@ func (r *Server) Do(ctx context.Context, c Call) ([]byte, error) {
 
 // Exchange sends one message, and returns a reply that is not a refusal.
 func (r *Server) Exchange(ctx context.Context, c Call, request spec.Message) (spec.Message, error) {
+	standin.Prepare(ctx, r.party, request)
 	var err error
 	if c.Body, err = c.Suite.Encode(request); err != nil {
 		return nil, err

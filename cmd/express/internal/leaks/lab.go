@@ -68,10 +68,10 @@ func (l *lab) start(parent string) (err error) {
 		return err
 	}
 	// The epochs are the shortest that a deployment may have.
-	if _, err := l.run(command{args: []string{
+	if _, err := l.run(l.withFlag("--suite2-sizes", fmt.Sprint(size), in("",
 		"init", "--dir", "servers", "--addr-a", addresses[0], "--addr-b", addresses[1], "--sizes", fmt.Sprintf("%d,%d", size, otherSize),
 		"--chat-epoch", "100ms", "--dial-epoch", "100ms", "--dial-quorum", "1", "--dial-rows", "32",
-	}}); err != nil {
+	))); err != nil {
 		return err
 	}
 	for _, dir := range []string{"a", "b"} {
@@ -136,6 +136,14 @@ type command struct {
 
 // in returns a command with this home.
 func in(home string, args ...string) command { return command{home: home, args: args} }
+
+// withFlag adds a flag to a command, unless the program is too old to have it.
+func (l *lab) withFlag(flag, value string, c command) command {
+	if help, _ := l.run(in(c.home, c.args[0], "--help")); strings.Contains(help, flag) {
+		c.args = append(c.args, flag, value)
+	}
+	return c
+}
 
 // run returns a command's standard output.
 func (l *lab) run(c command) (string, error) {

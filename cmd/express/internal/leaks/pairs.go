@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"filippo.io/age"
+
 	"github.com/express/express/fast"
 	"github.com/express/express/service/client"
 	"github.com/express/express/spec"
@@ -31,20 +33,24 @@ type sampler func(secret bool) (seen trace, happened bool, _ error)
 func (p pair) under(name string) bool { return strings.HasPrefix(p.name+"/", name+"/") }
 
 var pairs = []pair{
-	{"send/cover", "a message, or one round of cover", sending(size, func(first, _ string) [2]command {
+	{"send/cover", "a message, or one round of cover", sending(usual, usual, func(first, _ string) [2]command {
 		return [2]command{send(first, message), in("", "cover", "--deployment", relayed, "--rounds", "1")}
 	})},
-	{"send/target", "one mailbox, or another", sending(size, func(first, second string) [2]command {
+	{"send/target", "one mailbox, or another", sending(usual, usual, func(first, second string) [2]command {
 		return [2]command{send(first, message), send(second, message)}
 	})},
-	{"send/length", "a long message, or an empty one", sending(size, func(first, _ string) [2]command {
+	{"send/length", "a long message, or an empty one", sending(usual, usual, func(first, _ string) [2]command {
 		return [2]command{send(first, message), send(first, "")}
+	})},
+	{"send/suite2", "a message, or cover, in suite 2", sending(positional, positional, func(first, _ string) [2]command {
+		return [2]command{send(first, message), in("", "cover", "--deployment", relayed, "--rounds", "1", "--suite", "2")}
 	})},
 	{"cover/queued", "two queued messages, or none", covering(2, [2][]int{{0, 1}, nil})},
 	{"cover/target", "one mailbox, or another", covering(1, [2][]int{{0}, {1}})},
 	{"read/message", "a message, or an empty mailbox", reading(command{args: []string{"read", "m"}, exit: exitEmpty}, message)},
 	{"watch/message", "a message, or an empty mailbox", reading(in("", "watch", "--rounds", "1"), "saved")},
 	{"watch/earlier", "the same, a round earlier", reading(in("", "watch", "--rounds", "2", "--every", every), "saved")},
+	{"watch/locked", "a message or none, when locked", watchingLocked},
 	{"chat/typing", "a line typed, or none", chatting(true)},
 	{"chat/hearing", "a line received, or none", chatting(false)},
 	{"dial/cover", "a dial, or cover", dialing(againstCover)},
@@ -52,7 +58,7 @@ var pairs = []pair{
 	{"dial/target", "one contact, or another", dialing(againstContact)},
 	{"dial/answer", "an answer, or none", dialing(againstSilence)},
 	{"listen/dialed", "dialed, or not, with --pad", listening},
-	{"control/size", "one table, or another", sending(otherSize, func(first, second string) [2]command {
+	{"control/size", "one table, or another", sending(usual, larger, func(first, second string) [2]command {
 		return [2]command{send(first, message), send(second, message)}
 	})},
 	{"control/close", "a close 0.5 ms late, or on time", closingLate},
@@ -78,10 +84,10 @@ func send(card, text string) command {
 
 // sending runs one of two commands in a new home. They are made from the cards of two
 // mailboxes, and only the first command leaves a message in the first mailbox.
-func sending(secondSize int, commands func(first, second string) [2]command) func(*lab) (sampler, error) {
+func sending(firstTable, secondTable spec.Table, commands func(first, second string) [2]command) func(*lab) (sampler, error) {
 	return func(l *lab) (sampler, error) {
-		first, err := l.newMailbox(size)
-		second, err2 := l.newMailbox(secondSize)
+		first, err := l.newMailbox(firstTable)
+		second, err2 := l.newMailbox(secondTable)
 		if err = errors.Join(err, err2); err != nil {
 			return nil, err
 		}
@@ -100,8 +106,8 @@ func sending(secondSize int, commands func(first, second string) [2]command) fun
 // mailboxes, and only the first home has one for the first mailbox.
 func covering(rounds int, queued [2][]int) func(*lab) (sampler, error) {
 	return func(l *lab) (sampler, error) {
-		first, err := l.newMailbox(size)
-		second, err2 := l.newMailbox(size)
+		first, err := l.newMailbox(usual)
+		second, err2 := l.newMailbox(usual)
 		if err = errors.Join(err, err2); err != nil {
 			return nil, err
 		}
@@ -165,12 +171,34 @@ func reading(c command, sign string) func(*lab) (sampler, error) {
 	}
 }
 
+// watchingLocked runs a round of watch in a locked home, after a write to its mailbox or
+// after a cover write. Only the read that follows can tell which it was.
+func watchingLocked(l *lab) (sampler, error) {
+	home, card, err := l.newOwner()
+	identity, err2 := age.GenerateHybridIdentity()
+	if err = errors.Join(err, err2); err != nil {
+		return nil, err
+	}
+	key := l.path(home + ".key")
+	if err = os.WriteFile(key, []byte(identity.String()), 0o600); err == nil {
+		_, err = l.run(in(home, "lock", "--identity", key))
+	}
+	return func(secret bool) (trace, bool, error) {
+		if err := l.send(card, secret); err != nil {
+			return nil, false, err
+		}
+		seen, _, err := l.observe(in(home, "watch", "--rounds", "1"))
+		output, err2 := l.run(command{home: home, args: []string{"read", "m", "--identity", key}, exit: exitEmpty})
+		return seen, strings.Contains(output, message), errors.Join(err, err2)
+	}, err
+}
+
 // chatting runs two epochs of a conversation, in which one side may have a line to say.
 func chatting(typing bool) func(*lab) (sampler, error) {
 	const line = "Can we meet on Friday?\n"
 	return func(l *lab) (sampler, error) {
 		home, card, err := l.newOwner()
-		box, err2 := l.newMailbox(size)
+		box, err2 := l.newMailbox(usual)
 		if err = errors.Join(err, err2); err != nil {
 			return nil, err
 		}
@@ -191,7 +219,7 @@ func chatting(typing bool) func(*lab) (sampler, error) {
 // closingLate is an owner in this process that breaks G20: it works on a message for
 // half a millisecond before it closes its connections.
 func closingLate(l *lab) (sampler, error) {
-	m, err := l.newMailbox(size)
+	m, err := l.newMailbox(usual)
 	owner, err2 := client.New(l.viaRelay, client.Options{})
 	return func(secret bool) (_ trace, found bool, _ error) {
 		if err := l.send(m.card, secret); err != nil {

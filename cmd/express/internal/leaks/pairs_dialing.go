@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/express/express/fast"
@@ -162,11 +161,8 @@ func listening(l *lab) (sampler, error) {
 	if err != nil {
 		return nil, err
 	}
-	listen := in(home, "listen", "desk", "--pad", "--accept", "1", "--epochs", "1")
-	// The first release has no budget, and later ones would stop padding at theirs.
-	if help, _ := l.run(in(home, "listen", "--help")); strings.Contains(help, "--budget") {
-		listen.args = append(listen.args, "--budget", "1000000")
-	}
+	// Padding would stop at the usual budget.
+	listen := l.withFlag("--budget", "1000000", in(home, "listen", "desk", "--pad", "--accept", "1", "--epochs", "1"))
 	contact, err := spec.ParseContact(text)
 	other, err2 := l.newJournalist()
 	return func(secret bool) (trace, bool, error) {

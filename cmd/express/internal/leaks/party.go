@@ -19,16 +19,23 @@ type mailbox struct {
 	counter uint64
 }
 
-func (l *lab) newMailbox(size int) (*mailbox, error) {
+// The tables that pairs use, but for their deployment.
+var (
+	usual      = spec.Table{Size: size}
+	larger     = spec.Table{Size: otherSize}
+	positional = spec.Table{Size: size, Suite: spec.Suite2}
+)
+
+func (l *lab) newMailbox(table spec.Table) (*mailbox, error) {
 	m := &mailbox{lab: l, file: rand.Text() + ".card"}
-	err := l.within(func(ctx context.Context) (err error) {
-		m.box, err = l.direct.Register(ctx, size, nil)
-		return err
+	table.Deployment = l.viaRelay.ID()
+	err := l.within(func(ctx context.Context) error {
+		return l.direct.RegisterIn(ctx, table, 1, func(one []spec.Mailbox) { m.box = one[0] })
 	})
 	if err != nil {
 		return nil, err
 	}
-	m.card = &spec.Card{Table: m.box.Table, Secret: randomSecret(), Count: 1, Assigned: &m.box.Address}
+	m.card = &spec.Card{Table: m.box.Table, Secret: randomSecret(), Count: 1, Assigned: &m.box.Address, Position: m.box.Position}
 	text, err := spec.FormatCard(m.card)
 	return m, errors.Join(err, os.WriteFile(l.path(m.file), []byte(text), 0o600))
 }
