@@ -56,7 +56,12 @@ func temporary(parent string) (string, error) {
 	return filepath.Abs(dir)
 }
 
+// starting keeps one lab from taking a port that another has chosen and not bound yet.
+var starting sync.Mutex
+
 func (l *lab) start(parent string) (err error) {
+	starting.Lock()
+	defer starting.Unlock()
 	if l.dir, err = temporary(""); err != nil {
 		return err
 	}
