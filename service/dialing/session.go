@@ -148,7 +148,8 @@ func (s *session) trouble(topic, what string, err error) {
 	}
 }
 
-// locked runs work on secrets with the session locked. The beat hides how long that takes.
+// locked runs work on secrets with the session locked. The beat hides how long that takes, up to
+// its number of steps.
 func (s *session) locked(ctx context.Context, work func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

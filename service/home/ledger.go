@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"time"
 
@@ -141,6 +142,7 @@ func (l *ledger) save() error {
 // document to load.
 func (l *ledger) warmUp(ctx context.Context, began time.Time) error {
 	err := l.save()
+	runtime.GC() // Start skips its own collection if the loading has left little time
 	pace.Start(ctx, pace.Next(began, l.home.pause))
 	return err
 }

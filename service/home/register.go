@@ -154,6 +154,7 @@ func (h *Home) register(ctx context.Context, client *client.Client, name string,
 			return err
 		}
 		registered = r.card
+		defer client.Disconnect() // these connections keep no beat, so no write or read may use them
 		return r.submit(ctx, client)
 	})
 	if err != nil {

@@ -1,133 +1,166 @@
 package pace
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"io"
 	"net"
 	"sync"
-	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/express/express/spec"
 )
 
 const (
-	// maxHeld is the most bytes that wait for a step. It is more than any one request has.
+	// maxHeld is the most bytes that wait to be sent. It is more than any one request has.
 	maxHeld = 2 * spec.MaxSize
+	// At most maxArrivals reads of arrivalBytes wait to be taken in.
+	maxArrivals, arrivalBytes = 64, 16 << 10
 	// linger is how long a server that does not read can hold up a close.
-	linger = 250 * time.Millisecond
+	linger = 50 * Step
 )
 
 var errUnread = errors.New("it answers requests that it has not read")
 
-// Control is for [net.Dialer.ControlContext]. It has a socket connect at the next step of
-// ctx's beat, if that has one.
-func Control(ctx context.Context, _, _ string, _ syscall.RawConn) error {
-	if b := beatOf(ctx); b != nil && !b.await(ctx) {
-		return context.Cause(ctx)
-	}
-	return nil
-}
-
 // Conn returns a connection that has just been opened, made to keep ctx's beat if that has one.
-// Write and Close then return at once, and take effect together at the next step.
+// Write and Close then return at once, and take effect at the next step. What arrives can be
+// read from the next intake on.
 func Conn(ctx context.Context, opened net.Conn) net.Conn {
 	b := beatOf(ctx)
 	if b == nil {
 		return opened
 	}
-	b.mark(time.Now())
-	c := &conn{Conn: opened, beat: b, due: make(chan struct{}, 1)}
-	go c.run()
+	taken, feed := net.Pipe()
+	c := &conn{Conn: opened, beat: b, taken: taken}
+	c.due.L = &c.mu
+	arrivals := make(chan piece, maxArrivals)
+	open, closed := context.WithCancel(context.Background())
+	go c.receive(arrivals)
+	go takeIn(open, arrivals, feed)
+	go func() {
+		defer closed()
+		c.send()
+	}()
 	return c
 }
 
 type conn struct {
 	net.Conn
 	beat  *beat
-	reads atomic.Int64  // how many have returned
-	due   chan struct{} // has a value if there is something for the next step
+	taken net.Conn // has what was taken in
 
-	mu     sync.Mutex
-	held   []byte
-	closed bool
+	mu      sync.Mutex
+	due     sync.Cond
+	pieces  []piece // to be sent
+	held    int     // their bytes
+	closed  bool    // after the last of them
+	failure error   // that ended the arrivals
 }
 
-// run sends what is held at each step that has some, until the connection is closed.
-func (c *conn) run() {
-	for closed := false; !closed; {
-		<-c.due
-		// Data that comes meanwhile starts the wait anew. A server could otherwise trickle
-		// bytes, and see after which of them the client was ready.
-		for reads := int64(-1); reads != c.reads.Load(); {
-			reads = c.reads.Load()
-			c.beat.await(context.Background())
+// A piece is data that waits for its time.
+type piece struct {
+	at   time.Time
+	data []byte
+}
+
+// receive reads the socket until that is closed, whatever the client does. How much is left
+// unread at the close would show.
+func (c *conn) receive(arrivals chan<- piece) {
+	defer close(arrivals)
+	var err error
+	for buffer := make([]byte, arrivalBytes); err == nil; {
+		var n int
+		n, err = c.Conn.Read(buffer)
+		arrivals <- piece{c.beat.nextIntake(), bytes.Clone(buffer[:n])}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.failure = err
+}
+
+// takeIn passes each arrival on at its time, while the socket is open.
+func takeIn(open context.Context, arrivals <-chan piece, feed net.Conn) {
+	for arrival := range arrivals {
+		if Sleep(open, arrival.at) && len(arrival.data) > 0 {
+			_, _ = feed.Write(arrival.data) // fails only after Close
 		}
-		var data []byte
-		if data, closed = c.take(); len(data) > 0 {
+	}
+	_ = feed.Close()
+}
+
+func (c *conn) Read(p []byte) (int, error) {
+	n, err := c.taken.Read(p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.closed:
+		return 0, net.ErrClosed
+	case errors.Is(err, io.EOF):
+		return n, c.failure
+	}
+	return n, err
+}
+
+// send writes each piece at its time, until the connection is closed.
+func (c *conn) send() {
+	for last := false; !last; {
+		c.mu.Lock()
+		for len(c.pieces) == 0 {
+			c.due.Wait()
+		}
+		at := c.pieces[0].at
+		c.mu.Unlock()
+		Until(context.Background(), at)
+
+		c.mu.Lock()
+		data := c.pieces[0].data
+		c.pieces[0], c.pieces, c.held = piece{}, c.pieces[1:], c.held-len(data)
+		last = c.closed && len(c.pieces) == 0
+		c.mu.Unlock()
+		if len(data) > 0 {
 			_, _ = c.Conn.Write(data) // a broken connection shows in Read, after any reply that came
 		}
 	}
 	_ = c.Conn.Close()
 }
 
-func (c *conn) take() (data []byte, closed bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	data, c.held = c.held, nil
-	select {
-	case <-c.due:
-	default:
+// hold adds data to the piece for the next step, and returns that step. The caller holds c.mu.
+func (c *conn) hold(data []byte) time.Time {
+	at := c.beat.nextAct()
+	if n := len(c.pieces); n == 0 || !c.pieces[n-1].at.Equal(at) {
+		c.pieces = append(c.pieces, piece{at: at})
+		c.due.Signal()
 	}
-	return data, c.closed
+	next := &c.pieces[len(c.pieces)-1]
+	next.data, c.held = append(next.data, data...), c.held+len(data)
+	return at
 }
 
-// change makes a change for the next step, unless the connection is closed.
-func (c *conn) change(do func() error) error {
+func (c *conn) Write(p []byte) (int, error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.closed:
+		return 0, net.ErrClosed
+	case c.held+len(p) > maxHeld:
+		return 0, errUnread
+	}
+	c.hold(p)
+	return len(p), nil
+}
+
+func (c *conn) Close() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
 		return net.ErrClosed
 	}
-	select {
-	case c.due <- struct{}{}:
-	default:
-	}
-	return do()
-}
-
-func (c *conn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	now := time.Now()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.closed {
-		return 0, net.ErrClosed
-	}
-	c.beat.mark(now)
-	c.reads.Add(1)
-	return n, err
-}
-
-func (c *conn) Write(p []byte) (n int, _ error) {
-	err := c.change(func() error {
-		if len(c.held)+len(p) > maxHeld {
-			return errUnread
-		}
-		c.held, n = append(c.held, p...), len(p)
-		return nil
-	})
-	return n, err
-}
-
-func (c *conn) Close() error {
-	return c.change(func() error {
-		c.closed = true
-		return c.Conn.SetWriteDeadline(time.Now().Add(linger))
-	})
+	c.closed = true
+	return errors.Join(c.Conn.SetWriteDeadline(c.hold(nil).Add(linger)), c.taken.Close())
 }
 
 // Since Write never waits, only reads have deadlines.
-func (c *conn) SetDeadline(t time.Time) error    { return c.SetReadDeadline(t) }
-func (c *conn) SetWriteDeadline(time.Time) error { return nil }
+func (c *conn) SetDeadline(t time.Time) error     { return c.SetReadDeadline(t) }
+func (c *conn) SetReadDeadline(t time.Time) error { return c.taken.SetReadDeadline(t) }
+func (c *conn) SetWriteDeadline(time.Time) error  { return nil }

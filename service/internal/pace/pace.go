@@ -2,8 +2,8 @@
 //
 // Doing the same work for every secret is not enough. How long that work takes depends, by
 // some tenths of a millisecond, on what the process did earlier: on its heap, its threads and
-// the processor's caches. So a client that keeps a beat opens, writes and closes only at a
-// whole number of steps after the last thing that a server knows the time of.
+// the processor's caches. So a client that keeps a beat divides each round into steps. It takes
+// in what has arrived at one point of a step, and opens, writes and closes only at the end of one.
 //
 // Nor is a plain timer enough to wait for that moment. Go's runtime sleeps for whole
 // milliseconds, counted from the last time that it had work, so how late a timer fires shows

@@ -55,7 +55,7 @@ func New(d *deployment.Deployment, b spec.Party, keys Keyring, identity *tls.Cer
 		transport.TLSClientConfig.DynamicRecordSizingDisabled, transport.WriteBufferSize = true, 16<<10
 	}
 	r := &Server{party: b, address: d.Servers[b].Address, transport: transport, keys: keys}
-	transport.DialContext = r.conns.dialer(transport.DialContext)
+	transport.DialContext = pace.Dialer(r.conns.dialer(transport.DialContext))
 	return r
 }
 
