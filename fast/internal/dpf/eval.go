@@ -69,9 +69,9 @@ type Evaluator struct {
 	top    []spec.Block // all nodes of the last expanded level
 }
 
-// maxTopLevels keeps the expanded nodes to 1 MiB. Beyond that, a cache miss
-// costs more than the level that it saves.
-const maxTopLevels = 16
+// maxTopLevels keeps the expanded nodes to 256 KiB, which a core's own cache holds. A miss
+// in a cache that other cores share costs more than the level that it saves.
+const maxTopLevels = 14
 
 // NewEvaluator prepares to evaluate a valid key at about n points. It keeps
 // the key's correction words.
