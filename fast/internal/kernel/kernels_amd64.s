@@ -2399,23 +2399,21 @@ children2Done:
 
 // func payloadsAESNI(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, MMX+, SSE2
-TEXT ·payloadsAESNI(SB), $208-48
+TEXT ·payloadsAESNI(SB), $0-48
 	MOVQ  keys+0(FP), AX
-	LEAQ  63(SP), CX
-	ANDQ  $-64, CX
 	MOVOU (AX), X14
 	MOVOU 160(AX), X12
 	PXOR  X12, X14
-	MOVQ  rows+8(FP), SI
-	MOVQ  leaves+16(FP), DI
-	MOVQ  n+32(FP), R8
-	MOVQ  w+24(FP), R9
-	MOVQ  size+40(FP), R10
-	CMPQ  R8, $0x00000001
+	MOVQ  rows+8(FP), BX
+	MOVQ  leaves+16(FP), SI
+	MOVQ  n+32(FP), DI
+	MOVQ  w+24(FP), R8
+	MOVQ  size+40(FP), R9
+	CMPQ  DI, $0x00000001
 	JB    rowsDone
 
 rows:
-	MOVOU  (DI), X8
+	MOVOU  (SI), X8
 	MOVO   X8, X9
 	PSLLL  $0x1f, X9
 	PSRAL  $0x1f, X9
@@ -2423,15 +2421,15 @@ rows:
 	MOVOU  (AX), X15
 	PXOR   X15, X8
 	PXOR   X10, X10
-	MOVQ   SI, DX
-	MOVQ   R9, BX
-	MOVQ   R10, R11
-	CMPQ   R11, $0x00000080
+	MOVQ   BX, CX
+	MOVQ   R8, DX
+	MOVQ   R9, R10
+	CMPQ   R10, $0x00000080
 	JB     wideDone
 
 wide:
-	PREFETCHT0 2048(DX)
-	PREFETCHT0 2112(DX)
+	PREFETCHT0 2048(CX)
+	PREFETCHT0 2112(CX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2460,13 +2458,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      (BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+0(SB), X12
-	MOVOU      (DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2476,13 +2467,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      16(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+16(SB), X12
-	MOVOU      16(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 16(CX)
 	MOVOU      48(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2492,13 +2476,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      32(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+32(SB), X12
-	MOVOU      32(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 32(CX)
 	MOVOU      64(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2508,13 +2485,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      48(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+48(SB), X12
-	MOVOU      48(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 48(CX)
 	MOVOU      80(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2524,13 +2494,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      64(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+64(SB), X12
-	MOVOU      64(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 64(CX)
 	MOVOU      96(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2540,13 +2503,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      80(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+80(SB), X12
-	MOVOU      80(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 80(CX)
 	MOVOU      112(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2556,13 +2512,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      96(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+96(SB), X12
-	MOVOU      96(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 96(CX)
 	MOVOU      128(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2572,13 +2521,6 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	MOVOU      112(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+112(SB), X12
-	MOVOU      112(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 112(CX)
 	MOVOU      144(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2588,34 +2530,82 @@ wide:
 	AESENC     X15, X5
 	AESENC     X15, X6
 	AESENC     X15, X7
-	AESENCLAST (CX), X0
-	MOVOU      X0, (DX)
-	AESENCLAST 16(CX), X1
-	MOVOU      X1, 16(DX)
-	AESENCLAST 32(CX), X2
-	MOVOU      X2, 32(DX)
-	AESENCLAST 48(CX), X3
-	MOVOU      X3, 48(DX)
-	AESENCLAST 64(CX), X4
-	MOVOU      X4, 64(DX)
-	AESENCLAST 80(CX), X5
-	MOVOU      X5, 80(DX)
-	AESENCLAST 96(CX), X6
-	MOVOU      X6, 96(DX)
-	AESENCLAST 112(CX), X7
-	MOVOU      X7, 112(DX)
+	MOVOU      (DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
+	MOVOU      (CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X0
+	MOVOU      X0, (CX)
+	MOVOU      16(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+16(SB), X12
+	MOVOU      16(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X1
+	MOVOU      X1, 16(CX)
+	MOVOU      32(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+32(SB), X12
+	MOVOU      32(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X2
+	MOVOU      X2, 32(CX)
+	MOVOU      48(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+48(SB), X12
+	MOVOU      48(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X3
+	MOVOU      X3, 48(CX)
+	MOVOU      64(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+64(SB), X12
+	MOVOU      64(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X4
+	MOVOU      X4, 64(CX)
+	MOVOU      80(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+80(SB), X12
+	MOVOU      80(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X5
+	MOVOU      X5, 80(CX)
+	MOVOU      96(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+96(SB), X12
+	MOVOU      96(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X6
+	MOVOU      X6, 96(CX)
+	MOVOU      112(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+112(SB), X12
+	MOVOU      112(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X7
+	MOVOU      X7, 112(CX)
 	MOVOU      block_0_8<>+0(SB), X12
 	PADDL      X12, X10
+	ADDQ       $0x00000080, CX
 	ADDQ       $0x00000080, DX
-	ADDQ       $0x00000080, BX
-	SUBQ       $0x00000080, R11
-	CMPQ       R11, $0x00000080
+	SUBQ       $0x00000080, R10
+	CMPQ       R10, $0x00000080
 	JAE        wide
 
 wideDone:
-	TESTQ      $0x00000040, R11
+	TESTQ      $0x00000040, R10
 	JZ         no64
-	PREFETCHT0 2048(DX)
+	PREFETCHT0 2048(CX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2632,49 +2622,21 @@ wideDone:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      (BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+0(SB), X12
-	MOVOU      (DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      16(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+16(SB), X12
-	MOVOU      16(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 16(CX)
 	MOVOU      48(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      32(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+32(SB), X12
-	MOVOU      32(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 32(CX)
 	MOVOU      64(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	MOVOU      48(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+48(SB), X12
-	MOVOU      48(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 48(CX)
 	MOVOU      80(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2700,23 +2662,47 @@ wideDone:
 	AESENC     X15, X1
 	AESENC     X15, X2
 	AESENC     X15, X3
-	AESENCLAST (CX), X0
-	MOVOU      X0, (DX)
-	AESENCLAST 16(CX), X1
-	MOVOU      X1, 16(DX)
-	AESENCLAST 32(CX), X2
-	MOVOU      X2, 32(DX)
-	AESENCLAST 48(CX), X3
-	MOVOU      X3, 48(DX)
+	MOVOU      (DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
+	MOVOU      (CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X0
+	MOVOU      X0, (CX)
+	MOVOU      16(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+16(SB), X12
+	MOVOU      16(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X1
+	MOVOU      X1, 16(CX)
+	MOVOU      32(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+32(SB), X12
+	MOVOU      32(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X2
+	MOVOU      X2, 32(CX)
+	MOVOU      48(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+48(SB), X12
+	MOVOU      48(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X3
+	MOVOU      X3, 48(CX)
 	MOVOU      block_0_4<>+0(SB), X12
 	PADDL      X12, X10
+	ADDQ       $0x00000040, CX
 	ADDQ       $0x00000040, DX
-	ADDQ       $0x00000040, BX
 
 no64:
-	TESTQ      $0x00000020, R11
+	TESTQ      $0x00000020, R10
 	JZ         no32
-	PREFETCHT0 2048(DX)
+	PREFETCHT0 2048(CX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2727,23 +2713,9 @@ no64:
 	MOVOU      16(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
-	MOVOU      (BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+0(SB), X12
-	MOVOU      (DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
-	MOVOU      16(BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+16(SB), X12
-	MOVOU      16(DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, 16(CX)
 	MOVOU      48(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
@@ -2765,19 +2737,31 @@ no64:
 	MOVOU      144(AX), X15
 	AESENC     X15, X0
 	AESENC     X15, X1
-	AESENCLAST (CX), X0
-	MOVOU      X0, (DX)
-	AESENCLAST 16(CX), X1
-	MOVOU      X1, 16(DX)
+	MOVOU      (DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
+	MOVOU      (CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X0
+	MOVOU      X0, (CX)
+	MOVOU      16(DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+16(SB), X12
+	MOVOU      16(CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X1
+	MOVOU      X1, 16(CX)
 	MOVOU      block_0_2<>+0(SB), X12
 	PADDL      X12, X10
+	ADDQ       $0x00000020, CX
 	ADDQ       $0x00000020, DX
-	ADDQ       $0x00000020, BX
 
 no32:
-	TESTQ      $0x00000010, R11
+	TESTQ      $0x00000010, R10
 	JZ         no16
-	PREFETCHT0 2048(DX)
+	PREFETCHT0 2048(CX)
 	MOVO       X8, X11
 	PXOR       X10, X11
 	MOVO       X11, X0
@@ -2785,13 +2769,6 @@ no32:
 	PXOR       X14, X11
 	MOVOU      16(AX), X15
 	AESENC     X15, X0
-	MOVOU      (BX), X12
-	PAND       X9, X12
-	PXOR       X11, X12
-	PXOR       counters<>+0(SB), X12
-	MOVOU      (DX), X13
-	PXOR       X13, X12
-	MOVOU      X12, (CX)
 	MOVOU      32(AX), X15
 	AESENC     X15, X0
 	MOVOU      48(AX), X15
@@ -2808,18 +2785,24 @@ no32:
 	AESENC     X15, X0
 	MOVOU      144(AX), X15
 	AESENC     X15, X0
-	AESENCLAST (CX), X0
-	MOVOU      X0, (DX)
+	MOVOU      (DX), X12
+	PAND       X9, X12
+	PXOR       X11, X12
+	PXOR       counters<>+0(SB), X12
+	MOVOU      (CX), X13
+	PXOR       X13, X12
+	AESENCLAST X12, X0
+	MOVOU      X0, (CX)
 	MOVOU      block_0_1<>+0(SB), X12
 	PADDL      X12, X10
+	ADDQ       $0x00000010, CX
 	ADDQ       $0x00000010, DX
-	ADDQ       $0x00000010, BX
 
 no16:
-	ADDQ R10, SI
-	ADDQ $0x00000010, DI
-	SUBQ $0x00000001, R8
-	CMPQ R8, $0x00000001
+	ADDQ R9, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x00000001, DI
+	CMPQ DI, $0x00000001
 	JAE  rows
 
 rowsDone:
@@ -5132,40 +5115,38 @@ GLOBL vector_100000001<>(SB), RODATA|NOPTR, $32
 
 // func payloadsVAES(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, MMX+, VAES
-TEXT ·payloadsVAES(SB), $352-48
+TEXT ·payloadsVAES(SB), $0-48
 	MOVQ           keys+0(FP), AX
-	LEAQ           63(SP), CX
-	ANDQ           $-64, CX
 	VBROADCASTI128 (AX), Y14
 	VBROADCASTI128 160(AX), Y12
 	VPXOR          Y12, Y14, Y14
-	MOVQ           rows+8(FP), SI
-	MOVQ           leaves+16(FP), DI
-	MOVQ           n+32(FP), R8
-	MOVQ           w+24(FP), R9
-	MOVQ           size+40(FP), R10
-	CMPQ           R8, $0x00000001
+	MOVQ           rows+8(FP), BX
+	MOVQ           leaves+16(FP), SI
+	MOVQ           n+32(FP), DI
+	MOVQ           w+24(FP), R8
+	MOVQ           size+40(FP), R9
+	CMPQ           DI, $0x00000001
 	JB             rowsDone
 
 rows:
-	VBROADCASTI128 (DI), Y8
+	VBROADCASTI128 (SI), Y8
 	VPSLLD         $0x1f, Y8, Y9
 	VPSRAD         $0x1f, Y9, Y9
 	VPSHUFD        $0x00, Y9, Y9
 	VBROADCASTI128 (AX), Y15
 	VPXOR          Y15, Y8, Y8
 	VPXOR          Y10, Y10, Y10
-	MOVQ           SI, DX
-	MOVQ           R9, BX
-	MOVQ           R10, R11
-	CMPQ           R11, $0x00000100
+	MOVQ           BX, CX
+	MOVQ           R8, DX
+	MOVQ           R9, R10
+	CMPQ           R10, $0x00000100
 	JB             wideDone
 
 wide:
-	PREFETCHT0     2048(DX)
-	PREFETCHT0     2112(DX)
-	PREFETCHT0     2176(DX)
-	PREFETCHT0     2240(DX)
+	PREFETCHT0     2048(CX)
+	PREFETCHT0     2112(CX)
+	PREFETCHT0     2176(CX)
+	PREFETCHT0     2240(CX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          counters<>+32(SB), Y11, Y1
@@ -5185,11 +5166,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          (BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
-	VPXOR          (DX), Y12, Y12
-	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5199,11 +5175,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          32(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+32(SB), Y12, Y12
-	VPXOR          32(DX), Y12, Y12
-	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5213,11 +5184,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          64(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+64(SB), Y12, Y12
-	VPXOR          64(DX), Y12, Y12
-	VMOVDQU        Y12, 64(CX)
 	VBROADCASTI128 64(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5227,11 +5193,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          96(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+96(SB), Y12, Y12
-	VPXOR          96(DX), Y12, Y12
-	VMOVDQU        Y12, 96(CX)
 	VBROADCASTI128 80(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5241,11 +5202,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          128(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+128(SB), Y12, Y12
-	VPXOR          128(DX), Y12, Y12
-	VMOVDQU        Y12, 128(CX)
 	VBROADCASTI128 96(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5255,11 +5211,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          160(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+160(SB), Y12, Y12
-	VPXOR          160(DX), Y12, Y12
-	VMOVDQU        Y12, 160(CX)
 	VBROADCASTI128 112(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5269,11 +5220,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          192(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+192(SB), Y12, Y12
-	VPXOR          192(DX), Y12, Y12
-	VMOVDQU        Y12, 192(CX)
 	VBROADCASTI128 128(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5283,11 +5229,6 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VPAND          224(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+224(SB), Y12, Y12
-	VPXOR          224(DX), Y12, Y12
-	VMOVDQU        Y12, 224(CX)
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5297,35 +5238,67 @@ wide:
 	VAESENC        Y15, Y5, Y5
 	VAESENC        Y15, Y6, Y6
 	VAESENC        Y15, Y7, Y7
-	VAESENCLAST    (CX), Y0, Y0
-	VMOVDQU        Y0, (DX)
-	VAESENCLAST    32(CX), Y1, Y1
-	VMOVDQU        Y1, 32(DX)
-	VAESENCLAST    64(CX), Y2, Y2
-	VMOVDQU        Y2, 64(DX)
-	VAESENCLAST    96(CX), Y3, Y3
-	VMOVDQU        Y3, 96(DX)
-	VAESENCLAST    128(CX), Y4, Y4
-	VMOVDQU        Y4, 128(DX)
-	VAESENCLAST    160(CX), Y5, Y5
-	VMOVDQU        Y5, 160(DX)
-	VAESENCLAST    192(CX), Y6, Y6
-	VMOVDQU        Y6, 192(DX)
-	VAESENCLAST    224(CX), Y7, Y7
-	VMOVDQU        Y7, 224(DX)
+	VPAND          (DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
+	VPXOR          (CX), Y12, Y12
+	VAESENCLAST    Y12, Y0, Y0
+	VMOVDQU        Y0, (CX)
+	VPAND          32(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+32(SB), Y12, Y12
+	VPXOR          32(CX), Y12, Y12
+	VAESENCLAST    Y12, Y1, Y1
+	VMOVDQU        Y1, 32(CX)
+	VPAND          64(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+64(SB), Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VAESENCLAST    Y12, Y2, Y2
+	VMOVDQU        Y2, 64(CX)
+	VPAND          96(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+96(SB), Y12, Y12
+	VPXOR          96(CX), Y12, Y12
+	VAESENCLAST    Y12, Y3, Y3
+	VMOVDQU        Y3, 96(CX)
+	VPAND          128(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+128(SB), Y12, Y12
+	VPXOR          128(CX), Y12, Y12
+	VAESENCLAST    Y12, Y4, Y4
+	VMOVDQU        Y4, 128(CX)
+	VPAND          160(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+160(SB), Y12, Y12
+	VPXOR          160(CX), Y12, Y12
+	VAESENCLAST    Y12, Y5, Y5
+	VMOVDQU        Y5, 160(CX)
+	VPAND          192(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+192(SB), Y12, Y12
+	VPXOR          192(CX), Y12, Y12
+	VAESENCLAST    Y12, Y6, Y6
+	VMOVDQU        Y6, 192(CX)
+	VPAND          224(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+224(SB), Y12, Y12
+	VPXOR          224(CX), Y12, Y12
+	VAESENCLAST    Y12, Y7, Y7
+	VMOVDQU        Y7, 224(CX)
 	VBROADCASTI128 block_0_10<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
+	ADDQ           $0x00000100, CX
 	ADDQ           $0x00000100, DX
-	ADDQ           $0x00000100, BX
-	SUBQ           $0x00000100, R11
-	CMPQ           R11, $0x00000100
+	SUBQ           $0x00000100, R10
+	CMPQ           R10, $0x00000100
 	JAE            wide
 
 wideDone:
-	TESTQ          $0x00000080, R11
+	TESTQ          $0x00000080, R10
 	JZ             no128
-	PREFETCHT0     2048(DX)
-	PREFETCHT0     2112(DX)
+	PREFETCHT0     2048(CX)
+	PREFETCHT0     2112(CX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          counters<>+32(SB), Y11, Y1
@@ -5337,41 +5310,21 @@ wideDone:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          (BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
-	VPXOR          (DX), Y12, Y12
-	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          32(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+32(SB), Y12, Y12
-	VPXOR          32(DX), Y12, Y12
-	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          64(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+64(SB), Y12, Y12
-	VPXOR          64(DX), Y12, Y12
-	VMOVDQU        Y12, 64(CX)
 	VBROADCASTI128 64(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VPAND          96(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+96(SB), Y12, Y12
-	VPXOR          96(DX), Y12, Y12
-	VMOVDQU        Y12, 96(CX)
 	VBROADCASTI128 80(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5397,23 +5350,39 @@ wideDone:
 	VAESENC        Y15, Y1, Y1
 	VAESENC        Y15, Y2, Y2
 	VAESENC        Y15, Y3, Y3
-	VAESENCLAST    (CX), Y0, Y0
-	VMOVDQU        Y0, (DX)
-	VAESENCLAST    32(CX), Y1, Y1
-	VMOVDQU        Y1, 32(DX)
-	VAESENCLAST    64(CX), Y2, Y2
-	VMOVDQU        Y2, 64(DX)
-	VAESENCLAST    96(CX), Y3, Y3
-	VMOVDQU        Y3, 96(DX)
+	VPAND          (DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
+	VPXOR          (CX), Y12, Y12
+	VAESENCLAST    Y12, Y0, Y0
+	VMOVDQU        Y0, (CX)
+	VPAND          32(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+32(SB), Y12, Y12
+	VPXOR          32(CX), Y12, Y12
+	VAESENCLAST    Y12, Y1, Y1
+	VMOVDQU        Y1, 32(CX)
+	VPAND          64(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+64(SB), Y12, Y12
+	VPXOR          64(CX), Y12, Y12
+	VAESENCLAST    Y12, Y2, Y2
+	VMOVDQU        Y2, 64(CX)
+	VPAND          96(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+96(SB), Y12, Y12
+	VPXOR          96(CX), Y12, Y12
+	VAESENCLAST    Y12, Y3, Y3
+	VMOVDQU        Y3, 96(CX)
 	VBROADCASTI128 block_0_8<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
+	ADDQ           $0x00000080, CX
 	ADDQ           $0x00000080, DX
-	ADDQ           $0x00000080, BX
 
 no128:
-	TESTQ          $0x00000040, R11
+	TESTQ          $0x00000040, R10
 	JZ             no64
-	PREFETCHT0     2048(DX)
+	PREFETCHT0     2048(CX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          counters<>+32(SB), Y11, Y1
@@ -5421,19 +5390,9 @@ no128:
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
-	VPAND          (BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
-	VPXOR          (DX), Y12, Y12
-	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
-	VPAND          32(BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+32(SB), Y12, Y12
-	VPXOR          32(DX), Y12, Y12
-	VMOVDQU        Y12, 32(CX)
 	VBROADCASTI128 48(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
@@ -5455,29 +5414,32 @@ no128:
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VAESENC        Y15, Y1, Y1
-	VAESENCLAST    (CX), Y0, Y0
-	VMOVDQU        Y0, (DX)
-	VAESENCLAST    32(CX), Y1, Y1
-	VMOVDQU        Y1, 32(DX)
+	VPAND          (DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
+	VPXOR          (CX), Y12, Y12
+	VAESENCLAST    Y12, Y0, Y0
+	VMOVDQU        Y0, (CX)
+	VPAND          32(DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+32(SB), Y12, Y12
+	VPXOR          32(CX), Y12, Y12
+	VAESENCLAST    Y12, Y1, Y1
+	VMOVDQU        Y1, 32(CX)
 	VBROADCASTI128 block_0_4<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
+	ADDQ           $0x00000040, CX
 	ADDQ           $0x00000040, DX
-	ADDQ           $0x00000040, BX
 
 no64:
-	TESTQ          $0x00000020, R11
+	TESTQ          $0x00000020, R10
 	JZ             no32
-	PREFETCHT0     2048(DX)
+	PREFETCHT0     2048(CX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          Y14, Y11, Y11
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
-	VPAND          (BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
-	VPXOR          (DX), Y12, Y12
-	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 48(AX), Y15
@@ -5494,27 +5456,26 @@ no64:
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
-	VAESENCLAST    (CX), Y0, Y0
-	VMOVDQU        Y0, (DX)
+	VPAND          (DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
+	VPXOR          (CX), Y12, Y12
+	VAESENCLAST    Y12, Y0, Y0
+	VMOVDQU        Y0, (CX)
 	VBROADCASTI128 block_0_2<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
+	ADDQ           $0x00000020, CX
 	ADDQ           $0x00000020, DX
-	ADDQ           $0x00000020, BX
 
 no32:
-	TESTQ       $0x00000010, R11
+	TESTQ       $0x00000010, R10
 	JZ          no16
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       X14, X11, X11
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
-	VPAND       (BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+0(SB), X12, X12
-	VPXOR       (DX), X12, X12
-	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VMOVDQU     48(AX), X15
@@ -5531,18 +5492,22 @@ no32:
 	VAESENC     X15, X0, X0
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
-	VAESENCLAST (CX), X0, X0
-	VMOVDQU     X0, (DX)
+	VPAND       (DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (CX), X12, X12
+	VAESENCLAST X12, X0, X0
+	VMOVDQU     X0, (CX)
 	VMOVDQU     block_0_1<>+0(SB), X12
 	VPADDD      X12, X10, X10
+	ADDQ        $0x00000010, CX
 	ADDQ        $0x00000010, DX
-	ADDQ        $0x00000010, BX
 
 no16:
-	ADDQ R10, SI
-	ADDQ $0x00000010, DI
-	SUBQ $0x00000001, R8
-	CMPQ R8, $0x00000001
+	ADDQ R9, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x00000001, DI
+	CMPQ DI, $0x00000001
 	JAE  rows
 
 rowsDone:
@@ -8571,44 +8536,42 @@ children2Done:
 
 // func payloadsVAES512(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, AVX2, AVX512F, MMX+, VAES
-TEXT ·payloadsVAES512(SB), $640-48
+TEXT ·payloadsVAES512(SB), $0-48
 	MOVQ            keys+0(FP), AX
-	LEAQ            63(SP), CX
-	ANDQ            $-64, CX
 	VBROADCASTI32X4 (AX), Z14
 	VBROADCASTI32X4 160(AX), Z12
 	VPXORQ          Z12, Z14, Z14
-	MOVQ            rows+8(FP), SI
-	MOVQ            leaves+16(FP), DI
-	MOVQ            n+32(FP), R8
-	MOVQ            w+24(FP), R9
-	MOVQ            size+40(FP), R10
-	CMPQ            R8, $0x00000001
+	MOVQ            rows+8(FP), BX
+	MOVQ            leaves+16(FP), SI
+	MOVQ            n+32(FP), DI
+	MOVQ            w+24(FP), R8
+	MOVQ            size+40(FP), R9
+	CMPQ            DI, $0x00000001
 	JB              rowsDone
 
 rows:
-	VBROADCASTI32X4 (DI), Z8
+	VBROADCASTI32X4 (SI), Z8
 	VPSLLD          $0x1f, Z8, Z9
 	VPSRAD          $0x1f, Z9, Z9
 	VPSHUFD         $0x00, Z9, Z9
 	VBROADCASTI32X4 (AX), Z15
 	VPXORQ          Z15, Z8, Z8
 	VPXORQ          Z10, Z10, Z10
-	MOVQ            SI, DX
-	MOVQ            R9, BX
-	MOVQ            R10, R11
-	CMPQ            R11, $0x00000200
+	MOVQ            BX, CX
+	MOVQ            R8, DX
+	MOVQ            R9, R10
+	CMPQ            R10, $0x00000200
 	JB              wideDone
 
 wide:
-	PREFETCHT0      2048(DX)
-	PREFETCHT0      2112(DX)
-	PREFETCHT0      2176(DX)
-	PREFETCHT0      2240(DX)
-	PREFETCHT0      2304(DX)
-	PREFETCHT0      2368(DX)
-	PREFETCHT0      2432(DX)
-	PREFETCHT0      2496(DX)
+	PREFETCHT0      2048(CX)
+	PREFETCHT0      2112(CX)
+	PREFETCHT0      2176(CX)
+	PREFETCHT0      2240(CX)
+	PREFETCHT0      2304(CX)
+	PREFETCHT0      2368(CX)
+	PREFETCHT0      2432(CX)
+	PREFETCHT0      2496(CX)
 	VPXORQ          Z10, Z8, Z11
 	VPXORQ          counters<>+0(SB), Z11, Z0
 	VPXORQ          counters<>+64(SB), Z11, Z1
@@ -8628,10 +8591,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          (BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
-	VPXORQ          (DX), Z12, Z12
-	VMOVDQU64       Z12, (CX)
 	VBROADCASTI32X4 32(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8641,10 +8600,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          64(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
-	VPXORQ          64(DX), Z12, Z12
-	VMOVDQU64       Z12, 64(CX)
 	VBROADCASTI32X4 48(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8654,10 +8609,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          128(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+128(SB), Z11, Z12
-	VPXORQ          128(DX), Z12, Z12
-	VMOVDQU64       Z12, 128(CX)
 	VBROADCASTI32X4 64(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8667,10 +8618,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          192(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+192(SB), Z11, Z12
-	VPXORQ          192(DX), Z12, Z12
-	VMOVDQU64       Z12, 192(CX)
 	VBROADCASTI32X4 80(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8680,10 +8627,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          256(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+256(SB), Z11, Z12
-	VPXORQ          256(DX), Z12, Z12
-	VMOVDQU64       Z12, 256(CX)
 	VBROADCASTI32X4 96(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8693,10 +8636,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          320(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+320(SB), Z11, Z12
-	VPXORQ          320(DX), Z12, Z12
-	VMOVDQU64       Z12, 320(CX)
 	VBROADCASTI32X4 112(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8706,10 +8645,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          384(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+384(SB), Z11, Z12
-	VPXORQ          384(DX), Z12, Z12
-	VMOVDQU64       Z12, 384(CX)
 	VBROADCASTI32X4 128(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8719,10 +8654,6 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VPANDQ          448(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+448(SB), Z11, Z12
-	VPXORQ          448(DX), Z12, Z12
-	VMOVDQU64       Z12, 448(CX)
 	VBROADCASTI32X4 144(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8732,37 +8663,61 @@ wide:
 	VAESENC         Z15, Z5, Z5
 	VAESENC         Z15, Z6, Z6
 	VAESENC         Z15, Z7, Z7
-	VAESENCLAST     (CX), Z0, Z0
-	VMOVDQU64       Z0, (DX)
-	VAESENCLAST     64(CX), Z1, Z1
-	VMOVDQU64       Z1, 64(DX)
-	VAESENCLAST     128(CX), Z2, Z2
-	VMOVDQU64       Z2, 128(DX)
-	VAESENCLAST     192(CX), Z3, Z3
-	VMOVDQU64       Z3, 192(DX)
-	VAESENCLAST     256(CX), Z4, Z4
-	VMOVDQU64       Z4, 256(DX)
-	VAESENCLAST     320(CX), Z5, Z5
-	VMOVDQU64       Z5, 320(DX)
-	VAESENCLAST     384(CX), Z6, Z6
-	VMOVDQU64       Z6, 384(DX)
-	VAESENCLAST     448(CX), Z7, Z7
-	VMOVDQU64       Z7, 448(DX)
+	VPANDQ          (DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (CX), Z12, Z12
+	VAESENCLAST     Z12, Z0, Z0
+	VMOVDQU64       Z0, (CX)
+	VPANDQ          64(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
+	VPXORQ          64(CX), Z12, Z12
+	VAESENCLAST     Z12, Z1, Z1
+	VMOVDQU64       Z1, 64(CX)
+	VPANDQ          128(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+128(SB), Z11, Z12
+	VPXORQ          128(CX), Z12, Z12
+	VAESENCLAST     Z12, Z2, Z2
+	VMOVDQU64       Z2, 128(CX)
+	VPANDQ          192(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+192(SB), Z11, Z12
+	VPXORQ          192(CX), Z12, Z12
+	VAESENCLAST     Z12, Z3, Z3
+	VMOVDQU64       Z3, 192(CX)
+	VPANDQ          256(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+256(SB), Z11, Z12
+	VPXORQ          256(CX), Z12, Z12
+	VAESENCLAST     Z12, Z4, Z4
+	VMOVDQU64       Z4, 256(CX)
+	VPANDQ          320(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+320(SB), Z11, Z12
+	VPXORQ          320(CX), Z12, Z12
+	VAESENCLAST     Z12, Z5, Z5
+	VMOVDQU64       Z5, 320(CX)
+	VPANDQ          384(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+384(SB), Z11, Z12
+	VPXORQ          384(CX), Z12, Z12
+	VAESENCLAST     Z12, Z6, Z6
+	VMOVDQU64       Z6, 384(CX)
+	VPANDQ          448(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+448(SB), Z11, Z12
+	VPXORQ          448(CX), Z12, Z12
+	VAESENCLAST     Z12, Z7, Z7
+	VMOVDQU64       Z7, 448(CX)
 	VBROADCASTI32X4 block_0_20<>+0(SB), Z12
 	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000200, CX
 	ADDQ            $0x00000200, DX
-	ADDQ            $0x00000200, BX
-	SUBQ            $0x00000200, R11
-	CMPQ            R11, $0x00000200
+	SUBQ            $0x00000200, R10
+	CMPQ            R10, $0x00000200
 	JAE             wide
 
 wideDone:
-	TESTQ           $0x00000100, R11
+	TESTQ           $0x00000100, R10
 	JZ              no256
-	PREFETCHT0      2048(DX)
-	PREFETCHT0      2112(DX)
-	PREFETCHT0      2176(DX)
-	PREFETCHT0      2240(DX)
+	PREFETCHT0      2048(CX)
+	PREFETCHT0      2112(CX)
+	PREFETCHT0      2176(CX)
+	PREFETCHT0      2240(CX)
 	VPXORQ          Z10, Z8, Z11
 	VPXORQ          counters<>+0(SB), Z11, Z0
 	VPXORQ          counters<>+64(SB), Z11, Z1
@@ -8774,37 +8729,21 @@ wideDone:
 	VAESENC         Z15, Z1, Z1
 	VAESENC         Z15, Z2, Z2
 	VAESENC         Z15, Z3, Z3
-	VPANDQ          (BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
-	VPXORQ          (DX), Z12, Z12
-	VMOVDQU64       Z12, (CX)
 	VBROADCASTI32X4 32(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
 	VAESENC         Z15, Z2, Z2
 	VAESENC         Z15, Z3, Z3
-	VPANDQ          64(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
-	VPXORQ          64(DX), Z12, Z12
-	VMOVDQU64       Z12, 64(CX)
 	VBROADCASTI32X4 48(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
 	VAESENC         Z15, Z2, Z2
 	VAESENC         Z15, Z3, Z3
-	VPANDQ          128(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+128(SB), Z11, Z12
-	VPXORQ          128(DX), Z12, Z12
-	VMOVDQU64       Z12, 128(CX)
 	VBROADCASTI32X4 64(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
 	VAESENC         Z15, Z2, Z2
 	VAESENC         Z15, Z3, Z3
-	VPANDQ          192(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+192(SB), Z11, Z12
-	VPXORQ          192(DX), Z12, Z12
-	VMOVDQU64       Z12, 192(CX)
 	VBROADCASTI32X4 80(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8830,24 +8769,36 @@ wideDone:
 	VAESENC         Z15, Z1, Z1
 	VAESENC         Z15, Z2, Z2
 	VAESENC         Z15, Z3, Z3
-	VAESENCLAST     (CX), Z0, Z0
-	VMOVDQU64       Z0, (DX)
-	VAESENCLAST     64(CX), Z1, Z1
-	VMOVDQU64       Z1, 64(DX)
-	VAESENCLAST     128(CX), Z2, Z2
-	VMOVDQU64       Z2, 128(DX)
-	VAESENCLAST     192(CX), Z3, Z3
-	VMOVDQU64       Z3, 192(DX)
+	VPANDQ          (DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (CX), Z12, Z12
+	VAESENCLAST     Z12, Z0, Z0
+	VMOVDQU64       Z0, (CX)
+	VPANDQ          64(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
+	VPXORQ          64(CX), Z12, Z12
+	VAESENCLAST     Z12, Z1, Z1
+	VMOVDQU64       Z1, 64(CX)
+	VPANDQ          128(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+128(SB), Z11, Z12
+	VPXORQ          128(CX), Z12, Z12
+	VAESENCLAST     Z12, Z2, Z2
+	VMOVDQU64       Z2, 128(CX)
+	VPANDQ          192(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+192(SB), Z11, Z12
+	VPXORQ          192(CX), Z12, Z12
+	VAESENCLAST     Z12, Z3, Z3
+	VMOVDQU64       Z3, 192(CX)
 	VBROADCASTI32X4 block_0_10<>+0(SB), Z12
 	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000100, CX
 	ADDQ            $0x00000100, DX
-	ADDQ            $0x00000100, BX
 
 no256:
-	TESTQ           $0x00000080, R11
+	TESTQ           $0x00000080, R10
 	JZ              no128
-	PREFETCHT0      2048(DX)
-	PREFETCHT0      2112(DX)
+	PREFETCHT0      2048(CX)
+	PREFETCHT0      2112(CX)
 	VPXORQ          Z10, Z8, Z11
 	VPXORQ          counters<>+0(SB), Z11, Z0
 	VPXORQ          counters<>+64(SB), Z11, Z1
@@ -8855,17 +8806,9 @@ no256:
 	VBROADCASTI32X4 16(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
-	VPANDQ          (BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
-	VPXORQ          (DX), Z12, Z12
-	VMOVDQU64       Z12, (CX)
 	VBROADCASTI32X4 32(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
-	VPANDQ          64(BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
-	VPXORQ          64(DX), Z12, Z12
-	VMOVDQU64       Z12, 64(CX)
 	VBROADCASTI32X4 48(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
@@ -8887,28 +8830,30 @@ no256:
 	VBROADCASTI32X4 144(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VAESENC         Z15, Z1, Z1
-	VAESENCLAST     (CX), Z0, Z0
-	VMOVDQU64       Z0, (DX)
-	VAESENCLAST     64(CX), Z1, Z1
-	VMOVDQU64       Z1, 64(DX)
+	VPANDQ          (DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (CX), Z12, Z12
+	VAESENCLAST     Z12, Z0, Z0
+	VMOVDQU64       Z0, (CX)
+	VPANDQ          64(DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+64(SB), Z11, Z12
+	VPXORQ          64(CX), Z12, Z12
+	VAESENCLAST     Z12, Z1, Z1
+	VMOVDQU64       Z1, 64(CX)
 	VBROADCASTI32X4 block_0_8<>+0(SB), Z12
 	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000080, CX
 	ADDQ            $0x00000080, DX
-	ADDQ            $0x00000080, BX
 
 no128:
-	TESTQ           $0x00000040, R11
+	TESTQ           $0x00000040, R10
 	JZ              no64
-	PREFETCHT0      2048(DX)
+	PREFETCHT0      2048(CX)
 	VPXORQ          Z10, Z8, Z11
 	VPXORQ          counters<>+0(SB), Z11, Z0
 	VPXORQ          Z14, Z11, Z11
 	VBROADCASTI32X4 16(AX), Z15
 	VAESENC         Z15, Z0, Z0
-	VPANDQ          (BX), Z9, Z12
-	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
-	VPXORQ          (DX), Z12, Z12
-	VMOVDQU64       Z12, (CX)
 	VBROADCASTI32X4 32(AX), Z15
 	VAESENC         Z15, Z0, Z0
 	VBROADCASTI32X4 48(AX), Z15
@@ -8925,27 +8870,25 @@ no128:
 	VAESENC         Z15, Z0, Z0
 	VBROADCASTI32X4 144(AX), Z15
 	VAESENC         Z15, Z0, Z0
-	VAESENCLAST     (CX), Z0, Z0
-	VMOVDQU64       Z0, (DX)
+	VPANDQ          (DX), Z9, Z12
+	VPTERNLOGQ      $0x96, counters<>+0(SB), Z11, Z12
+	VPXORQ          (CX), Z12, Z12
+	VAESENCLAST     Z12, Z0, Z0
+	VMOVDQU64       Z0, (CX)
 	VBROADCASTI32X4 block_0_4<>+0(SB), Z12
 	VPADDD          Z12, Z10, Z10
+	ADDQ            $0x00000040, CX
 	ADDQ            $0x00000040, DX
-	ADDQ            $0x00000040, BX
 
 no64:
-	TESTQ          $0x00000020, R11
+	TESTQ          $0x00000020, R10
 	JZ             no32
-	PREFETCHT0     2048(DX)
+	PREFETCHT0     2048(CX)
 	VPXOR          Y10, Y8, Y11
 	VPXOR          counters<>+0(SB), Y11, Y0
 	VPXOR          Y14, Y11, Y11
 	VBROADCASTI128 16(AX), Y15
 	VAESENC        Y15, Y0, Y0
-	VPAND          (BX), Y9, Y12
-	VPXOR          Y11, Y12, Y12
-	VPXOR          counters<>+0(SB), Y12, Y12
-	VPXOR          (DX), Y12, Y12
-	VMOVDQU        Y12, (CX)
 	VBROADCASTI128 32(AX), Y15
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 48(AX), Y15
@@ -8962,27 +8905,26 @@ no64:
 	VAESENC        Y15, Y0, Y0
 	VBROADCASTI128 144(AX), Y15
 	VAESENC        Y15, Y0, Y0
-	VAESENCLAST    (CX), Y0, Y0
-	VMOVDQU        Y0, (DX)
+	VPAND          (DX), Y9, Y12
+	VPXOR          Y11, Y12, Y12
+	VPXOR          counters<>+0(SB), Y12, Y12
+	VPXOR          (CX), Y12, Y12
+	VAESENCLAST    Y12, Y0, Y0
+	VMOVDQU        Y0, (CX)
 	VBROADCASTI128 block_0_2<>+0(SB), Y12
 	VPADDD         Y12, Y10, Y10
+	ADDQ           $0x00000020, CX
 	ADDQ           $0x00000020, DX
-	ADDQ           $0x00000020, BX
 
 no32:
-	TESTQ       $0x00000010, R11
+	TESTQ       $0x00000010, R10
 	JZ          no16
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       X14, X11, X11
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
-	VPAND       (BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+0(SB), X12, X12
-	VPXOR       (DX), X12, X12
-	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VMOVDQU     48(AX), X15
@@ -8999,18 +8941,22 @@ no32:
 	VAESENC     X15, X0, X0
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
-	VAESENCLAST (CX), X0, X0
-	VMOVDQU     X0, (DX)
+	VPAND       (DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (CX), X12, X12
+	VAESENCLAST X12, X0, X0
+	VMOVDQU     X0, (CX)
 	VMOVDQU     block_0_1<>+0(SB), X12
 	VPADDD      X12, X10, X10
+	ADDQ        $0x00000010, CX
 	ADDQ        $0x00000010, DX
-	ADDQ        $0x00000010, BX
 
 no16:
-	ADDQ R10, SI
-	ADDQ $0x00000010, DI
-	SUBQ $0x00000001, R8
-	CMPQ R8, $0x00000001
+	ADDQ R9, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x00000001, DI
+	CMPQ DI, $0x00000001
 	JAE  rows
 
 rowsDone:
@@ -10690,38 +10636,36 @@ GLOBL block_fffffffffffff_fffffffffffff<>(SB), RODATA|NOPTR, $16
 
 // func payloadsAVX(keys *byte, rows *byte, leaves *byte, w *byte, n int, size int)
 // Requires: AES, AVX, MMX+
-TEXT ·payloadsAVX(SB), $208-48
+TEXT ·payloadsAVX(SB), $0-48
 	MOVQ    keys+0(FP), AX
-	LEAQ    63(SP), CX
-	ANDQ    $-64, CX
 	VMOVDQU (AX), X14
 	VMOVDQU 160(AX), X12
 	VPXOR   X12, X14, X14
-	MOVQ    rows+8(FP), SI
-	MOVQ    leaves+16(FP), DI
-	MOVQ    n+32(FP), R8
-	MOVQ    w+24(FP), R9
-	MOVQ    size+40(FP), R10
-	CMPQ    R8, $0x00000001
+	MOVQ    rows+8(FP), BX
+	MOVQ    leaves+16(FP), SI
+	MOVQ    n+32(FP), DI
+	MOVQ    w+24(FP), R8
+	MOVQ    size+40(FP), R9
+	CMPQ    DI, $0x00000001
 	JB      rowsDone
 
 rows:
-	VMOVDQU (DI), X8
+	VMOVDQU (SI), X8
 	VPSLLD  $0x1f, X8, X9
 	VPSRAD  $0x1f, X9, X9
 	VPSHUFD $0x00, X9, X9
 	VMOVDQU (AX), X15
 	VPXOR   X15, X8, X8
 	VPXOR   X10, X10, X10
-	MOVQ    SI, DX
-	MOVQ    R9, BX
-	MOVQ    R10, R11
-	CMPQ    R11, $0x00000080
+	MOVQ    BX, CX
+	MOVQ    R8, DX
+	MOVQ    R9, R10
+	CMPQ    R10, $0x00000080
 	JB      wideDone
 
 wide:
-	PREFETCHT0  2048(DX)
-	PREFETCHT0  2112(DX)
+	PREFETCHT0  2048(CX)
+	PREFETCHT0  2112(CX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       counters<>+16(SB), X11, X1
@@ -10741,11 +10685,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       (BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+0(SB), X12, X12
-	VPXOR       (DX), X12, X12
-	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10755,11 +10694,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       16(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+16(SB), X12, X12
-	VPXOR       16(DX), X12, X12
-	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10769,11 +10703,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       32(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+32(SB), X12, X12
-	VPXOR       32(DX), X12, X12
-	VMOVDQU     X12, 32(CX)
 	VMOVDQU     64(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10783,11 +10712,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       48(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+48(SB), X12, X12
-	VPXOR       48(DX), X12, X12
-	VMOVDQU     X12, 48(CX)
 	VMOVDQU     80(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10797,11 +10721,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       64(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+64(SB), X12, X12
-	VPXOR       64(DX), X12, X12
-	VMOVDQU     X12, 64(CX)
 	VMOVDQU     96(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10811,11 +10730,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       80(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+80(SB), X12, X12
-	VPXOR       80(DX), X12, X12
-	VMOVDQU     X12, 80(CX)
 	VMOVDQU     112(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10825,11 +10739,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       96(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+96(SB), X12, X12
-	VPXOR       96(DX), X12, X12
-	VMOVDQU     X12, 96(CX)
 	VMOVDQU     128(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10839,11 +10748,6 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VPAND       112(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+112(SB), X12, X12
-	VPXOR       112(DX), X12, X12
-	VMOVDQU     X12, 112(CX)
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10853,34 +10757,66 @@ wide:
 	VAESENC     X15, X5, X5
 	VAESENC     X15, X6, X6
 	VAESENC     X15, X7, X7
-	VAESENCLAST (CX), X0, X0
-	VMOVDQU     X0, (DX)
-	VAESENCLAST 16(CX), X1, X1
-	VMOVDQU     X1, 16(DX)
-	VAESENCLAST 32(CX), X2, X2
-	VMOVDQU     X2, 32(DX)
-	VAESENCLAST 48(CX), X3, X3
-	VMOVDQU     X3, 48(DX)
-	VAESENCLAST 64(CX), X4, X4
-	VMOVDQU     X4, 64(DX)
-	VAESENCLAST 80(CX), X5, X5
-	VMOVDQU     X5, 80(DX)
-	VAESENCLAST 96(CX), X6, X6
-	VMOVDQU     X6, 96(DX)
-	VAESENCLAST 112(CX), X7, X7
-	VMOVDQU     X7, 112(DX)
+	VPAND       (DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (CX), X12, X12
+	VAESENCLAST X12, X0, X0
+	VMOVDQU     X0, (CX)
+	VPAND       16(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+16(SB), X12, X12
+	VPXOR       16(CX), X12, X12
+	VAESENCLAST X12, X1, X1
+	VMOVDQU     X1, 16(CX)
+	VPAND       32(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+32(SB), X12, X12
+	VPXOR       32(CX), X12, X12
+	VAESENCLAST X12, X2, X2
+	VMOVDQU     X2, 32(CX)
+	VPAND       48(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+48(SB), X12, X12
+	VPXOR       48(CX), X12, X12
+	VAESENCLAST X12, X3, X3
+	VMOVDQU     X3, 48(CX)
+	VPAND       64(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+64(SB), X12, X12
+	VPXOR       64(CX), X12, X12
+	VAESENCLAST X12, X4, X4
+	VMOVDQU     X4, 64(CX)
+	VPAND       80(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+80(SB), X12, X12
+	VPXOR       80(CX), X12, X12
+	VAESENCLAST X12, X5, X5
+	VMOVDQU     X5, 80(CX)
+	VPAND       96(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+96(SB), X12, X12
+	VPXOR       96(CX), X12, X12
+	VAESENCLAST X12, X6, X6
+	VMOVDQU     X6, 96(CX)
+	VPAND       112(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+112(SB), X12, X12
+	VPXOR       112(CX), X12, X12
+	VAESENCLAST X12, X7, X7
+	VMOVDQU     X7, 112(CX)
 	VMOVDQU     block_0_8<>+0(SB), X12
 	VPADDD      X12, X10, X10
+	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	ADDQ        $0x00000080, BX
-	SUBQ        $0x00000080, R11
-	CMPQ        R11, $0x00000080
+	SUBQ        $0x00000080, R10
+	CMPQ        R10, $0x00000080
 	JAE         wide
 
 wideDone:
-	TESTQ       $0x00000040, R11
+	TESTQ       $0x00000040, R10
 	JZ          no64
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       counters<>+16(SB), X11, X1
@@ -10892,41 +10828,21 @@ wideDone:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       (BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+0(SB), X12, X12
-	VPXOR       (DX), X12, X12
-	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       16(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+16(SB), X12, X12
-	VPXOR       16(DX), X12, X12
-	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       32(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+32(SB), X12, X12
-	VPXOR       32(DX), X12, X12
-	VMOVDQU     X12, 32(CX)
 	VMOVDQU     64(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       48(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+48(SB), X12, X12
-	VPXOR       48(DX), X12, X12
-	VMOVDQU     X12, 48(CX)
 	VMOVDQU     80(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -10952,23 +10868,39 @@ wideDone:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VAESENCLAST (CX), X0, X0
-	VMOVDQU     X0, (DX)
-	VAESENCLAST 16(CX), X1, X1
-	VMOVDQU     X1, 16(DX)
-	VAESENCLAST 32(CX), X2, X2
-	VMOVDQU     X2, 32(DX)
-	VAESENCLAST 48(CX), X3, X3
-	VMOVDQU     X3, 48(DX)
+	VPAND       (DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (CX), X12, X12
+	VAESENCLAST X12, X0, X0
+	VMOVDQU     X0, (CX)
+	VPAND       16(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+16(SB), X12, X12
+	VPXOR       16(CX), X12, X12
+	VAESENCLAST X12, X1, X1
+	VMOVDQU     X1, 16(CX)
+	VPAND       32(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+32(SB), X12, X12
+	VPXOR       32(CX), X12, X12
+	VAESENCLAST X12, X2, X2
+	VMOVDQU     X2, 32(CX)
+	VPAND       48(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+48(SB), X12, X12
+	VPXOR       48(CX), X12, X12
+	VAESENCLAST X12, X3, X3
+	VMOVDQU     X3, 48(CX)
 	VMOVDQU     block_0_4<>+0(SB), X12
 	VPADDD      X12, X10, X10
+	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	ADDQ        $0x00000040, BX
 
 no64:
-	TESTQ       $0x00000020, R11
+	TESTQ       $0x00000020, R10
 	JZ          no32
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       counters<>+16(SB), X11, X1
@@ -10976,19 +10908,9 @@ no64:
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VPAND       (BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+0(SB), X12, X12
-	VPXOR       (DX), X12, X12
-	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VPAND       16(BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+16(SB), X12, X12
-	VPXOR       16(DX), X12, X12
-	VMOVDQU     X12, 16(CX)
 	VMOVDQU     48(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
@@ -11010,29 +10932,32 @@ no64:
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VAESENCLAST (CX), X0, X0
-	VMOVDQU     X0, (DX)
-	VAESENCLAST 16(CX), X1, X1
-	VMOVDQU     X1, 16(DX)
+	VPAND       (DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (CX), X12, X12
+	VAESENCLAST X12, X0, X0
+	VMOVDQU     X0, (CX)
+	VPAND       16(DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+16(SB), X12, X12
+	VPXOR       16(CX), X12, X12
+	VAESENCLAST X12, X1, X1
+	VMOVDQU     X1, 16(CX)
 	VMOVDQU     block_0_2<>+0(SB), X12
 	VPADDD      X12, X10, X10
+	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
-	ADDQ        $0x00000020, BX
 
 no32:
-	TESTQ       $0x00000010, R11
+	TESTQ       $0x00000010, R10
 	JZ          no16
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       X10, X8, X11
 	VPXOR       counters<>+0(SB), X11, X0
 	VPXOR       X14, X11, X11
 	VMOVDQU     16(AX), X15
 	VAESENC     X15, X0, X0
-	VPAND       (BX), X9, X12
-	VPXOR       X11, X12, X12
-	VPXOR       counters<>+0(SB), X12, X12
-	VPXOR       (DX), X12, X12
-	VMOVDQU     X12, (CX)
 	VMOVDQU     32(AX), X15
 	VAESENC     X15, X0, X0
 	VMOVDQU     48(AX), X15
@@ -11049,18 +10974,22 @@ no32:
 	VAESENC     X15, X0, X0
 	VMOVDQU     144(AX), X15
 	VAESENC     X15, X0, X0
-	VAESENCLAST (CX), X0, X0
-	VMOVDQU     X0, (DX)
+	VPAND       (DX), X9, X12
+	VPXOR       X11, X12, X12
+	VPXOR       counters<>+0(SB), X12, X12
+	VPXOR       (CX), X12, X12
+	VAESENCLAST X12, X0, X0
+	VMOVDQU     X0, (CX)
 	VMOVDQU     block_0_1<>+0(SB), X12
 	VPADDD      X12, X10, X10
+	ADDQ        $0x00000010, CX
 	ADDQ        $0x00000010, DX
-	ADDQ        $0x00000010, BX
 
 no16:
-	ADDQ R10, SI
-	ADDQ $0x00000010, DI
-	SUBQ $0x00000001, R8
-	CMPQ R8, $0x00000001
+	ADDQ R9, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x00000001, DI
+	CMPQ DI, $0x00000001
 	JAE  rows
 
 rowsDone:
@@ -11765,8 +11694,6 @@ pointsDone:
 // Requires: AES, AVX, MMX+
 TEXT ·payloadsLean(SB), $208-48
 	MOVQ    keys+0(FP), AX
-	LEAQ    63(SP), CX
-	ANDQ    $-64, CX
 	VMOVDQU 16(AX), X7
 	VMOVDQU 32(AX), X8
 	VMOVDQU 48(AX), X9
@@ -11776,24 +11703,26 @@ TEXT ·payloadsLean(SB), $208-48
 	VMOVDQU 112(AX), X13
 	VMOVDQU 128(AX), X14
 	VMOVDQU 144(AX), X15
+	LEAQ    63(SP), BX
+	ANDQ    $-64, BX
 	VMOVDQU (AX), X5
 	VPXOR   160(AX), X5, X5
 	VPXOR   counters<>+0(SB), X5, X4
-	VMOVDQU X4, (CX)
+	VMOVDQU X4, (BX)
 	VPXOR   counters<>+16(SB), X5, X4
-	VMOVDQU X4, 16(CX)
+	VMOVDQU X4, 16(BX)
 	VPXOR   counters<>+32(SB), X5, X4
-	VMOVDQU X4, 32(CX)
+	VMOVDQU X4, 32(BX)
 	VPXOR   counters<>+48(SB), X5, X4
-	VMOVDQU X4, 48(CX)
+	VMOVDQU X4, 48(BX)
 	VPXOR   counters<>+64(SB), X5, X4
-	VMOVDQU X4, 64(CX)
+	VMOVDQU X4, 64(BX)
 	VPXOR   counters<>+80(SB), X5, X4
-	VMOVDQU X4, 80(CX)
+	VMOVDQU X4, 80(BX)
 	VPXOR   counters<>+96(SB), X5, X4
-	VMOVDQU X4, 96(CX)
+	VMOVDQU X4, 96(BX)
 	VPXOR   counters<>+112(SB), X5, X4
-	VMOVDQU X4, 112(CX)
+	VMOVDQU X4, 112(BX)
 	MOVQ    rows+8(FP), DI
 	MOVQ    leaves+16(FP), R8
 	MOVQ    n+32(FP), R9
@@ -11808,17 +11737,17 @@ rows:
 	VPSRAD  $0x1f, X6, X6
 	VPSHUFD $0x00, X6, X6
 	VPXOR   (AX), X5, X5
-	VMOVDQU X5, 128(CX)
+	VMOVDQU X5, 128(BX)
 	XORL    SI, SI
-	MOVQ    DI, DX
-	MOVQ    R10, BX
+	MOVQ    DI, CX
+	MOVQ    R10, DX
 	MOVQ    R11, R12
 	CMPQ    R12, $0x00000080
 	JB      wideDone
 
 wide:
-	PREFETCHT0  2048(DX)
-	PREFETCHT0  2112(DX)
+	PREFETCHT0  2048(CX)
+	PREFETCHT0  2112(CX)
 	VPXOR       counters<>+0(SB), X5, X0
 	VPXOR       counters<>+16(SB), X5, X1
 	VPXOR       counters<>+32(SB), X5, X2
@@ -11859,30 +11788,30 @@ wide:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       (BX), X6, X4
+	VPAND       (DX), X6, X4
+	VPXOR       (BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       (CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       (DX), X4, X4
 	VAESENCLAST X4, X0, X0
-	VMOVDQU     X0, (DX)
-	VPAND       16(BX), X6, X4
+	VMOVDQU     X0, (CX)
+	VPAND       16(DX), X6, X4
+	VPXOR       16(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       16(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       16(DX), X4, X4
 	VAESENCLAST X4, X1, X1
-	VMOVDQU     X1, 16(DX)
-	VPAND       32(BX), X6, X4
+	VMOVDQU     X1, 16(CX)
+	VPAND       32(DX), X6, X4
+	VPXOR       32(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       32(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       32(DX), X4, X4
 	VAESENCLAST X4, X2, X2
-	VMOVDQU     X2, 32(DX)
-	VPAND       48(BX), X6, X4
-	VPXOR       48(CX), X4, X4
+	VMOVDQU     X2, 32(CX)
+	VPAND       48(DX), X6, X4
+	VPXOR       48(BX), X4, X4
 	VPXOR       X5, X4, X4
-	VPXOR       48(DX), X4, X4
+	VPXOR       48(CX), X4, X4
 	VAESENCLAST X4, X3, X3
-	VMOVDQU     X3, 48(DX)
+	VMOVDQU     X3, 48(CX)
 	VPXOR       counters<>+64(SB), X5, X0
 	VPXOR       counters<>+80(SB), X5, X1
 	VPXOR       counters<>+96(SB), X5, X2
@@ -11923,35 +11852,35 @@ wide:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       64(BX), X6, X4
+	VPAND       64(DX), X6, X4
+	VPXOR       64(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       64(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       64(DX), X4, X4
 	VAESENCLAST X4, X0, X0
-	VMOVDQU     X0, 64(DX)
-	VPAND       80(BX), X6, X4
+	VMOVDQU     X0, 64(CX)
+	VPAND       80(DX), X6, X4
+	VPXOR       80(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       80(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       80(DX), X4, X4
 	VAESENCLAST X4, X1, X1
-	VMOVDQU     X1, 80(DX)
-	VPAND       96(BX), X6, X4
+	VMOVDQU     X1, 80(CX)
+	VPAND       96(DX), X6, X4
+	VPXOR       96(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       96(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       96(DX), X4, X4
 	VAESENCLAST X4, X2, X2
-	VMOVDQU     X2, 96(DX)
-	VPAND       112(BX), X6, X4
-	VPXOR       112(CX), X4, X4
+	VMOVDQU     X2, 96(CX)
+	VPAND       112(DX), X6, X4
+	VPXOR       112(BX), X4, X4
 	VPXOR       X5, X4, X4
-	VPXOR       112(DX), X4, X4
+	VPXOR       112(CX), X4, X4
 	VAESENCLAST X4, X3, X3
-	VMOVDQU     X3, 112(DX)
+	VMOVDQU     X3, 112(CX)
 	ADDL        $0x08, SI
 	VMOVD       SI, X5
-	VPXOR       128(CX), X5, X5
+	VPXOR       128(BX), X5, X5
+	ADDQ        $0x00000080, CX
 	ADDQ        $0x00000080, DX
-	ADDQ        $0x00000080, BX
 	SUBQ        $0x00000080, R12
 	CMPQ        R12, $0x00000080
 	JAE         wide
@@ -11959,7 +11888,7 @@ wide:
 wideDone:
 	TESTQ       $0x00000040, R12
 	JZ          no64
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       counters<>+0(SB), X5, X0
 	VPXOR       counters<>+16(SB), X5, X1
 	VPXOR       counters<>+32(SB), X5, X2
@@ -12000,40 +11929,40 @@ wideDone:
 	VAESENC     X15, X1, X1
 	VAESENC     X15, X2, X2
 	VAESENC     X15, X3, X3
-	VPAND       (BX), X6, X4
+	VPAND       (DX), X6, X4
+	VPXOR       (BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       (CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       (DX), X4, X4
 	VAESENCLAST X4, X0, X0
-	VMOVDQU     X0, (DX)
-	VPAND       16(BX), X6, X4
+	VMOVDQU     X0, (CX)
+	VPAND       16(DX), X6, X4
+	VPXOR       16(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       16(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       16(DX), X4, X4
 	VAESENCLAST X4, X1, X1
-	VMOVDQU     X1, 16(DX)
-	VPAND       32(BX), X6, X4
+	VMOVDQU     X1, 16(CX)
+	VPAND       32(DX), X6, X4
+	VPXOR       32(BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       32(CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       32(DX), X4, X4
 	VAESENCLAST X4, X2, X2
-	VMOVDQU     X2, 32(DX)
-	VPAND       48(BX), X6, X4
-	VPXOR       48(CX), X4, X4
+	VMOVDQU     X2, 32(CX)
+	VPAND       48(DX), X6, X4
+	VPXOR       48(BX), X4, X4
 	VPXOR       X5, X4, X4
-	VPXOR       48(DX), X4, X4
+	VPXOR       48(CX), X4, X4
 	VAESENCLAST X4, X3, X3
-	VMOVDQU     X3, 48(DX)
+	VMOVDQU     X3, 48(CX)
 	ADDL        $0x04, SI
 	VMOVD       SI, X5
-	VPXOR       128(CX), X5, X5
+	VPXOR       128(BX), X5, X5
+	ADDQ        $0x00000040, CX
 	ADDQ        $0x00000040, DX
-	ADDQ        $0x00000040, BX
 
 no64:
 	TESTQ       $0x00000020, R12
 	JZ          no32
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       counters<>+0(SB), X5, X0
 	VPXOR       counters<>+16(SB), X5, X1
 	VAESENC     X7, X0, X0
@@ -12054,28 +11983,28 @@ no64:
 	VAESENC     X14, X1, X1
 	VAESENC     X15, X0, X0
 	VAESENC     X15, X1, X1
-	VPAND       (BX), X6, X4
+	VPAND       (DX), X6, X4
+	VPXOR       (BX), X4, X4
+	VPXOR       X5, X4, X4
 	VPXOR       (CX), X4, X4
-	VPXOR       X5, X4, X4
-	VPXOR       (DX), X4, X4
 	VAESENCLAST X4, X0, X0
-	VMOVDQU     X0, (DX)
-	VPAND       16(BX), X6, X4
-	VPXOR       16(CX), X4, X4
+	VMOVDQU     X0, (CX)
+	VPAND       16(DX), X6, X4
+	VPXOR       16(BX), X4, X4
 	VPXOR       X5, X4, X4
-	VPXOR       16(DX), X4, X4
+	VPXOR       16(CX), X4, X4
 	VAESENCLAST X4, X1, X1
-	VMOVDQU     X1, 16(DX)
+	VMOVDQU     X1, 16(CX)
 	ADDL        $0x02, SI
 	VMOVD       SI, X5
-	VPXOR       128(CX), X5, X5
+	VPXOR       128(BX), X5, X5
+	ADDQ        $0x00000020, CX
 	ADDQ        $0x00000020, DX
-	ADDQ        $0x00000020, BX
 
 no32:
 	TESTQ       $0x00000010, R12
 	JZ          no16
-	PREFETCHT0  2048(DX)
+	PREFETCHT0  2048(CX)
 	VPXOR       counters<>+0(SB), X5, X0
 	VAESENC     X7, X0, X0
 	VAESENC     X8, X0, X0
@@ -12086,17 +12015,17 @@ no32:
 	VAESENC     X13, X0, X0
 	VAESENC     X14, X0, X0
 	VAESENC     X15, X0, X0
-	VPAND       (BX), X6, X4
-	VPXOR       (CX), X4, X4
+	VPAND       (DX), X6, X4
+	VPXOR       (BX), X4, X4
 	VPXOR       X5, X4, X4
-	VPXOR       (DX), X4, X4
+	VPXOR       (CX), X4, X4
 	VAESENCLAST X4, X0, X0
-	VMOVDQU     X0, (DX)
+	VMOVDQU     X0, (CX)
 	ADDL        $0x01, SI
 	VMOVD       SI, X5
-	VPXOR       128(CX), X5, X5
+	VPXOR       128(BX), X5, X5
+	ADDQ        $0x00000010, CX
 	ADDQ        $0x00000010, DX
-	ADDQ        $0x00000010, BX
 
 no16:
 	ADDQ R11, DI

@@ -52,7 +52,7 @@ func (s isa) columns(counters Mem) {
 		LEAQ(fours[0].Idx(size, 8), fours[2].Base)
 		for r, i := 1, 0; r < 10; r++ {
 			s.round(keys, r, states)
-			// The rounds hide the making of the last keys, as in payloader.run.
+			// The rounds hide the making of the last keys, which are as in payloader.run.
 			for ; i < r*columnRows/9; i++ {
 				if fill {
 					s.broadcast(temp, leaves.Offset(16*i))

@@ -30,16 +30,12 @@ const (
 type payloader struct {
 	isa
 	keys, counters Mem
-	scratch        Mem // a vector for each register of a run, and one more
 	row, w         Mem // at the next block
 }
 
 func (s isa) payloader(counters Mem) payloader {
 	TEXT("payloads"+s.name, 0, "func(keys, rows, leaves, w *byte, n, size int)")
-	return payloader{
-		isa: s, keys: pointer("keys"), counters: counters,
-		scratch: scratch((payloadStates + 1) * s.bytes()), row: Mem{Base: GP64()}, w: Mem{Base: GP64()},
-	}
+	return payloader{isa: s, keys: pointer("keys"), counters: counters, row: Mem{Base: GP64()}, w: Mem{Base: GP64()}}
 }
 
 func (s isa) payloads(counters Mem) {
@@ -103,18 +99,16 @@ func (p payloader) run(width int) {
 	p.xor(base, base, p.reg(offsetReg))
 	for r := 1; r < 10; r++ {
 		p.round(p.keys, r, states)
-		// Each round hides the making of one state's last key: the
-		// feed-forward, the correction and the row's old contents.
-		if at := (r - 1) * p.bytes(); r <= width {
-			p.unaligned(isa.and, temp, p.reg(maskReg), p.w.Offset(at))
-			p.xor3(temp, base, p.counters.Offset(at))
-			p.unaligned(isa.xor, temp, temp, p.row.Offset(at))
-			p.move(p.scratch.Offset(at), temp)
-		}
 	}
+	// A state's last key is the correction, the feed-forward and the row's old contents.
+	// None of that waits for the rounds, so the processor computes it during them.
 	for i, x := range states {
-		p.aesLast(x, p.scratch.Offset(i*p.bytes()))
-		p.move(p.row.Offset(i*p.bytes()), x)
+		at := i * p.bytes()
+		p.unaligned(isa.and, temp, p.reg(maskReg), p.w.Offset(at))
+		p.xor3(temp, base, p.counters.Offset(at))
+		p.unaligned(isa.xor, temp, temp, p.row.Offset(at))
+		p.aesLast(x, temp)
+		p.move(p.row.Offset(at), x)
 	}
 	p.add32(p.reg(counterReg), p.reg(counterReg), p.constant(tempReg, 0, uint64(width*p.lanes)))
 }

@@ -15,14 +15,15 @@ func (s isa) leanPayloads(counters Mem) {
 	for r := 1; r < 10; r++ {
 		s.move(s.reg(6+r), p.keys.Offset(16*r))
 	}
-	// The scratch vectors hold each place in a run, XOR the first and last round
+	// These vectors hold each place in a run, XOR the first and last round
 	// keys, and then the leaf, XOR the first.
-	leaf := p.scratch.Offset(16 * payloadStates)
+	held := scratch(16 * (payloadStates + 1))
+	leaf := held.Offset(16 * payloadStates)
 	s.move(base, p.keys)
 	s.xor(base, base, p.keys.Offset(16*10))
 	for i := range payloadStates {
 		s.xor(temp, base, counters.Offset(16*i))
-		s.move(p.scratch.Offset(16*i), temp)
+		s.move(held.Offset(16*i), temp)
 	}
 
 	counter := GP32()
@@ -45,7 +46,7 @@ func (s isa) leanPayloads(counters Mem) {
 			for i, x := range group {
 				at := 16 * (first + i)
 				s.and(temp, mask, p.w.Offset(at))
-				s.xor(temp, temp, p.scratch.Offset(at))
+				s.xor(temp, temp, held.Offset(at))
 				s.xor(temp, temp, base)
 				s.xor(temp, temp, p.row.Offset(at))
 				s.aesLast(x, temp)
