@@ -25,8 +25,9 @@ write followed by a read, sustained writes, memory, and a restart after SIGKILL.
 Deferred work and checkpoints are counted, and every message is read back.
 
 The servers and the clients share the cores, so the rate to compare with is half
-of what 'express bench kernel' gives one server on all of them. That is measured
-in the same run, for single writes and for batches of 16.`,
+of what 'express bench kernel' gives one server on all of them, or for a small
+table what it gives on half of them. That is measured in the same run, for single
+writes and for batches of 16.`,
 		Example: `  express bench service
   express bench service --mailboxes 1000000 --dir /var/tmp --json`,
 		Args: cobra.NoArgs,

@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"sync/atomic"
 
@@ -18,6 +19,7 @@ import (
 
 	"github.com/express/express/cmd/express/internal/bench"
 	"github.com/express/express/cmd/internal/memory"
+	"github.com/express/express/fast"
 	"github.com/express/express/service"
 	"github.com/express/express/spec"
 )
@@ -117,18 +119,31 @@ func Run(ctx context.Context, c Config) (_ *Result, err error) {
 	return &r.Result, nil
 }
 
-// kernelBatch is the most writes that a server adds to its table in one pass.
-const kernelBatch = 16
+const (
+	// kernelBatch is the most writes that a server adds to its table in one pass.
+	kernelBatch = 16
+	// smallTable is the number of mailboxes below which a pass may leave cores unused.
+	smallTable = 1 << 14
+)
 
+// kernel measures the writes a second that two servers could make on these cores if they
+// did nothing but their passes. Those take turns at all the cores, or on a small
+// table run side by side on half of them.
 func (r *run) kernel(ctx context.Context) error {
+	r.Cores = runtime.GOMAXPROCS(0)
+	options := fast.Options{Threads: r.Cores}
+	if r.Mailboxes < smallTable {
+		options.Threads = max(r.Cores/2, 1)
+	}
 	rate := func(batch, rounds int) (float64, error) {
 		defer debug.FreeOSMemory()
-		result, err := bench.Kernel(ctx, bench.Config{Suite: r.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: batch, Rounds: rounds})
+		result, err := bench.Kernel(ctx, bench.Config{Options: options, Suite: r.Suite, Mailboxes: r.Mailboxes, Size: r.Size, Batch: batch, Rounds: rounds})
 		if err != nil {
 			return 0, err
 		}
-		r.Kernel, r.Processor, r.Cores = result.Kernel, result.Processor, result.Threads
-		return 1e9 / (2 * result.NsPerMailbox * float64(r.Mailboxes)), nil
+		r.Kernel, r.Processor = result.Kernel, result.Processor
+		sideBySide := float64(r.Cores) / float64(options.Threads)
+		return 1e9 * sideBySide / (2 * result.NsPerMailbox * float64(r.Mailboxes)), nil
 	}
 	var errs [2]error
 	r.KernelWritesPerSecond, errs[0] = rate(1, 8)
