@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// garbageBytes is how much garbage may gather between two collections.
-	garbageBytes = 16 << 20
+	// heapBytes is how far garbage may fill the heap. A larger heap gets an eighth more than is live.
+	heapBytes = 24 << 20
 	// Once collections are this far apart, another costs next to nothing. It is then
 	// made as soon as it could give idleBytes back to the system.
 	idleTime  = time.Second
@@ -36,7 +36,7 @@ func LimitGarbage(ctx context.Context) {
 		metrics.Read(samples)
 		live, cycle, held := samples[0].Value.Uint64(), samples[1].Value.Uint64(), samples[2].Value.Uint64()+samples[3].Value.Uint64()
 		percent := 400
-		for percent > 12 && live/100*uint64(percent) > garbageBytes {
+		for percent > 12 && live/100*uint64(100+percent) > heapBytes {
 			percent /= 2
 		}
 		if percent != current {
