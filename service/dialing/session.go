@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -105,6 +106,7 @@ func (s *session) run(ctx context.Context, r role, talk func() error) error {
 		return err
 	})
 
+	runtime.GC() // Start skips its own collection if the loading has left little time
 	now := time.Now()
 	pace.Start(ctx, now.Add(startStep-time.Duration(now.UnixNano())%startStep))
 	err := context.Cause(ctx)
@@ -148,12 +150,16 @@ func (s *session) trouble(topic, what string, err error) {
 	}
 }
 
-// locked runs work on secrets with the session locked. The beat hides how long that takes, up to
-// its number of steps.
-func (s *session) locked(ctx context.Context, work func() error) error {
+// evenly runs work on secrets with the session locked, and then waits until a whole number of
+// steps has passed since the call. Unlike with the beat alone, nothing that a server sends can
+// move the end of a step into the work.
+func (s *session) evenly(ctx context.Context, work func() error) error {
+	began := time.Now()
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	return cmp.Or(work(), context.Cause(ctx))
+	err := work()
+	s.mu.Unlock()
+	pace.Until(ctx, pace.Next(began, pace.Step))
+	return cmp.Or(context.Cause(ctx), err)
 }
 
 // agree returns the state of the board as far as both servers vouch for it, and
@@ -235,7 +241,7 @@ func (s *session) catchUp(ctx context.Context, r role) (uint64, error) {
 			break // do not skip the board: it may hold a dial or an answer, and one server can withhold it (D13)
 		}
 		next = epoch + 1
-		if err := s.locked(ctx, func() error {
+		if err := s.evenly(ctx, func() error {
 			if err := r.scan(epoch, rows); err != nil {
 				return err
 			}
@@ -279,7 +285,7 @@ func (s *session) takePart(ctx context.Context, r role) error {
 
 func (s *session) post(ctx context.Context, r role, epoch uint64) error {
 	var row spec.Row
-	if err := s.locked(ctx, func() (err error) {
+	if err := s.evenly(ctx, func() (err error) {
 		row, err = r.row(epoch)
 		return err
 	}); err != nil {

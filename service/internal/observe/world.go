@@ -32,7 +32,7 @@ type World struct {
 
 	script  Script
 	period  time.Duration
-	work    time.Duration // the least that the watched client takes to prepare a request
+	work    time.Duration     // the least that the watched client takes to prepare a request
 	tables  map[string]*table // by their routes
 	ctx     context.Context
 	stop    context.CancelFunc

@@ -18,8 +18,8 @@ const (
 )
 
 // A beat is what one run of a client counts its steps from: the start of its latest round.
-// Nothing that arrives moves it. A server could otherwise put the end of a step in the middle
-// of some work, and see on which side that finishes.
+// Nothing that arrives moves it. With one stray byte a server could otherwise put the end of a
+// step in the middle of some work, and see on which side that finishes.
 type beat struct{ began atomic.Pointer[time.Time] }
 
 type beatKey struct{}

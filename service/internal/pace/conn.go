@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -109,20 +110,28 @@ func (c *conn) send() {
 		for len(c.pieces) == 0 {
 			c.due.Wait()
 		}
-		at := c.pieces[0].at
 		c.mu.Unlock()
+		at := c.beat.nextAct() // later than the piece's time, if the last write was held up
 		Until(context.Background(), at)
 
-		c.mu.Lock()
-		data := c.pieces[0].data
-		c.pieces[0], c.pieces, c.held = piece{}, c.pieces[1:], c.held-len(data)
-		last = c.closed && len(c.pieces) == 0
-		c.mu.Unlock()
-		if len(data) > 0 {
+		var data []byte
+		if data, last = c.take(at); len(data) > 0 {
 			_, _ = c.Conn.Write(data) // a broken connection shows in Read, after any reply that came
 		}
 	}
 	_ = c.Conn.Close()
+}
+
+// take returns the data that is due at a step, and whether the close follows it.
+func (c *conn) take(at time.Time) (data []byte, last bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for len(c.pieces) > 0 && !c.pieces[0].at.After(at) {
+		data = append(data, c.pieces[0].data...)
+		c.pieces = slices.Delete(c.pieces, 0, 1)
+	}
+	c.held -= len(data)
+	return data, c.closed && len(c.pieces) == 0
 }
 
 // hold adds data to the piece for the next step, and returns that step. The caller holds c.mu.

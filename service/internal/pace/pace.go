@@ -12,6 +12,7 @@ package pace
 
 import (
 	"context"
+	"runtime"
 	"time"
 )
 
@@ -31,6 +32,7 @@ func Until(ctx context.Context, t time.Time) bool {
 	for last, still := time.Until(t), 0; last > 0 && still < stillReads; still++ {
 		if left := time.Until(t); left != last {
 			last, still = left, 0
+			runtime.Gosched() // many may be waiting, and must not keep others from their work
 		}
 	}
 	return Sleep(ctx, t)

@@ -83,7 +83,7 @@ func TestActsComeAtStepsAndLoseNothing(t *testing.T) {
 }
 
 // A server chooses when it asks, and may send bytes that mean nothing yet at any time.
-func TestAServerLearnsOfWorkOnlyItsNumberOfSteps(t *testing.T) {
+func TestStrayBytesDoNotHelpToTimeWork(t *testing.T) {
 	micros := func(least, most time.Duration) *rapid.Generator[time.Duration] {
 		return rapid.Map(rapid.Int64Range(least.Microseconds(), most.Microseconds()), func(n int64) time.Duration { return time.Duration(n) * time.Microsecond })
 	}
@@ -147,6 +147,21 @@ func TestAServerThatDoesNotReadHoldsUpNothing(t *testing.T) {
 		time.Sleep(linger + 2*Step)
 		if _, err := far.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 			t.Errorf("the connection is not closed: %v", err)
+		}
+	})
+}
+
+func TestAServerThatReadsLateDoesNotMoveTheNextAct(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		start, c := time.Now(), Conn(Keep(t.Context()), near)
+		_, _ = io.WriteString(c, "one")
+		time.Sleep(Step + ms)
+		_, _ = io.WriteString(c, "two")
+		_ = c.Close()
+		time.Sleep(2 * Step)
+		if data, _ := io.ReadAll(far); string(data) != "onetwo" || time.Since(start) != 4*Step {
+			t.Errorf("the server had %q and the close after %v", data, time.Since(start))
 		}
 	})
 }
