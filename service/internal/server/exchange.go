@@ -152,7 +152,7 @@ func (n *node) advanced(proposal *spec.Proposal, reply spec.Message) {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		if op := n.ops[m.Attempt.ID]; op != nil {
-			if op.answered = true; !n.machine.Undecided(op.id) { // it was rejected
+			if op.rejected = !n.machine.Undecided(op.id); op.rejected {
 				op.wake()
 			}
 		}

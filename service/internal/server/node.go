@@ -78,8 +78,8 @@ type operation struct {
 	token     spec.Token
 	audited   *spec.Seed // the attempt whose pass over the table is done
 	auditedAt time.Time
-	answered  bool // the other server has audited it too
-	proofs    int  // those that wait for its pass
+	rejected  bool
+	proofs    int // those that wait for its pass
 
 	queried bool // at B: A has asked for its opening
 

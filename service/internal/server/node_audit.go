@@ -83,7 +83,7 @@ func (n *node) auditInTurn(ctx context.Context, op *operation, turn int64, proof
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	now := time.Now()
-	op.audited, op.auditedAt, op.active, op.answered = &proof.Challenge.Seed, now, now, false
+	op.audited, op.auditedAt, op.active, op.rejected = &proof.Challenge.Seed, now, now, false
 	// The other server may audit every other write that has a place first.
 	others := time.Duration(n.places.Used() / op.place.Weight)
 	op.lease = now.Add(n.config.lease() + 4*others*took)
@@ -99,24 +99,23 @@ func (n *node) slowPasses() time.Duration { return 16 * (n.lastAudit() + n.flush
 
 // keepPace holds back the next audit, which is for this source, while it would do harm.
 func (n *node) keepPace(ctx context.Context, from fair.Source) {
-	for ctx.Err() == nil && (n.aheadOfPeer() || n.crowdsOut(from)) {
+	for ctx.Err() == nil && (n.aheadOfLog(n.machine.MaxUndecided()) || n.crowdsOut(from)) {
 		time.Sleep(min(max(n.lastAudit()/16, 100*time.Microsecond), 10*time.Millisecond))
 	}
 }
 
-// aheadOfPeer reports whether this server has audited so many more writes than the
-// other that they would lose their leaves. One that the other has not audited
-// within a few passes' time counts no more: it may have no proof there.
-func (n *node) aheadOfPeer() bool {
+// aheadOfLog reports whether the most audited writes await their decision. One more
+// audit would take the leaves of one, which would then be walked twice. A write that is not
+// decided within a few passes' time counts no more: it may have no proof at the other server.
+func (n *node) aheadOfLog(most int) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	most := n.machine.MaxUndecided()
 	if len(n.ops) < most || n.suite() == spec.Suite2 { // whose writes hold no leaves
 		return false
 	}
 	ahead, recently := 0, time.Now().Add(-6*n.lastAudit())
 	for _, op := range n.ops {
-		if !op.answered && op.auditedAt.After(recently) {
+		if !op.rejected && op.auditedAt.After(recently) {
 			ahead++
 		}
 	}
