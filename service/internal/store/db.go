@@ -39,10 +39,8 @@ const (
 	version = 2
 	dbName  = "express.db"
 
-	// The most records of the log, keys that are looked up, and bytes of values
-	// between two calls to shed.
+	// The most records of the log, and bytes of values, between two calls to shed.
 	shedEvery = 64
-	shedKeys  = 16
 	shedBytes = 1 << 20
 
 	metaBucket  = "meta"

@@ -53,9 +53,6 @@ func (r *registryReader) Read(p []byte) (int, error) {
 // findKey returns the registry's value that holds its nth entry, what that value is
 // stored under, and where in it the entry's key begins.
 func (t *Table) findKey(tx *bbolt.Tx, n int) (start, entries []byte, at uint64, err error) {
-	if t.keysRead.Add(1)%shedKeys == 0 {
-		shed(tx)
-	}
 	registry := tx.Bucket([]byte(t.registryBucket()))
 	if registry == nil {
 		return nil, nil, 0, t.incomplete()
@@ -82,6 +79,7 @@ func (t *Table) findKey(tx *bbolt.Tx, n int) (start, entries []byte, at uint64, 
 // while locked, so it must not take t.mu.
 func (t *Table) mailboxKey(n int) (key spec.MailboxKey, err error) {
 	err = t.db.bolt.view(func(tx *bbolt.Tx) error {
+		defer shed(tx)
 		_, entries, at, err := t.findKey(tx, n)
 		copy(key[:], entries[at:])
 		return err
@@ -94,6 +92,7 @@ func (t *Table) mailboxKey(n int) (key spec.MailboxKey, err error) {
 
 // eraseKey overwrites the key in the registry's nth entry. The caller holds t.mu.
 func (t *Table) eraseKey(tx *bbolt.Tx, n int) error {
+	defer shed(tx)
 	start, entries, at, err := t.findKey(tx, n)
 	if err != nil {
 		return err

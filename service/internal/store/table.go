@@ -42,7 +42,6 @@ type Table struct {
 	checkpointed atomic.Uint64
 	stale        atomic.Pointer[time.Time] // see StaleKeys
 
-	keysRead   atomic.Uint64
 	keyFailure atomic.Pointer[error]
 }
 
