@@ -56,7 +56,7 @@ func (s *Server) add(item spec.RunItem) {
 }
 
 // enqueue makes a write take effect. If its leaves were given up, or lost in a
-// restart, they are computed again, and flushed if they fill the queue.
+// restart, the flush computes them again, which is at once if the write fills the queue.
 func (s *Server) enqueue(op *operation) {
 	s.journal.wrote()
 	switch {

@@ -18,8 +18,11 @@ type Write struct {
 	salt     spec.Salt
 	payloads *dpf.Payloads
 	count    int
-	leaves   []spec.Block  // in suite 1, at 16 bytes a mailbox
+	leaves   []spec.Block // those that it keeps from an audit in suite 1, at 16 bytes a mailbox
+
+	// Without those, one of these finds them.
 	expander *dpf.Expander // for a key whose points are positions
+	walker   *dpf.Evaluator
 
 	// These are guarded by table.mu.
 	buffer *offheap.Buffer // keeps leaves valid
@@ -36,37 +39,39 @@ type Write struct {
 // A key of less than the suite's depth is for a dialing board: mailbox i stands for the
 // point i, and count must be that of the whole domain.
 func (t *Table) Audit(key *spec.Key, seed spec.Seed, count int) (*Write, spec.Sums) {
-	w := t.newWrite(key, count)
-	return w, t.evaluate(w, key, &seed)
-}
-
-// Prepare is [Table.Audit] for a write that was audited before. In suite 2 it
-// takes no pass over the table.
-func (t *Table) Prepare(key *spec.Key, count int) *Write {
-	w := t.newWrite(key, count)
-	if t.suite == spec.Suite1 {
-		t.evaluate(w, key, nil)
+	w := t.Prepare(key, count)
+	if t.suite == spec.Suite2 {
+		return w, t.sums(w, key.Party, seed)
 	}
-	return w
+	w.buffer = t.leafBuffer(count)
+	w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
+	sums := t.sums(w, key.Party, seed)
+	w.expander, w.walker = nil, nil
+	return w, sums
 }
 
-func (t *Table) newWrite(key *spec.Key, count int) *Write {
+// Prepare is [Table.Audit] for a write that was audited before. It takes no pass over the
+// table, and holds no leaves: the pass that adds its payloads finds them again.
+func (t *Table) Prepare(key *spec.Key, count int) *Write {
 	whole := len(key.Corrections) <= spec.MaxBoardDepth && count == 1<<len(key.Corrections)
 	if count < 0 || count > t.Len() || (len(key.Corrections) != t.suite.Depth() && !whole) {
 		panic("table: the key is for another table")
 	}
-	w := &Write{table: t, salt: key.Salt, count: count, buffer: t.leafBuffer(count)}
+	w := &Write{table: t, salt: key.Salt, count: count}
 	if len(key.W) > 0 {
 		w.SetPayload(key.W)
-	}
-	if w.buffer != nil {
-		w.leaves = offheap.Blocks[spec.Block](w.buffer.Bytes)[:count]
 	}
 	if whole || t.suite == spec.Suite2 {
 		first, _ := t.place(0)
 		last, _ := t.place(max(count-1, 0))
 		w.expander = dpf.NewExpanderOver(t.engine.Kernel, t.suite, key, first, last+1-first)
+	} else {
+		tree := spec.Key{Party: key.Party, Salt: key.Salt, Root: key.Root, Corrections: slices.Clone(key.Corrections)}
+		w.walker = dpf.NewEvaluator(t.engine.Kernel, t.suite, &tree, count)
 	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.inUse++
 	return w
 }
 
@@ -79,54 +84,56 @@ func (w *Write) SetPayload(correction []byte) {
 	w.payloads = new(dpf.NewPayloads(t.engine.Kernel, t.suite, w.salt, slices.Clone(correction)))
 }
 
-// evaluate computes all of a write's leaves, and their sums if there is a seed.
-func (t *Table) evaluate(w *Write, key *spec.Key, seed *spec.Seed) spec.Sums {
-	stripes, k := t.covering(w.count), t.engine.Kernel
-	var evaluator *dpf.Evaluator
-	blocks := 8 * int64(w.count)
-	if w.expander == nil {
-		evaluator, blocks = dpf.NewEvaluator(k, t.suite, key, w.count), spec.MaxDepth*int64(w.count)
-	}
-	engine := t.engine.For(blocks)
+// sums finds all of a write's leaves, and returns their sums. It fills in those that w keeps.
+func (t *Table) sums(w *Write, b spec.Party, seed spec.Seed) spec.Sums {
+	stripes := t.covering(w.count)
+	engine := t.engine.For(int64(w.count) * (6 + w.leafBlocks()))
 	sketchers := make([]*audit.Sketcher, engine.Workers(len(stripes)))
-	for i := 0; seed != nil && i < len(sketchers); i++ {
-		sketchers[i] = audit.NewSketcher(k, *seed)
+	for i := range sketchers {
+		sketchers[i] = audit.NewSketcher(t.engine.Kernel, seed)
 	}
 	engine.Each(len(stripes), func(worker, job int) {
 		s, p := stripes[job], newPass()
 		defer p.end()
 		n := s.within(w.count)
 		var leaves []spec.Block
-		if t.suite == spec.Suite1 {
+		if w.buffer != nil {
 			leaves = w.leaves[s.first:][:n]
 		} else {
 			leaves = p.buffer(0, n)
 		}
-		if evaluator == nil {
-			w.expand(leaves, s.first)
-		}
+		w.find(leaves, s.first)
 		for start := 0; start < n; start += dpf.Tile {
 			end := min(start+dpf.Tile, n)
-			if evaluator != nil {
-				evaluator.Leaves(leaves[start:end], s.points[start:end])
-			}
-			if seed != nil {
-				sketchers[worker].Add(leaves[start:end], s.addresses[start:end])
-			}
+			sketchers[worker].Add(leaves[start:end], s.addresses[start:end])
 		}
 	})
 	runtime.KeepAlive(stripes)
-	if seed == nil {
-		return spec.Sums{}
-	}
 	for _, other := range sketchers[1:] {
 		sketchers[0].Merge(other)
 	}
-	return sketchers[0].Sums(key.Party)
+	return sketchers[0].Sums(b)
 }
 
-// expand computes the leaves of the mailboxes from first on, given their positions.
-func (w *Write) expand(leaves []spec.Block, first int) {
+// leafBlocks is about how many AES blocks it takes to find one of w's leaves.
+func (w *Write) leafBlocks() int64 {
+	if w.walker != nil {
+		return spec.MaxDepth
+	}
+	return 2
+}
+
+// find computes the leaves of the mailboxes from first on, which are all in one stripe.
+func (w *Write) find(leaves []spec.Block, first int) {
+	if w.walker != nil && len(leaves) > 0 {
+		s := w.table.find(first)
+		for tile := range slices.Chunk(leaves, dpf.Tile) {
+			w.walker.Leaves(tile, s.points[first-s.first:][:len(tile)])
+			first += len(tile)
+		}
+		runtime.KeepAlive(s)
+		return
+	}
 	for len(leaves) > 0 {
 		position, run := w.table.place(first)
 		n := min(run, len(leaves))
@@ -169,13 +176,10 @@ func (w *Write) recycle() {
 	t.inUse--
 }
 
-// leafBuffer counts a new write, and returns room for the leaves that it keeps, if any.
+// leafBuffer returns room for the leaves that a write keeps.
 func (t *Table) leafBuffer(count int) *offheap.Buffer {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.inUse++; t.suite == spec.Suite2 {
-		return nil
-	}
 	for len(t.spare) > 0 {
 		b := t.spare[0]
 		t.spare = slices.Delete(t.spare, 0, 1)

@@ -74,6 +74,16 @@ func TestSuite2KeepsNoLeaves(t *testing.T) {
 	}
 }
 
+// A write that lost its leaves, or is repeated at a restart, must not add to the memory for leaves.
+func TestAPreparedWriteKeepsNoLeaves(t *testing.T) {
+	m := newModelIn(t, spec.Suite1, 160, 1)
+	m.register(100)
+	m.Apply(m.Prepare(m.key(), 100))
+	if m.Flush(); len(m.spare) > 0 {
+		t.Error("it had a buffer for leaves")
+	}
+}
+
 // Whichever mailboxes are retired, the pool holds no more rows than were live at once,
 // and a pass finds exactly the live ones.
 func TestRetiredRowsAreLentAgain(t *testing.T) {

@@ -137,16 +137,16 @@ func (p *pass) leavesOf(k int, w *Write) []spec.Block {
 		return nil
 	}
 	var all []spec.Block
-	if p.table.suite == spec.Suite1 {
+	if w.leaves != nil {
 		all = w.leaves[first:end]
 	} else {
 		all = p.buffer(k, end-first)
-		w.expand(all, first)
+		w.find(all, first)
 	}
 	if len(p.spans) == 1 {
 		return all
 	}
-	picked := p.buffer(k, end-first)[:0] // in suite 2 it overwrites all, but only what has been read
+	picked := p.buffer(k, end-first)[:0] // it may overwrite all, but only what has been read
 	for _, run := range p.spans {
 		picked = append(picked, all[min(run.first, end)-first:min(run.end, end)-first]...)
 	}

@@ -85,12 +85,11 @@ func (t *Table) Flush() {
 		return
 	}
 
-	count := 0
+	count, blocks := 0, int64(0)
 	for _, w := range writes {
-		count = max(count, w.count)
+		count, blocks = max(count, w.count), blocks+int64(w.count)*(w.leafBlocks()+int64(t.size/16))
 	}
 	stripes := t.covering(count)
-	blocks := int64(len(writes)) * int64(count) * int64(2+t.size/16)
 	t.engine.For(blocks).Each(len(stripes), func(_, job int) {
 		s := stripes[job]
 		s.mu.Lock()

@@ -3,7 +3,7 @@
 // A write is evaluated in two steps. [Table.Audit] computes its leaves and their
 // sums. An accepted write then waits in a queue, and one pass over the table
 // adds the payloads of all that wait. Readers never see the difference. In suite 1
-// a write keeps its leaves meanwhile. In suite 2 they are cheaper to compute again.
+// a write keeps its leaves meanwhile, unless it comes from [Table.Prepare]. In suite 2 they are cheaper to compute again.
 //
 // A mailbox keeps its place in the list for good, but its row is only lent to it.
 // When it is retired, the row goes to a later mailbox.
