@@ -64,6 +64,8 @@ test("a stranger sends text and files by keyboard alone, and can add to them", a
   const press = async (...keys: string[]) => {
     for (const key of keys) await page.keyboard.press(key);
   };
+  // Playwright starts to intercept choosers in the background, which a key press could overtake.
+  const chooser = page.waitForEvent("filechooser");
   await inspect(page, "contacts");
   assert.equal(await page.locator("#to bdi").last().textContent(), HOSTILE.replaceAll("=", ":"));
   await button(page, "Send tip").press("Enter");
@@ -74,7 +76,6 @@ test("a stranger sends text and files by keyboard alone, and can add to them", a
   await page.keyboard.insertText(message);
 
   const [photo, notes] = [sample("camera"), Buffer.from("Notes")];
-  const chooser = page.waitForEvent("filechooser");
   await press("Tab", "Enter");
   await (
     await chooser
