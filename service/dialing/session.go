@@ -158,7 +158,7 @@ func (s *session) evenly(ctx context.Context, work func() error) error {
 	s.mu.Lock()
 	err := work()
 	s.mu.Unlock()
-	pace.Until(ctx, pace.Next(began, pace.Step))
+	pace.Pad(ctx, began, pace.Step)
 	return cmp.Or(context.Cause(ctx), err)
 }
 

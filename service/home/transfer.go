@@ -108,7 +108,7 @@ func (w *write) deliver(ctx context.Context, servers Servers, more bool) error {
 	outcome := send(ctx, w.card.Table, w.address, w.position, w.contents, func(r client.Receipt) error {
 		// A server times this, from its challenge to the proof. Replacing one file is never
 		// quite as quick as replacing another, so the proof waits for a round time.
-		defer func(began time.Time) { pace.Until(ctx, pace.Next(began, l.home.pause/receiptSteps)) }(time.Now())
+		defer pace.Pad(ctx, time.Now(), l.home.pause/receiptSteps)
 		l.Pending = &pending{w.progress.Document, r.ID[:], r.Seed[:], r.Position, w.table, l.count, w.card.Expires}
 		return l.save()
 	})

@@ -39,9 +39,14 @@ func Until(ctx context.Context, t time.Time) bool {
 }
 
 // Next returns the first time to come at which a whole number of steps has passed since
-// began. Waiting for it hides how long the work since then took, if that was less than one step.
+// began.
 func Next(began time.Time, step time.Duration) time.Time {
 	return began.Add((time.Since(began)/step + 1) * step)
+}
+
+// Pad waits for [Next]. It hides how long the work since began took, if that was less than one step.
+func Pad(ctx context.Context, began time.Time, step time.Duration) {
+	Until(ctx, Next(began, step))
 }
 
 // Sleep is like [Until], for a time that no server sees.
